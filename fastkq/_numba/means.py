@@ -1,0 +1,222 @@
+"""Kernel means z and their gradients, in forms that neither overflow nor cancel."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from fastkq import _specs
+from fastkq._numba import pairs
+from fastkq._numba.launch import OPTIONS, entry, inner
+from fastkq._numba.potentials import compile_potential
+from fastkq._numba.simd import LANES
+from fastkq._numba.tile import Both, across, pack
+from fastkq._specs import (
+    MATERN_POLYNOMIALS,
+    Array,
+    GaussianBox,
+    GaussianNormal,
+    MaternBox,
+    MaternNormal,
+    Mean,
+)
+
+# Row m holds p - p', so that the kernel's derivative is -(p - p')(t) exp(-t).
+_MATERN_SLOPES = MATERN_POLYNOMIALS - np.roll(MATERN_POLYNOMIALS * np.arange(4), -1, axis=1)
+_ROOT2 = math.sqrt(2.0)
+
+
+class _PackedSamples(NamedTuple):
+    kind: Any
+    scales: Array
+    factor: Array
+    points: Array
+    size: int
+
+
+def compile_mean(mean: Mean) -> Any:
+    """The mean as `mean_at` takes it. Fresh copies give every call the same array types."""
+    if isinstance(mean, _specs.Samples):
+        kind, scales, _, factor = compile_potential(mean.potential, unroll=False)
+        packed = pack(mean.points, mean.weights)
+        return _PackedSamples(kind, scales, factor, packed, len(mean.points))
+    parts: list[Any] = [np.array(p, order="C") if isinstance(p, np.ndarray) else p for p in mean]
+    return type(mean)(*parts)
+
+
+def _gaussian_interval(mean: Any, k: int, x: float) -> Any:
+    a = 1 / (_ROOT2 * mean.lengthscale[k])
+    width = mean.upper[k] - mean.lower[k]
+    below, above = a * (x - mean.lower[k]), a * (mean.upper[k] - x)
+    near, far, length = min(below, above), max(below, above), a * width
+    if near >= 0:
+        area = math.erf(near) + math.erf(far)
+    elif length * (1 + far) > 1e-3:
+        area = math.erfc(-near) - math.erfc(far)
+    else:  # the two tails would cancel: expand about the midpoint
+        middle2 = (far - length / 2) ** 2
+        area = 2 / math.sqrt(math.pi) * length * math.exp(-middle2)
+        area *= 1 + (2 * middle2 - 1) * length * length / 12
+    drop = -math.exp(-near * near) * math.expm1(-length * (far - near))
+    return math.sqrt(math.pi) / 2 * area / length, math.copysign(drop, above - below) / width
+
+
+@inner
+def _decaying_integral(p: Array, start: float, length: float) -> float:
+    """∫ p(t) exp(-t) over [start, start + length], as a sum of positive terms.
+
+    It is exp(-start) Σ_j p^(j)(start) P(j + 1, length), with the regularised gamma function P.
+    """
+    if start > 750:
+        return 0.0
+    length = min(length, 750.0)
+    t1 = math.exp(-length) * length
+    t2 = t1 * length / 2
+    t3 = t2 * length / 3
+    if length > 3:
+        tail = -math.expm1(-length) - t1 - t2 - t3
+    else:
+        tail, term, j = 0.0, t3, 4
+        while term > 1e-17 * tail:
+            term *= length / j
+            tail += term
+            j += 1
+    area = 6 * p[3] * tail + (2 * p[2] + 6 * p[3] * start) * (tail + t3)
+    area += (p[1] + start * (2 * p[2] + 3 * p[3] * start)) * (tail + t3 + t2)
+    area += (p[0] + start * (p[1] + start * (p[2] + start * p[3]))) * (tail + t3 + t2 + t1)
+    return float(math.exp(-start) * area)
+
+
+def _matern_interval(mean: Any, k: int, x: float) -> Any:
+    p, q = MATERN_POLYNOMIALS[int(mean.nu)], _MATERN_SLOPES[int(mean.nu)]
+    c = math.sqrt(2 * mean.nu) / mean.lengthscale[k]
+    width = mean.upper[k] - mean.lower[k]
+    below, above = c * (x - mean.lower[k]), c * (mean.upper[k] - x)
+    near, far, length = min(below, above), max(below, above), c * width
+    if near >= 0:
+        area = _decaying_integral(p, 0.0, near) + _decaying_integral(p, 0.0, far)
+        drop = _decaying_integral(q, near, far - near)
+    else:
+        area, drop = _decaying_integral(p, -near, length), _decaying_integral(q, -near, length)
+    return area / length, math.copysign(drop, above - below) / width
+
+
+@inner
+def _half_moments(c: float, x: float) -> tuple[float, float, float, float]:
+    """∫ (cs)^j exp(-cs) φ(x + s) ds over s > 0, for j = 0 to 3 and the normal density φ."""
+    b = c + x
+    density = math.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+    if b < 2:
+        m0 = math.exp(c * (b - c / 2)) * math.erfc(b / _ROOT2) / 2
+        m1 = density - b * m0
+        m2 = m0 - b * m1
+        return m0, c * m1, c * m2 * c, c * (2 * m1 - b * m2) * c * c
+    # Here the recurrence cancels upwards and its start overflows. Downwards it is the continued
+    # fraction of erfcx, whose tails are the ratios of successive moments.
+    r1 = r2 = r3 = 0.0
+    for j in range(12 + int(60 / b + 400 / (b * b)), 0, -1):
+        r1, r2, r3 = j / (b + r1), r1, r2
+    m0 = density / (b + r1)
+    return m0, m0 * (c * r1), m0 * (c * r1) * (c * r2), m0 * (c * r1) * (c * r2) * (c * r3)
+
+
+def _matern_line(mean: Any, k: int, x: float) -> Any:
+    p, q = MATERN_POLYNOMIALS[int(mean.nu)], _MATERN_SLOPES[int(mean.nu)]
+    rate = math.sqrt(2 * mean.nu) / mean.lengthscale[k]
+    c, u = rate * mean.std[k], (x - mean.mean[k]) / mean.std[k]
+    right, left = _half_moments(c, u), _half_moments(c, -u)
+    value = slope = 0.0
+    for j in range(4):
+        value += p[j] * (right[j] + left[j])
+        slope += q[j] * (right[j] - left[j])
+    return value, rate * slope
+
+
+_AXIS = {GaussianBox: _gaussian_interval, MaternBox: _matern_interval, MaternNormal: _matern_line}
+
+
+def _axis_mean(mean: Any, k: int, x: float) -> Any:
+    """One factor of a product mean, and its derivative."""
+    return _AXIS[type(mean)](mean, k, x)
+
+
+@overload(_axis_mean, jit_options=OPTIONS)
+def _choose_axis(mean: Any, k: int, x: float) -> Any:
+    return _AXIS[mean.instance_class]
+
+
+def _product(mean: Any, point: Array, gradient: Array) -> Any:
+    z = 1.0
+    for k in range(len(point)):
+        value, slope = _axis_mean(mean, k, point[k])
+        z *= value
+        gradient[k] = slope / value if value > 0 else 0.0
+    for k in range(len(point)):
+        gradient[k] *= z
+    return z
+
+
+def _gaussian_normal(mean: Any, point: Array, gradient: Array) -> Any:
+    dim = len(point)
+    exponent = 0.0
+    for k in range(dim):
+        gradient[k] = 0.0
+    for j in range(dim):
+        u = 0.0
+        for k in range(dim):
+            u += (point[k] - mean.mean[k]) * mean.rotation[k, j]
+        pull = u / (1 + mean.variance[j])
+        exponent += u * pull + math.log1p(mean.variance[j])
+        for k in range(dim):
+            gradient[k] -= mean.rotation[k, j] * pull
+    z = math.exp(-exponent / 2)
+    for k in range(dim):
+        gradient[k] *= z
+    return z
+
+
+def _samples(mean: Any, point: Array, gradient: Array) -> Any:
+    dim = len(point)
+    x, out = np.zeros((1, dim + 1, LANES)), np.zeros((1, dim + 1, LANES))
+    for k in range(dim):
+        x[0, k, 0] = point[k]
+    y = mean.points
+    across(mean.kind, mean.scales, Both(0), x, (0, 1), y, (0, len(y)), mean.size, False, out)
+    for k in range(dim):
+        gradient[k] = out[0, k, 0] * mean.factor[k]
+    return out[0, dim, 0]
+
+
+_MEANS = {
+    **dict.fromkeys(_AXIS, _product),
+    GaussianNormal: _gaussian_normal,
+    _PackedSamples: _samples,
+}
+
+
+def mean_at(mean: Any, point: Array, gradient: Array) -> Any:
+    """z at one point. Its gradient is written to ``gradient``."""
+    return _MEANS[type(mean)](mean, point, gradient)
+
+
+@overload(mean_at, jit_options=OPTIONS)
+def _choose_mean(mean: Any, point: Array, gradient: Array) -> Any:
+    return _MEANS[mean.instance_class]
+
+
+@entry
+def _each_point(mean: Any, x: Array, z: Array, gradient: Array) -> None:
+    for i in range(len(x)):
+        z[i] = mean_at(mean, x[i], gradient[i])
+
+
+def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, Array]:
+    """z as (n,), and its gradient as (n, dim), if wanted."""
+    if isinstance(mean, _specs.Samples):
+        return pairs.cross_sums(mean.potential, x, mean.points, mean.weights, gradients)
+    compiled, x = compile_mean(mean), np.array(x, order="C")
+    z, slopes = np.empty(len(x)), np.empty(x.shape)
+    for start, stop in pairs.calls("kernel mean", len(x), 2000 * x.size):
+        _each_point(compiled, x[start:stop], z[start:stop], slopes[start:stop])
+    return z, slopes

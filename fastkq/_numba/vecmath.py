@@ -1,0 +1,99 @@
+"""exp and log on vectors. Numba's own are scalar calls unless SVML is installed.
+
+Each comes in two halves, to be run as separate passes over a buffer.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from fastkq._numba.launch import inline
+from fastkq._numba.simd import (
+    LANES,
+    bits_add,
+    bits_down,
+    bits_sub,
+    bits_up,
+    fma,
+    if_less,
+    load,
+    splat,
+    store,
+)
+
+LN2 = math.log(2.0)
+_LN2_TAIL = 2.3190468138462996e-17  # log 2 - LN2
+_LN2_HEAD = math.floor(LN2 * 2.0**32) / 2.0**32  # its products with exponents are exact
+_LN2_REST = (LN2 - _LN2_HEAD) + _LN2_TAIL
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves a biased exponent in the low bits
+
+
+def _economise(series: list[float], radius: float, degree: int) -> tuple[float, ...]:
+    """Lower a power series to ``degree`` by removing Chebyshev terms on [-radius, radius]."""
+    result = np.array(series)
+    for top in range(len(series) - 1, degree, -1):
+        term = chebyshev.cheb2poly([0] * top + [1]) / radius ** np.arange(top + 1)
+        result[: top + 1] -= result[top] / term[top] * term
+    return tuple(float(c) for c in result[degree::-1])
+
+
+_EXP = _economise([1 / math.factorial(k) for k in range(16)], LN2 / 2, 11)
+# 2 atanh(t) / t is even, so every other coefficient gives a polynomial in t².
+_ATANH = _economise([2 / (k + 1) * (1 - k % 2) for k in range(25)], 3 - 2 * math.sqrt(2), 14)[::2]
+
+
+@inline
+def reduce_exp(x: Any) -> Any:
+    """(r, 2^k) with exp(x) = exp(r) 2^k and |r| <= log(2) / 2, for x <= 710.
+
+    2^k is 0 where exp(x) would be subnormal, and infinite at x = 710.
+    """
+    x = if_less(x, -709.0, -709.0, x)
+    rounded = fma(x, 1 / LN2, _ROUNDER)
+    k = rounded - _ROUNDER
+    return fma(k, -_LN2_REST, fma(k, -_LN2_HEAD, x)), bits_up(rounded)
+
+
+@inline
+def finish_exp(memory: Any, count: int) -> None:
+    """Replace ``count`` vectors of r by exp(r), to 1 ulp; up to two more may be overwritten.
+
+    Three at a time: one Horner chain alone would wait on its own latency.
+    """
+    for at in range(0, count * LANES, 3 * LANES):
+        r0, r1, r2 = load(memory, at), load(memory, at + LANES), load(memory, at + 2 * LANES)
+        p0 = p1 = p2 = splat(_EXP[0])
+        for k in range(1, len(_EXP)):
+            c = _EXP[k]
+            p0, p1, p2 = fma(p0, r0, c), fma(p1, r1, c), fma(p2, r2, c)
+        store(memory, at, p0)
+        store(memory, at + LANES, p1)
+        store(memory, at + 2 * LANES, p2)
+
+
+@inline
+def split(x: Any) -> Any:
+    """(m, k) with x = m 2^k and m within a factor √2 of 1, for positive normal x."""
+    biased = bits_down(bits_add(x, bits_sub(1.0, math.sqrt(0.5))))
+    mantissa = bits_add(bits_sub(x, bits_up(biased)), 1.0)
+    return mantissa, bits_add(biased, 2.0**52) - (2.0**52 + 1023)
+
+
+@inline
+def reduce_log(x: Any) -> Any:
+    """(t, k) with log(x) = 2 atanh(t) + k log(2) and |t| < 0.172, for positive normal x."""
+    mantissa, k = split(x)
+    return (mantissa - 1.0) / (mantissa + 1.0), k
+
+
+@inline
+def finish_log(t: Any, k: Any) -> Any:
+    """log(x) to 2 ulp. The odd and even terms are two chains of half the latency."""
+    t2 = t * t
+    t4 = t2 * t2
+    odd, even = splat(_ATANH[0]), splat(_ATANH[1])
+    for j in range(2, len(_ATANH), 2):
+        odd, even = fma(odd, t4, _ATANH[j]), fma(even, t4, _ATANH[j + 1])
+    return fma(t, fma(odd, t2, even), k * LN2)

@@ -1,0 +1,43 @@
+"""Close pairs and holes among points in a box at the origin, by SciPy's k-d tree."""
+
+import itertools
+
+import numpy as np
+import scipy
+
+from fastkq._specs import Array, Indices
+
+
+def overlaps(x: Array, sides: Array, cells: Indices, least: float, target: float) -> Array:
+    """Each point's halves of the moves that part pairs closer than ``least`` to ``target``."""
+    i, j = scipy.spatial.KDTree(x).query_pairs(least, output_type="ndarray").T
+    delta = x[i] - x[j]
+    r = np.linalg.norm(delta, axis=1, keepdims=True)
+    half = np.divide(delta * (target - r), 2 * r, out=np.zeros(delta.shape), where=r > 0)
+    push = np.zeros(x.shape)
+    np.add.at(push, i, half)
+    np.add.at(push, j, -half)
+    return push
+
+
+def holes(
+    x: Array, sides: Array, cells: Indices, chosen: Indices, radius: float, tolerance: float
+) -> tuple[Indices, Array]:
+    """In each chosen cell, the spot farthest from all points if that is over ``radius``, to
+    within ``tolerance``. Return each such spot's nearest point, and the spots.
+    """
+    tree, half = scipy.spatial.KDTree(x), sides / cells / 2
+    corners = np.array(list(itertools.product((-1, 1), repeat=len(cells))))
+    centres = (2 * np.column_stack(np.unravel_index(chosen, tuple(cells))) + 1) * half
+    slots, best = np.arange(len(chosen)), np.full(len(chosen), radius)
+    owner, hole = np.full(len(chosen), -1), np.zeros(centres.shape)
+    while len(slots):
+        distance, nearest = tree.query(centres)
+        np.maximum.at(best, slots, distance)
+        top = distance == best[slots]
+        owner[slots[top]], hole[slots[top]] = nearest[top], centres[top]
+        open_ = distance + np.linalg.norm(half) > best[slots] + tolerance
+        half = half / 2
+        centres = (centres[open_, None] + half * corners).reshape(-1, len(cells))
+        slots = np.repeat(slots[open_], len(corners))
+    return owner[owner >= 0], hole[owner >= 0]

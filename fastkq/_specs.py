@@ -1,0 +1,101 @@
+"""Plain descriptions of potentials and kernel means, which both backends read."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+
+# Row m holds p, lowest power first, of the Matérn kernel p(t) exp(-t) with nu = m + 1/2.
+MATERN_POLYNOMIALS = np.array(
+    [[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1 / 3, 0], [1, 1, 2 / 5, 1 / 15]], dtype=np.float64
+)
+
+
+class Potential(NamedTuple):
+    """A function of the difference of two points.
+
+    ``parameter`` is s for "riesz" and nu for "matern". ``lengthscale`` has one entry per axis;
+    "riesz" reads only its length.
+    """
+
+    family: Literal["riesz", "gaussian", "matern"]
+    parameter: float
+    lengthscale: Array
+
+
+def riesz(s: float, dim: int) -> Potential:
+    """r^-s for s > 0, log(1/r) for s = 0, and -r^-s for s < 0."""
+    return Potential("riesz", s, np.ones(dim))
+
+
+class GaussianBox(NamedTuple):
+    lengthscale: Array
+    lower: Array
+    upper: Array
+
+
+class MaternBox(NamedTuple):
+    nu: float
+    lengthscale: Array
+    lower: Array
+    upper: Array
+
+
+class GaussianNormal(NamedTuple):
+    """``(x - mean) @ rotation`` has a unit lengthscale and independent axes of ``variance``."""
+
+    mean: Array
+    rotation: Array
+    variance: Array
+
+
+class MaternNormal(NamedTuple):
+    nu: float
+    lengthscale: Array
+    mean: Array
+    std: Array
+
+
+class Samples(NamedTuple):
+    potential: Potential
+    points: Array
+    weights: Array
+
+
+# The kernel mean z of a probability measure.
+Mean: TypeAlias = GaussianBox | MaternBox | GaussianNormal | MaternNormal | Samples
+
+
+class Field(NamedTuple):
+    """The scalar coefficients of an energy that point-wise descent minimises:
+
+    pair Σ_{i≠j} potential(x_i - x_j) - pull Σ z(x_j) + barrier Σ wall(distance to a wall + margin),
+
+    where wall(t) is log(1/t) if ``logarithmic`` and 1/t otherwise.
+    """
+
+    pair: float
+    pull: float
+    barrier: float
+    margin: float
+    logarithmic: bool
+
+
+class Descent(NamedTuple):
+    """The settings of a sweep. The first ``fixed`` nodes do not move.
+
+    If ``apart``, the potential is singular, and sliding must not merge two nodes in a corner.
+    """
+
+    step: float
+    tol: float
+    slide: bool
+    fixed: int
+    apart: bool
+
+
+# How a run of sweeps ended.
+RUNNING, CONVERGED, STUCK, SINGULAR = range(4)
