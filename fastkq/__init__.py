@@ -1,0 +1,56 @@
+"""Quadrature nodes and weights for kernels, very fast.
+
+The public interface is the names in ``__all__``, here and in ``bounds``, ``ops``, ``plot`` and the
+modules of ``interop``. Everything else may change.
+"""
+
+from fastkq import bounds, interop, ops, plot
+from fastkq._integrate import IntegrandError
+from fastkq._limits import LimitError
+from fastkq.api import points, quadrature
+from fastkq.energies import KernelEnergy, TanakaEnergy
+from fastkq.error import RoundingFloorWarning, worst_case_error
+from fastkq.files import load
+from fastkq.kernels import Gaussian, Matern
+from fastkq.measures import Empirical, Lebesgue, Normal, Uniform
+from fastkq.methods.fekete import Fekete
+from fastkq.methods.herding import Herding
+from fastkq.methods.pwgd import PWGD
+from fastkq.methods.refine import Refine
+from fastkq.methods.relax import Relax
+from fastkq.methods.sbq import SBQ
+from fastkq.rule import Report, Rule
+from fastkq.weights import optimal_weights
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "PWGD",
+    "SBQ",
+    "Empirical",
+    "Fekete",
+    "Gaussian",
+    "Herding",
+    "IntegrandError",
+    "KernelEnergy",
+    "Lebesgue",
+    "LimitError",
+    "Matern",
+    "Normal",
+    "Refine",
+    "Relax",
+    "Report",
+    "RoundingFloorWarning",
+    "Rule",
+    "TanakaEnergy",
+    "Uniform",
+    "bounds",
+    "interop",
+    "load",
+    "ops",
+    "optimal_weights",
+    "plot",
+    "points",
+    "quadrature",
+    "worst_case_error",
+]

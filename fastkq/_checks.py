@@ -1,0 +1,157 @@
+"""Validation of arguments. Every message names the argument, the value and the remedy."""
+
+import numbers
+import reprlib
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from fastkq._specs import Array, Indices
+
+MAX_DIM = 1000
+# Squares and ratios of lengths within these bounds stay inside float64.
+SHORTEST, LONGEST = 1e-75, 1e75
+
+
+def brief(value: Any) -> str:
+    """A short, one-line ``repr``."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.size > 50:
+            return f"an array of shape {value.shape} and type {value.dtype}"
+        value = value.tolist()
+    return " ".join(reprlib.repr(value).split())
+
+
+def integer(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise BadTypeError(f"{name} must be an integer of at least {least}; got {brief(value)}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}; got {value}")
+    if most is not None and int(value) > most:
+        raise ValueError(f"{name} must be at most {most:,}; got {int(value):,}")
+    return int(value)
+
+
+class BadTypeError(TypeError, ValueError):
+    """An argument of the wrong type. One ``except ValueError`` catches all bad input."""
+
+
+def dimension(value: Any) -> int:
+    return integer("dim", value, most=MAX_DIM)
+
+
+def array(name: str, value: Any, limit: float = np.inf) -> Array:
+    """Finite real numbers as float64. The result may share memory with ``value``."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or remove them")
+    try:
+        raw = np.asarray(value)
+        if raw.dtype.kind not in "biufO" or value is None:
+            raise TypeError
+        result = raw.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise BadTypeError(
+            f"{name} must be a real number or a rectangular array of them; got {brief(value)}"
+        ) from None
+    if result.size and not -limit < result.min() <= result.max() < limit:
+        where = np.unravel_index(np.argmin(np.abs(result) < limit), result.shape)
+        entry = f"{name}[{', '.join(map(str, where))}]" if where else name
+        if np.isfinite(result[where]):
+            raise ValueError(f"{entry} is {result[where]}; rescale {name} to below {limit:g}")
+        raise ValueError(f"{name} must be finite; {entry} is {result[where]}")
+    return result
+
+
+def real(name: str, value: Any, above: float | None = None, least: float | None = None) -> float:
+    number = array(name, value)
+    if number.ndim:
+        raise ValueError(f"{name} must be one number; got {brief(value)}")
+    if above is not None and number <= above:
+        raise ValueError(f"{name} must be greater than {above:g}; got {number}")
+    if least is not None and number < least:
+        raise ValueError(f"{name} must be at least {least:g}; got {number}")
+    return float(number)
+
+
+def per_axis(name: str, value: Any) -> float | Array:
+    """One number for all axes, or a read-only copy of one number per axis."""
+    result = array(name, value, LONGEST)
+    if result.ndim > 1 or result.size == 0:
+        raise ValueError(f"{name} must be a number or one number per axis; got {brief(value)}")
+    return frozen(result) if result.ndim else float(result)
+
+
+def lengths(name: str, value: Any) -> float | Array:
+    result = per_axis(name, value)
+    if np.min(result) < SHORTEST:
+        wanted = "positive" if np.min(result) <= 0 else f"at least {SHORTEST:g}"
+        raise ValueError(f"{name} must be {wanted}; got {brief(value)}")
+    return result
+
+
+def points(name: str, value: Any, dim: int | None = None, limit: float = LONGEST) -> Array:
+    """Points as (n, dim). A flat sequence is n points on a line."""
+    given = array(name, value, limit)
+    result = given[:, None] if given.ndim == 1 else given
+    if result.ndim != 2 or result.size == 0:
+        raise ValueError(f"{name} must have shape (n, dim), both at least 1; got {given.shape}")
+    if dim is not None and result.shape[1] != dim:
+        raise ValueError(
+            f"{name} has shape {given.shape}, but the dimension is {dim}; give shape (n, {dim})"
+        )
+    return result
+
+
+def vector(name: str, value: Any, n: int) -> Array:
+    result = array(name, value, 1e150)
+    if result.shape != (n,):
+        raise ValueError(f"{name} must have shape ({n},), one per point; got {result.shape}")
+    return result
+
+
+def choice(name: str, value: Any, valid: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in valid:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, valid))}; got {brief(value)}")
+    return value
+
+
+def generator(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise BadTypeError(
+            f"rng must be None, a non-negative integer or a numpy Generator; got {brief(rng)}"
+        ) from None
+
+
+def frozen(values: Array) -> Array:
+    copy = np.array(values, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def distinct(x: Array) -> tuple[Indices, Indices]:
+    """Where each distinct row first occurs, in order, and which of those each row is."""
+    if np.diff(np.sort(x[:, 0])).all():
+        return np.arange(len(x)), np.arange(len(x))
+    _, first, group = np.unique(x + 0.0, axis=0, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[group.ravel()]
+
+
+def apart(name: str, x: Array) -> None:
+    """Refuse coincident points."""
+    first, group = distinct(x)
+    if len(first) < len(x):
+        j = int(np.argmax(first[group] != np.arange(len(x))))
+        raise ValueError(
+            f"{name}[{first[group[j]]}] and {name}[{j}] coincide at {brief(x[j])}, where this "
+            "energy is singular; remove or move one of them"
+        )
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise BadTypeError(f"{name} must be True or False; got {brief(value)}")
+    return bool(value)

@@ -1,0 +1,165 @@
+"""Evaluating an integrand at the nodes, without losing what has been computed."""
+
+import itertools
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastkq import _checks
+from fastkq._specs import Array
+
+_MOST_TASKS = 1024
+
+
+class IntegrandError(ValueError):
+    """The integrand failed at a node.
+
+    Attributes
+    ----------
+    index, node : the first node that failed.
+    values : one row per node, NaN where there is no value.
+    done : which rows of ``values`` were computed.
+    """
+
+    def __init__(
+        self, message: str, index: int, node: Array, values: NDArray[Any], done: NDArray[np.bool_]
+    ) -> None:
+        super().__init__(message)
+        self.index, self.node, self.values, self.done = index, node, values, done
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.index, self.node, self.values, self.done)
+
+
+class _Batch(NamedTuple):
+    """The values at the first nodes of a batch, and what stopped it at the next."""
+
+    values: list[NDArray[Any]]
+    failure: BaseException | None
+
+
+class _BadResultError(ValueError):
+    pass
+
+
+def _numbers(result: Any) -> NDArray[Any]:
+    values = np.asarray(result)
+    if values.dtype.kind not in "biufc" or np.ma.is_masked(result):
+        raise _BadResultError(f"f returned {_checks.brief(result)}; it must return numbers")
+    return values.astype(np.result_type(values, np.float64))
+
+
+def _call(f: Callable[[Array], Any], x: Array, vectorized: bool) -> NDArray[Any]:
+    """f at the rows of x. It gets a copy, which it may change."""
+    if not vectorized:
+        return _numbers(f(x[0].copy()))[None]
+    values = _numbers(f(x.copy()))
+    if values.shape[:1] != x.shape[:1]:
+        raise _BadResultError(
+            f"f returned shape {values.shape} for nodes of shape {x.shape}; return shape "
+            f"({len(x)},) or ({len(x)}, ...), or pass vectorized=False if f takes one point"
+        )
+    return values
+
+
+def _evaluate(f: Callable[[Array], Any], x: Array, vectorized: bool) -> _Batch:
+    """A vectorised call that raises is repeated node by node, to find the node at fault."""
+    failure = None
+    if vectorized and len(x) > 1:
+        try:
+            return _Batch([_call(f, x, True)], None)
+        except _BadResultError as error:
+            return _Batch([], error)
+        except Exception as error:
+            failure = error
+    values = []
+    for i in range(len(x)):
+        try:
+            values.append(_call(f, x[i : i + 1], vectorized))
+        except Exception as error:
+            return _Batch(values, error)
+    return _Batch(values, failure)
+
+
+def _spread(
+    f: Callable[[Array], Any], parts: list[Array], vectorized: bool, executor: Executor
+) -> list[_Batch]:
+    """After a failure, batches not yet begun are cancelled and the rest are awaited."""
+    futures: list[Future[_Batch]] = []
+    batches: list[_Batch] = []
+    refusal = None
+    try:
+        try:
+            for part in parts:
+                futures.append(executor.submit(_evaluate, f, part, vectorized))
+        except Exception as error:  # a pool that is broken or shut down
+            refusal = _Batch([], error)
+        failed = False
+        for future in futures:
+            try:
+                batches.append(_Batch([], None) if future.cancelled() else future.result())
+            except Exception as error:  # a dead worker, or an f that cannot be sent
+                batches.append(_Batch([], error))
+            if batches[-1].failure is not None and not failed:
+                failed = True
+                for other in futures:
+                    if not other.done():
+                        other.cancel()
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise
+    return batches if refusal is None else [*batches, refusal]
+
+
+def evaluate(
+    f: Callable[[Array], Any], x: Array, vectorized: bool, executor: Executor | None
+) -> NDArray[Any]:
+    """f at every node, shape (n, ...), or an `IntegrandError`."""
+    n = len(x)
+    starts = [0] if executor is None else list(range(0, n, -(-n // _MOST_TASKS)))
+    parts = np.split(x, starts[1:])
+    if executor is None:
+        batches = [_evaluate(f, x, vectorized)]
+    else:
+        batches = _spread(f, parts, vectorized, executor)
+    pieces = list(itertools.chain.from_iterable(batch.values for batch in batches))
+    shape = pieces[0].shape[1:] if pieces else ()
+    values = np.full((n, *shape), np.nan, np.result_type(np.float64, *{p.dtype for p in pieces}))
+    done = np.zeros(n, dtype=bool)
+    faults: list[tuple[int, str, BaseException | None]] = []
+    for start, part, batch in zip(starts, parts, batches, strict=False):
+        i = start
+        for piece in batch.values:
+            if piece.shape[1:] == shape:
+                values[i : i + len(piece)], done[i : i + len(piece)] = piece, True
+            else:
+                faults.append((i, f"it returned shape {piece.shape[1:]}, and {shape} before", None))
+            i += len(piece)
+        if batch.failure is not None:
+            plain = isinstance(batch.failure, _BadResultError)
+            reason = str(batch.failure) if plain else f"{batch.failure!r}"
+            if i == start + len(part):
+                i, reason = start, f"{reason}, on {len(part)} nodes that each work alone"
+            faults.append((i, reason, None if plain else batch.failure))
+    bad = done & ~np.isfinite(values).reshape(n, -1).all(axis=1)
+    if bad.any():
+        i = int(bad.argmax())
+        faults.append((i, f"it returned {_checks.brief(values[i])}, which is not finite", None))
+        done &= ~bad
+    if not faults and not done.all():
+        faults.append((int(done.argmin()), "its task was cancelled", None))
+    if faults:
+        i, reason, cause = min(faults, key=lambda fault: fault[0])
+        raise IntegrandError(
+            f"f failed at node {i}, {_checks.brief(x[i])}: {reason}. This error's .values holds "
+            f"the {done.sum()} of {n} values computed, and .done marks them",
+            i,
+            x[i],
+            values,
+            done,
+        ) from cause
+    return values

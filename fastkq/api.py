@@ -1,0 +1,135 @@
+"""The two front doors: validate once, pick a method, build the result."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq import _blas, _checks, _limits, _progress
+from fastkq._backend import Backend
+from fastkq._specs import Array
+from fastkq.embeddings import Problem
+from fastkq.kernels import Kernel
+from fastkq.measures import Measure, mass_of
+from fastkq.methods.auto import Auto
+from fastkq.methods.base import Method, Request
+from fastkq.methods.fekete import Fekete
+from fastkq.methods.herding import Herding
+from fastkq.methods.pwgd import PWGD
+from fastkq.methods.refine import Refine
+from fastkq.methods.relax import Relax
+from fastkq.methods.sbq import SBQ
+from fastkq.rule import Rule
+from fastkq.weights import best_weights, need_weights
+
+__all__ = ["points", "quadrature"]
+
+METHODS: dict[str, type[Method]] = {
+    "auto": Auto,
+    "pwgd": PWGD,
+    "sbq": SBQ,
+    "herding": Herding,
+    "fekete": Fekete,
+    "relax": Relax,
+    "refine": Refine,
+}
+WEIGHTS = ("optimal", "nonnegative", "equal")
+_MOST_POINTS = 2**52
+
+
+def _method(method: Any) -> Method:
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, type) and issubclass(method, Method):
+        raise _checks.BadTypeError(
+            f"method is the class {method.__name__}; pass {method.__name__}()"
+        )
+    return METHODS[_checks.choice("method", method, METHODS)]()
+
+
+def _request(
+    n: Any, dim: Any, kernel: Any, measure: Any, start: Any, rng: Any, backend: Any
+) -> Request:
+    n = _checks.integer("n", n, most=_MOST_POINTS)
+    dim, source, weights = None if dim is None else _checks.dimension(dim), "dim", None
+    if isinstance(start, Rule):
+        weights = start.weights / mass_of(start.measure)
+        if measure is None:
+            kernel, measure = start.kernel if kernel is None else kernel, start.measure
+        elif kernel is None and measure == start.measure:
+            kernel = start.kernel
+        start = start.nodes
+    if start is not None:
+        start = _checks.points("start", start, dim)
+        dim, source = start.shape[1], f"start of shape {start.shape}"
+        if len(start) > n:
+            raise ValueError(
+                f"start has {len(start)} nodes, more than n={n}; raise n, or drop some"
+            )
+    problem = Problem(kernel, measure, dim, backend, source)
+    if start is not None:
+        problem.inside("start", start)
+    _limits.need_memory(32 * n * (problem.dim + 1), f"n={n:,} in {problem.dim}-D", "lower n")
+    return Request(problem, n, _checks.generator(rng), start, weights)
+
+
+def quadrature(
+    n: int,
+    dim: int | None = None,
+    *,
+    kernel: Kernel | None = None,
+    measure: Measure | None = None,
+    method: str | Method = "auto",
+    weights: Literal["optimal", "nonnegative", "equal"] | None = None,
+    start: ArrayLike | Rule | None = None,
+    rng: Any = None,
+    progress: bool = False,
+    backend: Backend = "numba",
+) -> Rule:
+    """A rule of n nodes with a small worst-case error.
+
+    Parameters
+    ----------
+    dim : may be left out if the measure, the kernel or ``start`` gives it.
+    kernel : by default the paper's Gaussian (a = 1), scaled with the measure on each axis.
+    measure : by default the uniform one on the unit cube.
+    method : "auto", a method's lower-case name, or an instance that holds its settings.
+    weights : None lets the method choose.
+    start : nodes or a `Rule` to improve or extend; each method says how. A `Rule` also gives the
+        default kernel and measure.
+    rng : whatever `numpy.random.default_rng` takes.
+    progress : show a bar on standard error.
+    backend : "numpy" runs the loops on their slow reference twins.
+    """
+    chosen = _method(method)
+    kind = chosen._weights if weights is None else _checks.choice("weights", weights, WEIGHTS)
+    if isinstance(chosen, Auto):
+        chosen = Auto(equal_weights=kind == "equal")
+    with _blas.one_thread(), _progress.shown(_checks.flag("progress", progress)):
+        request = _request(n, dim, kernel, measure, start, rng, backend)
+        problem = request.problem
+        if kind == "optimal" or (kind == "nonnegative" and chosen._weights is not None):
+            need_weights(problem, request.n, kind == "nonnegative")
+        nodes, report, w = chosen._run(request)
+        if kind == "equal":
+            w = np.full(len(nodes), 1 / len(nodes))
+        elif w is None or kind == "optimal" or (kind == "nonnegative" and w.min() < 0):
+            w = best_weights(problem, nodes, kind == "nonnegative")
+        return Rule(nodes, problem.mass * w, problem.kernel, problem.measure, report)
+
+
+def points(
+    n: int,
+    dim: int | None = None,
+    *,
+    kernel: Kernel | None = None,
+    measure: Measure | None = None,
+    rng: Any = None,
+    progress: bool = False,
+) -> Array:
+    """n evenly spread points for equal weights, shape (n, dim), by the method `Relax`.
+
+    The arguments are those of `quadrature`.
+    """
+    with _blas.one_thread(), _progress.shown(_checks.flag("progress", progress)):
+        return Relax()._run(_request(n, dim, kernel, measure, None, rng, "numba")).nodes

@@ -1,0 +1,87 @@
+"""The energies that point-wise gradient descent minimises. docs/methods.md has the formulas."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from fastkq import _checks, _specs
+from fastkq._specs import Array, Field, Potential
+from fastkq.embeddings import Problem
+from fastkq.measures import Box
+
+__all__ = ["KernelEnergy", "TanakaEnergy"]
+
+_MOST_TANAKA_DIM = 100  # r^(2-d) and its coefficient leave float64 soon after
+# (P, M): the paper's in 2-D and 3-D. bench/barrier.py measures the defaults elsewhere.
+_BARRIERS = {1: (1.0, 0.4), 2: (0.6, 0.35), 3: (1.25, 0.12)}
+_HIGH_DIM_MARGIN = 0.3
+
+
+@dataclass(frozen=True)
+class TanakaEnergy:
+    """The paper's I + R: Coulomb repulsion, the pull of the kernel mean, and a barrier.
+
+    The barrier has strength n^-power, and poles ``margin`` sides outside the box. None takes the
+    default for the dimension.
+    """
+
+    power: float | None = None
+    margin: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.power is not None:
+            object.__setattr__(self, "power", _checks.real("power", self.power, least=-15))
+        if self.margin is not None:
+            object.__setattr__(self, "margin", _checks.real("margin", self.margin, above=0))
+
+    def _terms(self, problem: Problem, n: int) -> tuple[Potential, Field]:
+        dim = problem.dim
+        if not isinstance(problem.measure, Box) or dim > _MOST_TANAKA_DIM:
+            raise ValueError(
+                f"TanakaEnergy needs a box of at most {_MOST_TANAKA_DIM} dimensions, but the "
+                f"measure is {type(problem.measure).__name__} in {dim}; use method='refine' or "
+                "PWGD(energy=KernelEnergy())"
+            )
+        power, margin = _BARRIERS.get(dim, (None, _HIGH_DIM_MARGIN))
+        power = power if self.power is None else self.power
+        # The repulsion grows about e-fold with each dimension, and the barrier has to match it.
+        strength = 0.13 * math.exp(dim) / (n * math.sqrt(dim)) if power is None else n**-power
+        margin = margin if self.margin is None else self.margin
+        # (4π)^(d/2) over |d - 2| times the area of the unit sphere.
+        pair = 4.0 if dim == 2 else 2 ** (dim - 1) * math.gamma(dim / 2) / abs(dim - 2)
+        field = Field(pair / n**2, 2 / n, strength, margin, dim <= 2)
+        return _specs.riesz(float(dim - 2), dim), field
+
+    def _step(self, dim: int, field: Field) -> float:
+        """The paper's 1 up to 3-D. Above, a step that the stiffer barrier does not bounce back."""
+        near_wall = field.margin + 0.1
+        return 1.0 if dim <= 3 else 1 / max(1.0, 4 * field.barrier / near_wall**3)
+
+
+@dataclass(frozen=True)
+class KernelEnergy:
+    """The squared worst-case error under equal weights: the paper's baseline M2."""
+
+    def _terms(self, problem: Problem, n: int) -> tuple[Potential, Field]:
+        return problem.potential, Field(1 / n**2, 2 / n, 0.0, 0.0, False)
+
+    def _step(self, dim: int, field: Field) -> float:
+        return 0.1
+
+
+Energy: TypeAlias = TanakaEnergy | KernelEnergy
+
+
+def energy_value(problem: Problem, potential: Potential, field: Field, x: Array) -> float:
+    """The energy at x, up to a constant."""
+    if potential.family == "riesz":
+        pairs = problem.loops.pair_energy(potential, x)
+    else:
+        pairs = problem.loops.self_sums(potential, x, np.ones(len(x)))[0].sum()
+    value = field.pair * pairs - field.pull * problem.z(x).sum()
+    if field.barrier:
+        gaps = np.array([x - problem.support[0], problem.support[1] - x]) + field.margin
+        value += field.barrier * (-np.log(gaps) if field.logarithmic else 1 / gaps).sum()
+    return float(value)

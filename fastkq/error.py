@@ -1,0 +1,165 @@
+"""The worst-case error, by the cheapest formula that is accurate for it."""
+
+import functools
+import math
+import sys
+import warnings
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq import _blas, _checks, _feature_error, _limits
+from fastkq._backend import Backend
+from fastkq._executors import checked_executor
+from fastkq._quadratic import quadratic_form
+from fastkq._specs import Array, Samples
+from fastkq.embeddings import Problem, features
+from fastkq.kernels import Kernel
+from fastkq.measures import Measure
+
+__all__ = ["RoundingFloorWarning", "worst_case_error"]
+
+_EPS = float(np.finfo(np.float64).eps)
+_LEAST_FEATURE = 3e-16
+_RESOLVED = 5e-15  # the absolute accuracy promised for e, at mass 1
+_FEATURE_SECONDS = 30.0  # spent on features when the three-term formula has failed
+
+
+class RoundingFloorWarning(RuntimeWarning):
+    """The error is too small to resolve. The value returned is an upper bound."""
+
+
+class Estimate(NamedTuple):
+    """e as computed, and the least e that its formula resolves."""
+
+    value: float
+    floor: float
+
+    @property
+    def bound(self) -> float:
+        return max(self.value, self.floor)
+
+
+def _three_terms(
+    problem: Problem, x: Array, w: Array, k0: float, executor: Executor | None
+) -> Estimate:
+    """e² = k0 - 2wᵀz + wᵀKw."""
+    quadratic = functools.partial(quadratic_form, problem.backend, executor=executor)
+    z, form = problem.z(x), quadratic(problem.potential, x, w)
+    square = k0 - 2 * float((w * z).sum()) + form
+    if w.min() < 0:
+        form = quadratic(problem.potential, x, np.abs(w))
+    magnitude = k0 + 2 * float((np.abs(w) * z).sum()) + form
+    floor = max((16 + problem.dim) * _EPS * magnitude, 1e-300)
+    return Estimate(math.sqrt(max(square, 0.0)), math.sqrt(floor))
+
+
+def _from_features(
+    problem: Problem, x: Array, w: Array, executor: Executor | None, seconds: float, least: float
+) -> Estimate | None:
+    """None if the features down to size ``least`` would take over ``seconds``."""
+    if problem.potential.family != "gaussian":
+        return None
+    expansion = features.covering(problem.mean, x)
+    plan = None if expansion is None else _feature_error.plan(expansion, least)
+    if expansion is None or plan is None or plan.seconds(len(x)) > seconds:
+        return None
+    # Rounding errors of different nodes are independent, but the features left out are not.
+    scatter = max(1.0, float(np.linalg.norm(w)))
+    floor = _EPS if least <= _LEAST_FEATURE and scatter < 4 else 100 * least * scatter
+    result = Estimate(_feature_error.error(plan, x, w, executor), floor)
+    if scatter < 4 or result.value > floor or np.finfo(np.longdouble).eps >= _EPS:
+        return result
+    # Large weights of both signs magnify rounding: repeat in extended precision.
+    fine = _feature_error.plan(expansion, 1e-20)
+    if fine is None or 40 * fine.seconds(len(x)) > _FEATURE_SECONDS:
+        return result
+    value = _feature_error.error(fine, x, w, executor, np.longdouble)
+    return Estimate(value, max(_EPS, 10 * float(np.finfo(np.longdouble).eps) * scatter))
+
+
+def estimate(
+    problem: Problem, x: Array, w: Array, executor: Executor | None = None, ranking: bool = False
+) -> Estimate:
+    """The error of the weights w for the measure scaled to mass 1.
+
+    With ``ranking`` the result need only put rules in order, so a costly k0 may be replaced by 1.
+    """
+    direct = _limits.pair_seconds((len(x) + problem.samples) ** 2 / 2, problem.dim)
+    cheap = _from_features(problem, x, w, executor, max(direct, 0.02), _LEAST_FEATURE)
+    if cheap is not None:
+        return cheap
+    if ranking and problem.k0_is_costly:
+        return _three_terms(problem, x, w, 1.0, None)
+    if executor is None:
+        _limits.need_time(
+            direct,
+            f"the error of {len(x):,} nodes for this kernel and measure",
+            "pass executor= to worst_case_error to spread it, or use a smooth Gaussian kernel",
+        )
+    if executor is not None and isinstance(problem.mean, Samples):
+        k0 = quadratic_form(problem.backend, *problem.mean, executor)
+    else:
+        k0 = problem.k0
+    rough = _three_terms(problem, x, w, k0, executor)
+    if rough.value < 100 * rough.floor:
+        for least in (_LEAST_FEATURE, 1e-14, 1e-12, 1e-10):
+            fine = _from_features(problem, x, w, executor, _FEATURE_SECONDS, least)
+            if fine is not None and fine.floor < rough.floor:
+                return fine
+    return rough
+
+
+def _caller_level() -> int:
+    """The ``stacklevel`` of the nearest frame outside this package and ``functools``."""
+    inside = (str(Path(__file__).parent), functools.__file__)
+    frame: Any = sys._getframe(1)
+    level = 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def worst_case_error(
+    nodes: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    kernel: Kernel | None = None,
+    measure: Measure | None = None,
+    executor: Executor | None = None,
+    backend: Backend = "numba",
+) -> float:
+    """The worst-case error e, not its square, over the unit ball of the kernel's space.
+
+    Parameters
+    ----------
+    nodes : (n, dim) array. They may lie outside the measure's support.
+    weights : (n,) array. None gives every node an equal share of the measure's mass.
+    kernel, measure : as in `fastkq.quadrature`.
+    executor : spreads the sums in blocks. The result has the same bits as without it.
+
+    Warns
+    -----
+    RoundingFloorWarning
+        If e lies under the floor of every affordable formula. That floor is then returned.
+    """
+    x = _checks.points("nodes", nodes)
+    with _blas.one_thread():
+        problem = Problem(kernel, measure, x.shape[1], backend, source=f"nodes of shape {x.shape}")
+        if weights is None:
+            w = np.full(len(x), 1 / len(x))
+        else:
+            w = _checks.vector("weights", weights, len(x)) / problem.mass
+            _checks.array("weights over the measure's mass", w, 1e140)
+        result = estimate(problem, x, w, checked_executor(executor))
+    if result.value < result.floor and result.floor > _RESOLVED:
+        warnings.warn(
+            f"the worst-case error is below {problem.mass * result.floor:.1e}, the rounding floor "
+            "of the best affordable formula; that floor is returned, as an upper bound",
+            RoundingFloorWarning,
+            stacklevel=_caller_level(),
+        )
+    return problem.mass * result.bound

@@ -1,0 +1,140 @@
+"""Reading and writing rules, points and samples. Only `fastkq.load` is public."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+import numpy as np
+
+from fastkq import _checks, _limits, _progress
+from fastkq._specs import Array
+from fastkq.embeddings import Problem
+from fastkq.files import archive, atomic, columns
+from fastkq.files.table import Table, read_table
+from fastkq.files.text import TableError
+from fastkq.kernels import Kernel
+from fastkq.measures import Empirical, Measure, checked_measure
+from fastkq.rule import Rule
+
+__all__ = ["load"]
+
+_BYTES_PER_BYTE = 20  # of memory, to parse a text table
+_ROWS_PER_WRITE = 20_000
+
+
+def write_csv(stream: BinaryIO, nodes: Array, weights: Array | None) -> None:
+    """Each number is written with the fewest digits that read back to the same bits."""
+    names = [f"x{k + 1}" for k in range(nodes.shape[1])] + ["weight"] * (weights is not None)
+    stream.write((",".join(names) + "\n").encode())
+    with _progress.task("writing", len(nodes)) as advance:
+        for start in range(0, len(nodes), _ROWS_PER_WRITE):
+            part = slice(start, start + _ROWS_PER_WRITE)
+            rows = nodes[part] if weights is None else np.column_stack([nodes[part], weights[part]])
+            stream.write("".join(",".join(map(repr, row)) + "\n" for row in rows.tolist()).encode())
+            advance(len(rows))
+
+
+def check_suffix(path: Path, binary: str) -> None:
+    """Refuse a name that promises a format we would not write."""
+    if path.suffix.lower() in {".npy", ".npz", ".tsv", ".xlsx", ".json", ".gz"} - {binary}:
+        raise ValueError(f"cannot write {path} as {path.suffix}; end its name in .csv or {binary}")
+
+
+def save(rule: Rule, path: str | os.PathLike[str], default: str = ".npz") -> None:
+    """``default`` is the format for a name that ends in neither .csv nor .npz."""
+    target = atomic.as_path(path)
+    check_suffix(target, ".npz")
+    suffix = target.suffix.lower()
+    with atomic.replacing(target) as stream:
+        if (suffix if suffix in (".csv", ".npz") else default) == ".npz":
+            archive.write(stream, rule)
+        else:
+            write_csv(stream, rule.nodes, rule.weights)
+
+
+def save_points(points: Array, path: Path) -> None:
+    with atomic.replacing(path) as stream:
+        if path.suffix.lower() == ".npy":
+            np.save(stream, points)
+        else:
+            write_csv(stream, points, None)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except TableError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _read(path: Path, decimal: str | None) -> Rule | Table:
+    """The content decides the format, but a .npz or .npy name must hold one."""
+    if decimal is not None:
+        _checks.choice("decimal", decimal, (".", ","))
+    what, suffix = f"reading {path}", path.suffix.lower()
+    binary = suffix in (".npz", ".npy")
+    size = path.stat().st_size * (3 if binary else _BYTES_PER_BYTE)
+    _limits.need_memory(size, what, "use fewer rows" if binary else "convert it to .npy")
+    content = path.read_bytes()
+    if content.startswith(b"PK\x03\x04") and b"[Content_Types].xml" in content:
+        raise ValueError(f"{path} is a spreadsheet or document; save it as CSV")
+    if content.startswith(b"PK\x03\x04") or suffix == ".npz":
+        return archive.read(path, content)
+    if content.startswith(b"\x93NUMPY") or suffix == ".npy":
+        try:
+            array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+        except archive.DAMAGE as error:
+            raise ValueError(
+                f"{path} is truncated or not an array ({error}); save it again"
+            ) from error
+        points = _checks.points(str(path), array)
+        return Table([f"x{k + 1}" for k in range(points.shape[1])], points, 1)
+    with _naming(path):
+        return read_table(content, decimal)
+
+
+def load_samples(path: Path, decimal: str | None) -> Empirical:
+    """Every column is a coordinate, but for one that the header names as weights."""
+    content = _read(path, decimal)
+    if isinstance(content, Rule):
+        return Empirical(content.nodes, content.weights)
+    with _naming(path):
+        return Empirical(*columns.named_columns(content))
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    dim: int | None = None,
+    kernel: Kernel | None = None,
+    measure: Measure | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Rule:
+    """Read a rule saved as .npz, or nodes from a text table or a .npy file.
+
+    Parameters
+    ----------
+    dim : tells whether the last column of a table without a header holds the weights.
+    kernel, measure : replace those saved. A table has none, and takes the usual defaults.
+    decimal : a table's decimal mark, where its numbers leave that open.
+
+    Nodes without weights get equal ones.
+    """
+    source = atomic.as_path(path)
+    content = _read(source, decimal)
+    dim = None if dim is None else _checks.dimension(dim)
+    if isinstance(content, Rule):
+        nodes, weights, report = content.nodes, content.weights, content.report
+        kernel, measure = kernel or content.kernel, measure or content.measure
+    else:
+        known = dim or (None if measure is None else checked_measure(measure).dim)
+        with _naming(source):
+            nodes, given = columns.rule_columns(
+                content, known, lambda d: Problem(None, measure, d).mass
+            )
+        weights, report = given, None  # type: ignore[assignment]
+    return Rule(_checks.points(str(source), nodes, dim), weights, kernel, measure, report)

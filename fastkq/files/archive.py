@@ -1,0 +1,85 @@
+"""The .npz format of a rule. docs/files.md lists its entries."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from fastkq import _limits
+from fastkq.kernels import Gaussian, Matern
+from fastkq.measures import Empirical, Lebesgue, Normal, Uniform
+from fastkq.rule import Report, Rule
+
+VERSION = 1
+_CLASSES: dict[str, dict[str, Any]] = {
+    "kernel": {"Gaussian": Gaussian, "Matern": Matern},
+    "measure": {"Uniform": Uniform, "Lebesgue": Lebesgue, "Normal": Normal, "Empirical": Empirical},
+}
+# What zipfile and NumPy raise on damaged bytes.
+DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, TokenError, SyntaxError),
+    *(KeyError, TypeError, ValueError),
+)
+
+
+def write(stream: BinaryIO, rule: Rule) -> None:
+    entries: dict[str, Any] = {
+        "format_version": VERSION,
+        "nodes": rule.nodes,
+        "weights": rule.weights,
+        "report": json.dumps(asdict(rule.report)),
+    }
+    for role, classes in _CLASSES.items():
+        value = getattr(rule, role)
+        entries[role] = next(name for name, kind in classes.items() if isinstance(value, kind))
+        entries |= {f"{role}_{name}": item for name, item in value._items().items()}
+    np.savez(stream, **entries)
+
+
+def _entries(path: Path, content: bytes) -> dict[str, Any]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        _limits.need_memory(3 * size, f"reading {path}", "open it on a larger machine")
+        # Reading a member whole makes zipfile test its checksum.
+        return {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+
+
+def _rule(entries: dict[str, Any]) -> Rule:
+    parts = {}
+    for role, classes in _CLASSES.items():
+        prefix = f"{role}_"
+        fields = {k.removeprefix(prefix): v for k, v in entries.items() if k.startswith(prefix)}
+        kind = classes[str(entries[role])]
+        parts[role] = kind(**{name: fields[name] for name in kind.__dataclass_fields__})
+    report = Report(**json.loads(str(entries["report"])))
+    return Rule(entries["nodes"], entries["weights"], report=report, **parts)
+
+
+def read(path: Path, content: bytes) -> Rule:
+    version = None
+    try:
+        entries = _entries(path, content)
+        if "format_version" in entries:
+            version = int(entries["format_version"])
+            if 1 <= version <= VERSION:
+                return _rule(entries)
+    except _limits.LimitError:
+        raise
+    except DAMAGE as error:
+        raise ValueError(
+            f"{path} is truncated or damaged ({error!r}); save or copy it again"
+        ) from error
+    if version is None or version < 1:
+        raise ValueError(f"{path} has no valid format_version, so Rule.save did not write it")
+    raise ValueError(
+        f"{path} has format version {version}, newer than {VERSION}; upgrade fastkq to read it"
+    )

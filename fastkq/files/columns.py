@@ -1,0 +1,64 @@
+"""Which columns of a table are coordinates, and which holds the weights."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastkq._specs import Array
+from fastkq.files.table import COORDINATE_NAME, WEIGHT_NAME, Table
+from fastkq.files.text import TableError
+
+# How near the measure's mass the sum of an unnamed last column has to be.
+_SURELY_WEIGHTS, _PERHAPS_WEIGHTS = 2e-3, 0.5
+_FEWEST_FOR_A_GUESS = 5  # rows; a few coordinates sum to 1 by symmetry alone
+
+
+def named_columns(table: Table) -> tuple[Array, Array | None]:
+    """The coordinates in the order x1, x2, ..., and the column named as weights, if any."""
+    names = table.names or [""] * table.values.shape[1]
+    weighty = [k for k, name in enumerate(names) if WEIGHT_NAME.fullmatch(name)]
+    if len(weighty) > 1:  # then "w" is a coordinate
+        weighty = [k for k in weighty if names[k] != "w"] or weighty
+    axes = [k for k in range(len(names)) if k not in weighty]
+    repeated = {name for name in names if name and names.count(name) > 1}
+    if len(weighty) > 1 or not axes or repeated:
+        raise TableError(
+            f"line {table.line}: the header {names} needs coordinates, no name twice and at most "
+            "one column of weights, as in x1,x2,weight"
+        )
+    matches = {k: COORDINATE_NAME.fullmatch(names[k]) for k in axes}
+    if all(matches.values()):
+        axes.sort(key=lambda k: (names[k][0], int(matches[k][1] or 0)))  # type: ignore[index]
+    elif any(match and match[1] for match in matches.values()):
+        other = next(names[k] for k in axes if not matches[k])
+        raise TableError(
+            f"line {table.line}: the column {other!r} is neither a coordinate like its neighbours "
+            "nor 'weight'; rename or remove it"
+        )
+    return table.values[:, axes], table.values[:, weighty[0]] if weighty else None
+
+
+def rule_columns(
+    table: Table, dim: int | None, mass: Callable[[int], float]
+) -> tuple[Array, Array | None]:
+    """Nodes and weights. Where the header is silent, ``dim`` or the last column's sum decides.
+
+    ``mass`` gives the measure's mass in a dimension.
+    """
+    names, values = table.names, table.values
+    n, width = values.shape
+    if names != ["x", "y", "z", "w"]:
+        nodes, weights = named_columns(table)
+        if weights is not None or width == 1 or (names and COORDINATE_NAME.fullmatch(names[-1])):
+            return nodes, weights
+    if dim is not None:
+        weighted = width == dim + 1 and (names is None or names[-1] == "w")
+    else:
+        gap = abs(float(np.sum(values[:, -1])) / mass(width - 1) - 1)
+        weighted = gap < _SURELY_WEIGHTS and n >= _FEWEST_FOR_A_GUESS
+        if gap < _PERHAPS_WEIGHTS and not (weighted and (names is None or names[-1] == "w")):
+            raise TableError(
+                f"line {table.line}: the last column may be a coordinate or the weights; name the "
+                "columns in a header such as x1,x2,weight, or give the dimension"
+            )
+    return (values[:, :-1], values[:, -1]) if weighted else (values, None)

@@ -1,0 +1,36 @@
+"""What a method is given, and what it returns."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from fastkq._specs import Array
+from fastkq.embeddings import Problem
+from fastkq.rule import Report
+
+
+class Request(NamedTuple):
+    """``start`` is inside the support, with at most n rows. Weights are for mass 1."""
+
+    problem: Problem
+    n: int
+    rng: np.random.Generator
+    start: Array | None = None
+    start_weights: Array | None = None
+
+
+class Outcome(NamedTuple):
+    nodes: Array
+    report: Report
+    weights: Array | None = None
+
+
+class Method(ABC):
+    """The settings of a method."""
+
+    # The weights that go with its nodes; None if it makes its own.
+    _weights: ClassVar[str | None]
+
+    @abstractmethod
+    def _run(self, request: Request) -> Outcome: ...

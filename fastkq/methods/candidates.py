@@ -1,0 +1,77 @@
+"""What the greedy methods share: the set that they pick from."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq import _checks, _limits
+from fastkq._specs import Array
+from fastkq._value import Value
+from fastkq.measures import Box, Empirical
+from fastkq.methods import draws
+from fastkq.methods.base import Method, Request
+
+_GRID_SIDES = {1: 2001, 2: 50, 3: 20}  # the paper's in 2-D and 3-D
+_LEAST_DRAWS = 8192
+_PER_NODE = 8
+_MOST_SAMPLE_PAIRS = 1e10  # z at a candidate is a sum over all samples
+
+
+def _defaults(request: Request) -> Array:
+    problem, n, rng = request[:3]
+    measure, dim, wanted = problem.measure, problem.dim, _PER_NODE * n
+    if isinstance(measure, Empirical):
+        points = measure._atoms()[0]
+        count = max(wanted, _LEAST_DRAWS, int(_MOST_SAMPLE_PAIRS / len(points)))
+        if count < len(points):
+            points = points[np.sort(rng.choice(len(points), count, replace=False))]
+        return points
+    if isinstance(measure, Box) and dim in _GRID_SIDES:
+        side = np.linspace(0, 1, max(_GRID_SIDES[dim], math.ceil(wanted ** (1 / dim))))
+        grid = np.stack(np.meshgrid(*[side] * dim, indexing="ij"), axis=-1)
+        return problem.from_standard(grid.reshape(-1, dim))
+    return draws.spread(measure, max(_LEAST_DRAWS, wanted), rng)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Greedy(Value, Method):
+    """A method that adds the best of the candidates, one at a time."""
+
+    candidates: Array | None
+
+    def __init__(self, candidates: ArrayLike | None = None) -> None:
+        given = None if candidates is None else _checks.points("candidates", candidates)
+        self._set(candidates=None if given is None else _checks.frozen(given))
+
+    def _pool(self, request: Request, rows: int, repeats: bool = False) -> tuple[Array, int]:
+        """The start's nodes followed by the other distinct candidates, and the start's length.
+
+        The method will keep ``rows`` numbers for each.
+        """
+        problem, n, _, start, _ = request
+        what, instead = f"{type(self).__name__} with n={n:,}", "use fewer nodes or method='auto'"
+
+        def afford(count: int) -> None:
+            _limits.need_memory(8 * count * (rows + 4 * problem.dim), what, instead)
+            kernels = _limits.pair_seconds(count * (8 * n + problem.samples), problem.dim)
+            _limits.need_time(kernels + 2e-10 * count * n * rows, what, instead)
+
+        if self.candidates is None:
+            afford(min(_PER_NODE * n, problem.samples or _PER_NODE * n))
+            others = _defaults(request)
+        else:
+            others = _checks.points("candidates", self.candidates, problem.dim)
+            problem.inside("candidates", others)
+        kept = 0 if start is None else len(start)
+        pool = others if start is None else np.concatenate([start, others])
+        first = _checks.distinct(pool)[0]
+        pool = pool[np.concatenate([np.arange(kept), first[first >= kept]])]
+        if len(pool) < n and not repeats:
+            raise ValueError(
+                f"n={n} needs {n - kept} new nodes, but there are only {len(pool) - kept} distinct "
+                "candidates; lower n, or give more candidates"
+            )
+        afford(len(pool))
+        return pool, kept

@@ -1,0 +1,125 @@
+"""Tanaka's point-wise gradient descent. One sweep is written out in `fastkq._numpy.sweep`."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from fastkq import _checks, _limits, _progress, _specs
+from fastkq._specs import Array, Descent
+from fastkq.energies import Energy, KernelEnergy, TanakaEnergy, energy_value
+from fastkq.measures import Box
+from fastkq.methods import draws
+from fastkq.methods.base import Method, Outcome, Request
+from fastkq.rule import Report, Status
+
+_PAPER_ENERGY = TanakaEnergy()
+_SWEEPS = {"stop": 1_000, "slide": 200_000}
+_DEFAULT_SECONDS = 60.0  # large n lowers the default budget to this
+_WATCH_EVERY = 50  # sweeps between looks at the energy, when the step adapts
+
+_ENDINGS: dict[int, tuple[Status, str]] = {
+    _specs.CONVERGED: ("converged", "every gradient is below tol"),
+    _specs.RUNNING: ("max_iterations", "max_sweeps ran out before every gradient was below tol"),
+    _specs.STUCK: ("stalled", "nodes are stuck on a wall; walls='slide' lets them move along it"),
+    _specs.SINGULAR: ("stalled", "a gradient overflowed; spread the start, or raise the margin"),
+}
+
+
+@dataclass(frozen=True)
+class PWGD(Method):
+    """Move each node in turn down the gradient of an energy, with the box scaled to the unit cube.
+
+    Parameters
+    ----------
+    energy : `TanakaEnergy` or `KernelEnergy`.
+    step : γ. None is the paper's 1 (less above 3-D), or 0.1 for `KernelEnergy`. With
+        ``walls="slide"``, None starts there and adapts, so that the energy falls.
+    tol : stop once every gradient in a sweep is shorter. None is the paper's: 1e-5 up to 2-D,
+        1e-4 above. 0 runs all sweeps.
+    max_sweeps : None is 1,000, or 200,000 when sliding; fewer where that would take minutes.
+    walls : "stop" shortens a step to end at the wall, as published. "slide" projects it.
+
+    A ``start`` of n nodes is where they begin. One of fewer stays fixed while nodes are added.
+    """
+
+    energy: Energy = _PAPER_ENERGY
+    step: float | None = None
+    tol: float | None = None
+    max_sweeps: int | None = None
+    walls: Literal["stop", "slide"] = "stop"
+
+    _weights: ClassVar[str | None] = "optimal"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.energy, TanakaEnergy | KernelEnergy):
+            raise _checks.BadTypeError(
+                f"energy must be TanakaEnergy() or KernelEnergy(); got {_checks.brief(self.energy)}"
+            )
+        if self.step is not None:
+            object.__setattr__(self, "step", _checks.real("step", self.step, above=0))
+        if self.tol is not None:
+            object.__setattr__(self, "tol", _checks.real("tol", self.tol, least=0))
+        if self.max_sweeps is not None:
+            object.__setattr__(
+                self, "max_sweeps", _checks.integer("max_sweeps", self.max_sweeps, 0)
+            )
+        _checks.choice("walls", self.walls, _SWEEPS)
+
+    def _run(self, request: Request) -> Outcome:
+        problem, n = request.problem.standard, request.n
+        potential, field = self.energy._terms(problem, n)
+        cost = _limits.pair_seconds(n * (n + problem.samples + 100), problem.dim)
+        affordable = max(20, int(_DEFAULT_SECONDS / cost))
+        budget = (
+            min(_SWEEPS[self.walls], affordable) if self.max_sweeps is None else self.max_sweeps
+        )
+        # A run with a tolerance may end long before its budget.
+        sweeps = budget if self.tol == 0 else min(budget, 20)
+        _limits.need_time(cost * sweeps, f"PWGD on {n:,} nodes", "use method='relax'")
+
+        x, fixed = _initial(request)
+        singular = potential.family == "riesz" and potential.parameter >= 0
+        if singular:
+            _checks.apart("start", x)
+        step = self.step or self.energy._step(problem.dim, field)
+        tol = (1e-5 if problem.dim <= 2 else 1e-4) if self.tol is None else self.tol
+        descent = Descent(step, tol, self.walls == "slide", fixed, singular)
+        adaptive = descent.slide and self.step is None
+        batch = _WATCH_EVERY if adaptive else int(np.clip(0.2 / cost, 1, 1000))
+
+        done, ending, level, ceiling = 0, _specs.RUNNING, np.inf, np.inf
+        with _progress.task("pwgd", budget) as advance:
+            while done < budget and ending == _specs.RUNNING:
+                x, ran, ending = problem.loops.sweeps(
+                    potential, problem.mean, field, descent, problem.support, x,
+                    min(batch, budget - done),
+                )  # fmt: skip
+                done += ran
+                advance(ran)
+                if adaptive:
+                    before, level = level, energy_value(problem, potential, field, x)
+                    if level < before - 1e-15 * abs(level):
+                        descent = descent._replace(step=min(1.1 * descent.step, ceiling))
+                    else:  # too long a step, which must not come back
+                        ceiling = 0.8 * descent.step
+                        descent = descent._replace(step=descent.step / 2)
+
+        nodes = request.problem.from_standard(x)
+        if request.start is not None:
+            nodes[:fixed] = request.start[:fixed]
+        status, message = _ENDINGS[ending]
+        return Outcome(nodes, Report("pwgd", status, done, message))
+
+
+def _initial(request: Request) -> tuple[Array, int]:
+    """The first nodes, in standard coordinates, and how many of them are fixed."""
+    problem, n, rng, start, _ = request
+    given = np.empty((0, problem.dim)) if start is None else problem.to_standard(start)
+    if len(given) == n:
+        return given, 0
+    if isinstance(problem.measure, Box):
+        new = rng.uniform(0.1, 0.9, (n - len(given), problem.dim))
+    else:
+        new = draws.spread(problem.standard.measure, n - len(given), rng)
+    return np.concatenate([given, new]), len(given)

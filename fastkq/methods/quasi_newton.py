@@ -1,0 +1,82 @@
+"""L-BFGS-B on the three-term formula for e², for any kernel and measure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from fastkq import _limits, _progress
+from fastkq._specs import Array
+from fastkq.embeddings import Problem
+from fastkq.rule import Status
+
+RESOLVED = 2e-14  # e² / k0 under which the formula is mostly rounding
+_WINDOW = 25  # iterations over which e² has to fall by a thousandth
+_LEAST_WEIGHT = 1e-3  # of an equal share
+
+
+class Descent(NamedTuple):
+    nodes: Array
+    weights: Array
+    iterations: int
+    status: Status
+
+
+def seconds_per_iteration(problem: Problem, n: int) -> float:
+    pairs = n * (n / 2 + problem.samples) * (2 if problem.potential.family == "matern" else 1)
+    return _limits.pair_seconds(pairs, problem.dim) + 5e-7 * n * problem.dim + 2e-4
+
+
+def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations: int) -> Descent:
+    """Lower e² over the nodes of a standard problem, and over positive weights if they are free."""
+    n, dim = x.shape
+    # In these units nodes and weights curve e² alike, and a unit gradient step is safe.
+    unit = np.minimum(problem.potential.lengthscale, 1.0)
+    k0 = None if problem.k0_is_costly else problem.k0
+    lower, upper = (np.tile(bound / unit, n) for bound in problem.support)
+    start = (x / unit).ravel()
+    if free_weights:
+        lower = np.concatenate([lower, np.minimum(n * w, _LEAST_WEIGHT)])
+        upper, start = np.concatenate([upper, np.full(n, np.inf)]), np.concatenate([start, n * w])
+
+    def split(v: Array) -> tuple[Array, Array]:
+        nodes = np.clip(v[: n * dim].reshape(n, dim) * unit, *problem.support)
+        return nodes, v[n * dim :] / n if free_weights else w
+
+    def objective(v: Array) -> tuple[float, Array]:
+        nodes, weights = split(v)
+        sums, slopes = problem.loops.self_sums(problem.potential, nodes, weights, True)
+        z, z_slopes = problem.z_and_gradient(nodes)
+        gradient = (n * weights[:, None] * (slopes - z_slopes) * unit).ravel()
+        if free_weights:
+            gradient = np.concatenate([gradient, sums - z])
+        return n / 2 * ((k0 or 0.0) + float((weights * (sums - 2 * z)).sum())), gradient
+
+    history: list[float] = []
+
+    def settled() -> bool:
+        if k0 is None or not history:
+            return False
+        flat = len(history) > _WINDOW and history[-1] > 0.999 * history[-1 - _WINDOW]
+        return flat or history[-1] < RESOLVED / 10 * k0
+
+    with _progress.task("descent", iterations) as advance:
+
+        def watch(intermediate_result: Any) -> None:
+            history.append(2 / n * intermediate_result.fun)
+            advance(1)
+            if settled():
+                raise StopIteration
+
+        result = scipy.optimize.minimize(
+            objective,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=scipy.optimize.Bounds(lower, upper),
+            callback=watch,
+            options={"maxiter": iterations, "maxfun": 3 * iterations + 20, "ftol": 0, "gtol": 0},
+        )
+    endings: dict[int, Status] = {0: "converged", 1: "max_iterations"}
+    status = "converged" if settled() else endings.get(result.status, "stalled")
+    return Descent(*split(result.x), len(history), status)

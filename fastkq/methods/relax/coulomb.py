@@ -1,0 +1,90 @@
+"""The Coulomb energy of points against the uniform measure on a box, evaluated on a mesh.
+
+Points are in the unit cube. ``sides`` are the box's own, in units of the mean spacing h. With the
+Laplacian's Neumann Green's function, a step of 1 cancels a wave of density whatever its length,
+so the number of steps does not grow with n.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import scipy
+
+from fastkq._specs import Array
+
+CELLS_PER_SPACING = 2.0
+_SMOOTHING = 0.45  # in h: the deviation of the heat kernel that softens close encounters
+_LONG_WAVES = 2.0  # |κ| h below which nothing is softened
+_MODES_PER_POINT = 0.25  # in each ellipse; more would fight the spacing
+_FEW_MODES = 5.0
+_FFT_THREADS_FROM = 2**17  # cells
+
+
+class Field:
+    """The displacement that cancels the waves in the points' density, through a filter."""
+
+    def __init__(
+        self, loops: Any, n: int, sides: Array, cells: Array, gain: Callable[[Any, Any], Any]
+    ) -> None:
+        """``gain`` takes the mode numbers of each axis, and |κ|²."""
+        shape = [scipy.fft.next_fast_len(math.ceil(count), real=True) for count in cells]
+        ticks = (np.arange(count, dtype=np.float32) for count in shape)
+        modes = np.meshgrid(*ticks, sparse=True, indexing="ij")
+        k2: Any = sum((float(math.pi / s) * m) ** 2 for m, s in zip(modes, sides, strict=True))
+        self._green = gain(modes, k2)
+        k2.flat[0] = np.inf
+        self._green *= -math.prod(shape) / n / k2
+        self._loops = loops
+        self._workers = loops.thread_count() if k2.size >= _FFT_THREADS_FROM else 1
+        self.scale = 1 / sides**2
+
+    def pull(self, x: Array, out: Array) -> None:
+        """Write the displacement, still to be multiplied by ``scale``."""
+        mesh = np.empty_like(self._green)
+        self._loops.spread(x, mesh)
+        waves = scipy.fft.dctn(mesh, overwrite_x=True, workers=self._workers)
+        waves *= self._green
+        self._loops.gather(x, scipy.fft.idctn(waves, overwrite_x=True, workers=self._workers), out)
+
+
+def repulsion(loops: Any, n: int, sides: Array) -> Field:
+    """The whole energy, softened at short range."""
+
+    def gain(modes: Any, k2: Any) -> Any:
+        heat = np.float32(1)
+        for m, side in zip(modes, sides.tolist(), strict=True):
+            # Spreading and gathering each add a variance of a third of a cell squared.
+            variance = _SMOOTHING**2 - 2 / 3 * (side / m.size) ** 2
+            heat = heat * np.exp(-variance / 2 * (math.pi / side * m) ** 2)
+        return heat + (1 - heat) * np.exp(-((k2 / _LONG_WAVES**2) ** 2))
+
+    return Field(loops, n, sides, CELLS_PER_SPACING * sides, gain)
+
+
+def _ellipse(loops: Any, n: int, sides: Array, limits: Array) -> Field:
+    def gain(modes: Any, k2: Any) -> Any:
+        radius2 = sum((m / limit) ** 2 for m, limit in zip(modes, limits.tolist(), strict=True))
+        splines = reduce(np.multiply, (np.sinc(m / (2 * m.size)) ** 4 for m in modes))
+        return np.exp(-(radius2**2)) / splines
+
+    return Field(loops, n, sides, 1.75 * limits + 1, gain)
+
+
+def hyperbolic_cross(loops: Any, n: int, sides: Array) -> list[Field]:
+    """Ellipses of modes that are fine on one axis and coarse on the rest, and then a ball.
+
+    An integrand with kinks has its weight in these modes, and cancelling them barely moves a point.
+    """
+    dim, limits = len(sides), []
+    few = np.minimum(_FEW_MODES, 0.3 * sides)
+    many = np.maximum(few, sides * (_MODES_PER_POINT / 1.5) ** (1 / (dim - 1)))
+    rungs = np.geomspace(few, many, 3 if dim == 2 else 2)
+    for fine in range(dim):
+        for coarse in itertools.product(*np.delete(rungs, fine, axis=1).T):
+            limits.append(np.insert(coarse, fine, _MODES_PER_POINT * n / math.prod(coarse)))
+    limits.append(sides * (2 * _MODES_PER_POINT) ** (1 / dim))
+    return [_ellipse(loops, n, sides, ellipse) for ellipse in limits]

@@ -1,0 +1,132 @@
+"""Evenly spread points in a box of 1 to 3 dimensions, in O(n log n): anneal, quieten, settle."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastkq import _progress
+from fastkq._specs import Array
+from fastkq.methods.relax import coulomb, moments
+
+_ANNEALING_STEPS = 50
+_QUIETING_ROUNDS = 6
+_MOST_SETTLING_ROUNDS = 16
+_MOST_REPAIRS = 12
+# In h: a fault is mended once it passes the first value, and is then taken back to the second.
+_CLOSE_PAIR = (0.76, 0.80)
+_EARLY_HOLE, _HOLE = (0.92, 0.87), (0.94, 0.90)
+_REPAIRS_FROM = 24  # points; fewer cannot meet both bounds and still integrate well
+
+
+def memory(n: int, dim: int) -> float:
+    """Bytes at the peak."""
+    return float(n * (150, 230, 400)[dim - 1])
+
+
+def _sides(widths: Array, n: int) -> Array:
+    """The widths in units of h. An axis thinner than h holds one layer, and does not count."""
+    logs = np.sort(np.log(widths))[::-1]
+    spacings = (np.cumsum(logs) - math.log(n)) / np.arange(1, len(logs) + 1)
+    return np.asarray(np.exp(np.log(widths) - spacings.max()))
+
+
+def _stratify(x: Array) -> None:
+    """Move each coordinate to (rank + ½) / n."""
+    targets = (np.arange(len(x)) + 0.5) / len(x)
+    for column in x.T:
+        column[np.argsort(column)] = targets
+
+
+def _anneal(loops: Any, x: Array, sides: Array, advance: Callable[[int], object]) -> None:
+    """Heavy-ball descent. High momentum shakes out defects; it is low at the start and the end."""
+    field = coulomb.repulsion(loops, len(x), sides)
+    velocity, force = np.zeros(x.shape), np.empty(x.shape)
+    # The second row pulls each coordinate to its rank, or the points would form layers at walls.
+    gains = np.array([0.7 * field.scale, np.full(len(sides), 0.5)])
+    for step in range(_ANNEALING_STEPS):
+        hot = 5 <= step < _ANNEALING_STEPS - 8
+        field.pull(x, force)
+        loops.level(x, max(1, len(x) // 4), gains if hot else 0.8 * gains, force)
+        loops.advance(x, velocity, 0.93 if hot else 0.3, force)
+        advance(1)
+
+
+def _repair(loops: Any, x: Array, sides: Array, hole_sizes: tuple[float, float]) -> bool:
+    """Part close pairs, and fill the holes that open along the walls. Say if there were any."""
+    if len(x) < _REPAIRS_FROM:
+        return False
+    cells = np.maximum(sides.astype(np.int64), 1)
+    at_wall = np.ones(cells, dtype=bool)
+    at_wall[(slice(1, -1),) * len(cells)] = False
+    y = x * sides
+    owner, hole = loops.holes(y, sides, cells, np.flatnonzero(at_wall), hole_sizes[0], 0.005)
+    distance = np.linalg.norm(hole - y[owner], axis=1)
+    order = np.argsort(distance, kind="stable")  # a point beside two holes moves to the larger
+    y[owner[order]] += ((hole - y[owner]) * (1 - hole_sizes[1] / distance)[:, None])[order]
+    push = loops.overlaps(y, sides, cells, *_CLOSE_PAIR)
+    if not len(owner) and not push.any():
+        return False
+    y += push
+    y /= sides
+    np.clip(y, 0.1 / len(x), 1 - 0.1 / len(x), out=x)
+    return True
+
+
+def _quieten(loops: Any, x: Array, sides: Array, advance: Callable[[int], object]) -> None:
+    """Take turns at the waves, the moments and the faults, so that each allows for the others."""
+    fields = coulomb.hyperbolic_cross(loops, len(x), sides)
+    degree = moments.degree_for(*x.shape)
+    velocity, force = np.zeros(x.shape), np.empty(x.shape)
+    for round_ in range(_QUIETING_ROUNDS):
+        if round_:
+            moments.nudge(loops, x, (sides.min() / sides) ** 2, degree)
+            if _repair(loops, x, sides, _EARLY_HOLE):
+                _repair(loops, x, sides, _EARLY_HOLE)
+        for field in fields:
+            field.pull(x, force)
+            force *= field.scale
+            loops.advance(x, velocity, 0.0, force)
+        _stratify(x)
+        advance(8)
+
+
+def even_points(loops: Any, x: Array, widths: Array) -> tuple[Array, int, int, bool]:
+    """Relax the points x of the unit cube, as they lie in a box of these widths.
+
+    Return the points, the steps taken, the degree of the polynomials that they integrate
+    exactly, and whether the last search found no close pair and no hole.
+    """
+    n, dim = x.shape
+    sides = _sides(widths, n)
+    wide = np.flatnonzero(sides > 1.5)
+    mobility = np.minimum(sides[wide].min(initial=n) / sides, 1.0) ** 2
+    cells = np.maximum(sides // 2, 1).astype(np.int64)
+    index = np.ravel_multi_index(tuple((x * cells).astype(np.int64).T), tuple(cells), mode="clip")
+    x = x[np.argsort(index, kind="stable")]  # neighbours in space become neighbours in memory
+    del index
+    meshed, steps = len(wide) > 1, 0
+    with _progress.task("relax", _ANNEALING_STEPS + 8 * _QUIETING_ROUNDS + 15) as advance:
+        if len(wide) < dim or not meshed:
+            _stratify(x)
+        if meshed:
+            y = np.ascontiguousarray(x[:, wide])
+            _anneal(loops, y, sides[wide], advance)
+            _quieten(loops, y, sides[wide], advance)
+            steps = _ANNEALING_STEPS + _QUIETING_ROUNDS
+            x[:, wide] = y
+        # Mending a fault spoils the moments, and fitting them can open a new, smaller fault.
+        degree, reach = moments.degree_for(n, dim), 0.5 / sides[wide].min(initial=n)
+        for round_ in range(_MOST_SETTLING_ROUNDS):
+            repairs = 0
+            if meshed:
+                y = np.ascontiguousarray(x[:, wide])
+                while repairs < _MOST_REPAIRS and _repair(loops, y, sides[wide], _HOLE):
+                    repairs += 1
+                x[:, wide] = y
+            if round_ and not repairs:
+                return x, steps + round_, degree, True
+            x, degree = moments.fit(loops, x, mobility, degree, reach)
+            advance(5 * (round_ < 3))
+    return x, steps + _MOST_SETTLING_ROUNDS, degree, False

@@ -1,0 +1,122 @@
+"""Array-level pair loops for other tools.
+
+Points have shape (n, dim). Memory is O(n), apart from a requested matrix, and results have the
+same bits on any number of threads. ``backend="numpy"`` selects the slow reference twins.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq import _backend, _checks, _limits, _specs
+from fastkq._backend import Backend
+from fastkq._specs import Array
+from fastkq.kernels import Kernel, potential_of
+
+__all__ = ["gram", "kernel_matvec", "riesz_energy", "riesz_gradient"]
+
+
+def _need_pairs(n: int, m: int, dim: int) -> None:
+    _limits.need_time(
+        _limits.pair_seconds(n * m, dim) / 8,
+        f"a sum over {n:,} × {m:,} pairs",
+        "split it into blocks, or use a multipole method such as fmm3dpy",
+    )
+
+
+def _riesz(loop: str, x: ArrayLike, s: float, backend: Backend, singular_above: float) -> Any:
+    x, s = _checks.points("x", x, limit=1e300), _checks.real("s", s, above=-2)
+    _need_pairs(len(x), len(x), x.shape[1])
+    loops, potential = _backend.loops(backend), _specs.riesz(s, x.shape[1])
+    # The jitted loops need every r² to be a normal number; the twins reach the extremes.
+    size = np.abs(x)
+    ordinary = size.max() < 2.0**55 and not ((size > 0) & (size < 2.0**-440)).any()
+    if s > singular_above:
+        _checks.apart("x", x)
+    for candidate in (loops, _backend.loops("numpy"))[0 if ordinary else 1 :]:
+        with np.errstate(all="ignore"):
+            result = getattr(candidate, loop)(potential, x)
+        if np.isfinite(result).all():
+            return result
+    raise ValueError(f"the result overflows float64 for s={s}; rescale x, or lower s")
+
+
+def riesz_energy(x: ArrayLike, s: float, *, backend: Backend = "numba") -> float:
+    """Σ_{i≠j} r^-s for s > 0, Σ_{i≠j} log(1/r) for s = 0, and -Σ_{i≠j} r^-s for -2 < s < 0.
+
+    Each pair counts twice. Coincident points are an error for s >= 0.
+    """
+    return float(_riesz("pair_energy", x, s, backend, singular_above=-5e-324))
+
+
+def riesz_gradient(x: ArrayLike, s: float, *, backend: Backend = "numba") -> Array:
+    """The gradient of `riesz_energy`, shape (n, dim).
+
+    Coincident points are an error for s > -1, and otherwise exert no force on each other.
+    """
+    return np.asarray(_riesz("pair_gradient", x, s, backend, singular_above=-1))
+
+
+def gram(
+    x: ArrayLike,
+    y: ArrayLike | None = None,
+    *,
+    kernel: Kernel,
+    out: Array | None = None,
+    backend: Backend = "numba",
+) -> Array:
+    """The matrix k(x_i, y_j), with y = x by default, written to the float64 ``out`` if given."""
+    x = _checks.points("x", x)
+    y = x if y is None else _checks.points("y", y, x.shape[1])
+    loops, potential = _backend.loops(backend), potential_of(kernel, x.shape[1])
+    shape = (len(x), len(y))
+    if out is not None:
+        if not isinstance(out, np.ndarray):
+            raise _checks.BadTypeError(f"out must be a NumPy array; got {_checks.brief(out)}")
+        if out.shape != shape or out.dtype != np.float64 or not out.flags.writeable:
+            raise ValueError(
+                f"out must be a writable float64 array of shape {shape}; got a "
+                f"{'writable' if out.flags.writeable else 'read-only'} {out.dtype} array of "
+                f"shape {out.shape}"
+            )
+        if np.may_share_memory(out, x) or np.may_share_memory(out, y):
+            raise ValueError("out overlaps x or y; give it memory of its own")
+        if out.flags.carray:
+            loops.gram(potential, x, y, np.asarray(out))
+            return out
+    _limits.need_memory(
+        8 * len(x) * len(y),
+        f"a {len(x):,} × {len(y):,} kernel matrix",
+        "ops.kernel_matvec multiplies by it without forming it",
+    )
+    matrix = np.empty(shape)
+    loops.gram(potential, x, y, matrix)
+    if out is None:
+        return matrix
+    out[...] = matrix
+    return out
+
+
+def kernel_matvec(
+    x: ArrayLike, y: ArrayLike, v: ArrayLike, *, kernel: Kernel, backend: Backend = "numba"
+) -> Array:
+    """K(x, y) @ v without forming K. v has shape (len(y),) or (len(y), columns).
+
+    If x and y hold the same points, each pair is visited once.
+    """
+    x = _checks.points("x", x)
+    y = _checks.points("y", y, x.shape[1])
+    v = _checks.array("v", v, 1e290)
+    if v.ndim not in (1, 2) or len(v) != len(y):
+        raise ValueError(f"v must have shape ({len(y)},) or ({len(y)}, columns); got {v.shape}")
+    loops, potential = _backend.loops(backend), potential_of(kernel, x.shape[1])
+    _need_pairs(len(x), v.size, x.shape[1])
+    result = np.empty((len(x), *v.shape[1:]))
+    same = np.array_equal(x, y)
+    for column, target in zip(np.atleast_2d(v.T), np.atleast_2d(result.T), strict=True):
+        if same:
+            target[:] = loops.self_sums(potential, x, column)[0]
+        else:
+            target[:] = loops.cross_sums(potential, x, y, column)[0]
+    return result
