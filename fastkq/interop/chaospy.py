@@ -1,0 +1,18 @@
+"""chaospy's layout of a rule. chaospy itself is not imported."""
+
+from fastkq import _checks
+from fastkq._specs import Array
+from fastkq.measures import mass_of
+from fastkq.rule import Rule
+
+__all__ = ["to_quadrature"]
+
+
+def to_quadrature(rule: Rule) -> tuple[Array, Array]:
+    """Abscissas (dim, n) and probability weights (n,), as ``chaospy.generate_quadrature`` gives.
+
+    The weights are divided by the measure's mass. Their sum differs from 1 by about ``rule.wce``.
+    """
+    if not isinstance(rule, Rule):
+        raise _checks.BadTypeError(f"rule must be a fastkq.Rule; got {_checks.brief(rule)}")
+    return rule.nodes.T.copy(), rule.weights / mass_of(rule.measure)

@@ -1,0 +1,94 @@
+"""Emukit: a quadrature kernel on fastkq's loops and embeddings. Needs ``fastkq[emukit]``."""
+
+from typing import Any
+
+import numpy as np
+
+from fastkq import _checks, ops
+from fastkq._optional import require
+from fastkq._specs import MATERN_POLYNOMIALS, Array
+from fastkq.embeddings import Problem
+from fastkq.kernels import Gaussian, Kernel, Matern
+from fastkq.measures import Lebesgue, Measure, Normal, Uniform
+
+__all__ = ["QuadratureKernel"]
+
+_Base: Any = require("emukit.quadrature.kernels", "emukit").QuadratureKernel
+_standard = require("emukit.quadrature.interfaces", "emukit")
+_measures = require("emukit.quadrature.measures", "emukit")
+_MATERNS = (_standard.IProductMatern12, _standard.IProductMatern32, _standard.IProductMatern52)
+
+
+class QuadratureKernel(_Base):
+    """Takes the place of Emukit's ``QuadratureRBF...`` and ``QuadratureProductMatern...`` classes.
+
+    ``kern`` is Emukit's wrapper of an RBF or product Matérn kernel, and ``measure`` its Lebesgue
+    or Gaussian measure. Both are read at every call, so fitted hyperparameters take effect.
+    """
+
+    def __init__(self, kern: Any, measure: Any, variable_names: str = "") -> None:
+        if not isinstance(kern, (_standard.IRBF, *_MATERNS)):
+            raise _checks.BadTypeError(
+                f"kern must be an Emukit IRBF or IProductMatern kernel; got {_checks.brief(kern)}"
+            )
+        if not isinstance(measure, _measures.LebesgueMeasure | _measures.GaussianMeasure):
+            raise _checks.BadTypeError(
+                "measure must be an Emukit LebesgueMeasure or GaussianMeasure; "
+                f"got {_checks.brief(measure)}"
+            )
+        super().__init__(kern, measure, variable_names)
+        self._last: tuple[Any, Any] = (None, None)
+
+    @property
+    def lengthscales(self) -> Array:
+        return np.asarray(self.kern.lengthscales, dtype=np.float64)
+
+    @property
+    def variance(self) -> float:
+        return float(self.kern.variance)
+
+    def _problem(self, scale_factor: float = 1.0) -> Problem:
+        """Rebuilt only when a parameter has changed: an acquisition loop calls this very often."""
+        m, lengthscale = self.measure, scale_factor * self.lengthscales
+        gaussian = isinstance(m, _measures.GaussianMeasure)
+        parts = (m.mean, m.variance) if gaussian else (m.domain.lower_bounds, m.domain.upper_bounds)
+        key, (known, problem) = np.concatenate([lengthscale, *parts]).tobytes(), self._last
+        if key != known:
+            kind: Any = Normal if gaussian else Uniform if m.is_normalized else Lebesgue
+            measure: Measure = kind(*parts)
+            kernel: Kernel = Gaussian(lengthscale)
+            if isinstance(self.kern, _MATERNS):
+                kernel = Matern(self.kern.nu, lengthscale)
+            problem = Problem(kernel, measure, self.input_dim)
+            self._last = key, problem
+        return problem  # type: ignore[no-any-return]
+
+    def K(self, x1: Array, x2: Array) -> Array:
+        matrix = ops.gram(x1, x2, kernel=self._problem().kernel)
+        if self.variance != 1:
+            matrix *= self.variance
+        return matrix
+
+    def dK_dx1(self, x1: Array, x2: Array) -> Array:
+        family, nu, lengthscale = self._problem().potential
+        matrix, lengthscale = self.K(x1, x2), lengthscale[:, None, None]
+        u = (np.asarray(x2).T[:, None, :] - np.asarray(x1).T[:, :, None]) / lengthscale
+        if family == "matern":
+            c, p = np.sqrt(2 * nu), np.polynomial.Polynomial(MATERN_POLYNOMIALS[int(nu)])
+            u = c * np.sign(u) * (p - p.deriv())(c * np.abs(u)) / p(c * np.abs(u))
+        u /= lengthscale
+        u *= matrix
+        return np.asarray(u)
+
+    def qK(self, x2: Array, scale_factor: float = 1.0) -> Array:
+        problem = self._problem(scale_factor)
+        return self.variance * problem.mass * problem.z(_checks.points("x2", x2, problem.dim))[None]
+
+    def qKq(self) -> float:
+        problem = self._problem()
+        return self.variance * problem.mass**2 * problem.k0
+
+    def dqK_dx(self, x2: Array) -> Array:
+        problem = self._problem()
+        gradient = problem.z_and_gradient(_checks.points("x2", x2, problem.dim))[1]
+        return self.variance * problem.mass * gradient.T

@@ -1,0 +1,98 @@
+"""Pictures of rules and of their errors. They need the extra ``fastkq[plot]``.
+
+Without ``ax`` a picture is drawn on a new figure that pyplot does not know; save it with
+``ax.figure.savefig``.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq import _checks
+from fastkq._optional import require
+from fastkq.rule import Rule
+
+__all__ = ["errors", "nodes"]
+
+_POSITIVE, _NEGATIVE = "#1f5fa8", "#d1342b"
+
+
+def _new_axes(size: tuple[float, float], **options: Any) -> Any:
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    return figure.add_subplot(**options)
+
+
+def nodes(rule: Rule, *, ax: Any = None) -> Any:
+    """Draw the nodes with areas in proportion to their weights, and negative ones as red rings.
+
+    In 1-D the height is the weight. Above 3-D the first two axes are drawn. Returns the axes.
+    """
+    if not isinstance(rule, Rule):
+        raise _checks.BadTypeError(
+            f"rule must be a Rule; got {_checks.brief(rule)}. Wrap nodes as Rule(nodes, weights)"
+        )
+    (n, dim), w = rule.nodes.shape, rule.weights
+    if ax is None:
+        ax = _new_axes((5, 3.2) if dim == 1 else (5, 5), projection="3d" if dim == 3 else None)
+    elif (dim == 3) != (ax.name == "3d"):
+        raise ValueError(f"ax is {ax.name!r} but dim is {dim}; use projection='3d' exactly in 3-D")
+    columns = [rule.nodes[:, 0], w] if dim == 1 else list(rule.nodes.T[: 3 if dim == 3 else 2])
+    scale = (ax.get_position().width * ax.figure.get_figwidth() / 4) ** 2
+    area = np.abs(w) / max(np.abs(w).mean(), 1e-300) * min(45, (3000 if dim == 3 else 6000) / n)
+    area = np.clip(area * scale, min(2, 3000 / n), 900)
+    styles = (
+        (w >= 0, {"color": _POSITIVE, "linewidths": 0}),
+        (w < 0, {"facecolors": "none", "edgecolors": _NEGATIVE, "label": "negative weight"}),
+    )
+    for chosen, style in styles:
+        if chosen.any():
+            ax.scatter(*(c[chosen] for c in columns), s=area[chosen], rasterized=n > 5000, **style)
+    if (w < 0).any():
+        legend = ax.legend(loc="upper right", fontsize="small")
+        legend.legend_handles[0].set_sizes([30])
+    lower, upper = rule.measure._support()
+    if dim == 1:
+        ax.vlines(columns[0], 0, w, colors=np.where(w < 0, _NEGATIVE, _POSITIVE), linewidth=0.6)
+        ax.axhline(0, color="0.6", linewidth=0.6)
+    elif dim != 3 and np.isfinite(lower).all():
+        corners = ([lower[0], upper[0], upper[0], lower[0]], [lower[1]] * 2 + [upper[1]] * 2)
+        ax.fill(*corners, fill=False, edgecolor="0.7", linewidth=0.8, zorder=0)
+        if 0.2 * (upper[0] - lower[0]) < upper[1] - lower[1] < 5 * (upper[0] - lower[0]):
+            ax.set_aspect("equal")
+    ax.set(xlabel="x1", ylabel="weight" if dim == 1 else "x2")
+    if dim == 3:
+        ax.set(zlabel="x3")
+        ax.set_box_aspect((1, 1, 1), zoom=0.88)
+    ax.set_title(f"{n:,} nodes" + (f", axes 1 and 2 of {dim}" if dim > 3 else ""))
+    return ax
+
+
+def errors(
+    curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, squared: bool = False, ax: Any = None
+) -> Any:
+    """Draw error against n, one line for each ``label: (n, errors)``. Returns the axes.
+
+    ``errors`` holds e, with shape (len(n),), or (len(n), runs) for a median line in a band from
+    the least to the largest. With ``squared`` the picture shows e².
+    """
+    if not isinstance(curves, Mapping) or not curves:
+        raise ValueError(f"curves must map labels to (n, errors); got {_checks.brief(curves)}")
+    ax = _new_axes((6.4, 4.2)) if ax is None else ax
+    for label, (sizes, values) in curves.items():
+        n, e = _checks.array("n", sizes), _checks.points(f"errors of {label!r}", values)
+        if n.shape != e.shape[:1] or e.min() <= 0:
+            raise ValueError(
+                f"{label!r} needs one row of positive errors for each n; got n of shape {n.shape} "
+                f"and errors of shape {e.shape}, the least being {e.min()}"
+            )
+        e = e**2 if squared else e
+        (line,) = ax.semilogy(n, np.median(e, axis=1), marker="o", markersize=3, label=label)
+        if e.shape[1] > 1:
+            band = (e.min(axis=1), e.max(axis=1))
+            ax.fill_between(n, *band, color=line.get_color(), alpha=0.18, linewidth=0)
+    ax.set(xlabel="nodes n", ylabel=("squared " if squared else "") + "worst-case error")
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize="small")
+    return ax
