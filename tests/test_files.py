@@ -1,0 +1,109 @@
+import errno
+import os
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import fastkq as kq
+
+X = [[0.25, 0.5], [0.75, 0.125], [0.5, 1.0]]
+SAVED = {
+    "uniform": (kq.Gaussian(0.5), kq.Uniform([0, 0], [1, 2])),
+    "lebesgue": (kq.Matern(1.5, [1, 2]), kq.Lebesgue([-1, 0], [1, 2])),
+    "normal": (kq.Gaussian([1, 2]), kq.Normal([0, 1], [[2, 1], [1, 3]])),
+    "empirical": (kq.Matern(0.5, 3), kq.Empirical(X, [1, 1, 2])),
+}
+
+
+def example(name="normal"):
+    return kq.Rule(X, [0.5, -0.25, 0.1], *SAVED[name], kq.Report("refine", "stalled", 7, "größe"))
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_format_1_opens_whole(data, name):
+    assert kq.load(data / "format1" / f"{name}.npz") == example(name)
+
+
+@pytest.mark.parametrize("name", SAVED)
+@pytest.mark.parametrize("file", ["rule.npz", "no suffix"])
+def test_round_trip(tmp_path, name, file):
+    example(name).save(str(tmp_path / file))
+    assert kq.load(tmp_path / file) == example(name)
+    assert os.listdir(tmp_path) == [file]
+    with np.load(tmp_path / file, allow_pickle=False) as entries:
+        assert dict(entries)["format_version"] == 1
+
+
+def test_csv_keeps_every_bit(tmp_path):
+    rng = np.random.default_rng(0)
+    rule = kq.Rule(
+        rng.normal(size=(50, 3)) * 10.0 ** rng.integers(-200, 70, (50, 3)), rng.normal(size=50)
+    )
+    rule.save(tmp_path / "rule.CSV")
+    assert (tmp_path / "rule.CSV").read_text().startswith("x1,x2,x3,weight\n")
+    assert kq.load(tmp_path / "rule.CSV") == rule
+
+
+def test_damage_is_an_error_or_harmless(tmp_path):
+    path = tmp_path / "rule.npz"
+    example().save(path)
+    whole = path.read_bytes()
+    for size in range(0, len(whole), 97):
+        path.write_bytes(whole[:size])
+        with pytest.raises(ValueError, match=r"rule\.npz is truncated or damaged"):
+            kq.load(path)
+    refused = 0
+    for at in range(0, len(whole), 7):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x5A]) + whole[at + 1 :])
+        try:
+            assert kq.load(path) == example()
+        except ValueError:
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ({"format_version": 2}, "version 2, newer.*upgrade"),
+        ({"nodes": np.eye(2)}, "Rule.save did not write it"),
+        ({"format_version": 1, "nodes": np.array([{}])}, "damaged"),
+    ],
+)
+def test_other_archives(tmp_path, entries, message):
+    np.savez(tmp_path / "other.npz", **entries)
+    with pytest.raises(ValueError, match=message):
+        kq.load(tmp_path / "other.npz")
+
+
+@pytest.mark.parametrize("file", ["rule.npz", "rule.csv"])
+@pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, file, failure):
+    def fail(_):
+        raise failure
+
+    (tmp_path / file).write_text("old")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(type(failure)):
+        example().save(tmp_path / file)
+    assert (tmp_path / file).read_text() == "old"
+    assert os.listdir(tmp_path) == [file]
+
+
+def test_saving_keeps_links_and_permissions(tmp_path):
+    target, link = tmp_path / "target.npz", tmp_path / "link.npz"
+    target.touch(mode=0o600)
+    link.symlink_to(target)
+    example().save(link)
+    assert link.is_symlink()
+    assert target.stat().st_mode & 0o777 == 0o600
+    assert kq.load(target) == example()
+
+
+def test_npy_holds_nodes(tmp_path):
+    np.save(tmp_path / "x.npy", np.float32(X))
+    assert_array_equal(kq.load(tmp_path / "x.npy").nodes, X)
+    (tmp_path / "x.npy").write_bytes((tmp_path / "x.npy").read_bytes()[:-3])
+    with pytest.raises(ValueError, match="truncated"):
+        kq.load(tmp_path / "x.npy")

@@ -1,0 +1,208 @@
+"""Each adapter against the real package."""
+
+import math
+import pickle
+
+import chaospy
+import GPy
+import numba
+import numpy as np
+import pytest
+import qmcpy
+from emukit.model_wrappers import gpy_quadrature_wrappers as wrappers
+from emukit.quadrature import kernels as emukit_kernels
+from emukit.quadrature.loop import VanillaBayesianQuadratureLoop
+from emukit.quadrature.measures import GaussianMeasure, LebesgueMeasure
+from emukit.quadrature.methods import VanillaBayesianQuadrature
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.integrate import qmc_quad
+from sklearn.gaussian_process import kernels as sklearn_kernels
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.svm import SVR
+
+import fastkq as kq
+from fastkq.interop import numba as blocks
+from fastkq.interop.chaospy import to_quadrature
+from fastkq.interop.emukit import QuadratureKernel
+from fastkq.interop.qmcpy import EnergyPoints
+from fastkq.interop.scipy import EnergyEngine, to_measure
+from fastkq.interop.sklearn import to_kernel
+
+X, Y = np.random.default_rng(0).random((2, 12, 2))
+
+
+@pytest.mark.parametrize("shift", [False, True])
+def test_qmc_quad(shift):
+    engine = EnergyEngine(2, rng=0, shift=shift)
+    result = qmc_quad(lambda x: np.abs(x[0] - x[1]), [0, 0], [2, 2], n_points=512, qrng=engine)
+    assert result.integral == pytest.approx(8 / 3, rel=2e-3)
+    assert 1e-8 < result.standard_error < 5e-3
+
+
+def test_the_engine_is_a_qmc_engine():
+    engine = EnergyEngine(2, rng=1)
+    first, second = engine.random(100), engine.random(100)
+    assert engine.num_generated == 200
+    assert not np.isin(first, second).all()
+    assert_array_equal(pickle.loads(pickle.dumps(engine)).reset().random(100), first)
+    assert_array_equal(engine.reset().fast_forward(100).random(100), second)
+    assert_allclose(stats.qmc.scale(first, [0, 2], [1, 6]).mean(axis=0), [0.5, 4])
+    assert engine.random(0).shape == (0, 2)
+
+
+def test_shifted_points_are_unbiased_where_plain_ones_are_not():
+    def mean_square(shift):
+        engine = EnergyEngine(1, rng=0, shift=shift)
+        return np.mean([engine.random(1) ** 2 for _ in range(600)])
+
+    assert mean_square(False) == pytest.approx(1 / 4)
+    assert mean_square(True) == pytest.approx(1 / 3, abs=0.04)
+
+
+def test_frozen_distributions():
+    assert to_measure(stats.uniform(1, 3)) == kq.Uniform(1, 4)
+    assert to_measure(stats.uniform([0, 1], 2)) == kq.Uniform([0, 1], [2, 3])
+    assert to_measure([stats.uniform(), stats.uniform(1, 2)]) == kq.Uniform([0, 1], [1, 3])
+    assert to_measure([stats.norm(), stats.norm(1, 3)]) == kq.Normal([0, 1], [1, 9])
+    joint = stats.multivariate_normal([1, 2], [[2, 1], [1, 3]])
+    assert kq.quadrature(60, measure=to_measure(joint), rng=0).integrate(
+        lambda x: x.prod(axis=1)
+    ) == pytest.approx(3, rel=1e-4)
+    for other in (stats.expon(), stats.norm, [stats.norm(), stats.uniform()], "norm"):
+        with pytest.raises(ValueError, match="Empirical"):
+            to_measure(other)
+
+
+def test_qmcpy_stopping_criterion():
+    integrand = qmcpy.Keister(EnergyPoints(2, replications=8, seed=0))
+    solution, data = qmcpy.CubQMCRepStudentT(integrand, abs_tol=2e-3).integrate()
+    assert solution == pytest.approx(integrand.get_exact_value(2), abs=2e-3)
+    assert data.n_rep > 256
+
+
+def test_qmcpy_points_repeat_by_seed_and_differ_by_replicate():
+    points = EnergyPoints(2, replications=2, seed=1)
+    x = points(32)
+    assert_array_equal(pickle.loads(pickle.dumps(points))(32), x)
+    others = [x[1], points(n_min=32, n_max=64)[0], points.spawn(1)[0](32)[0]]
+    assert not any(np.isin(x[0], other).any() for other in others)
+    assert EnergyPoints(3)(5).shape == (5, 3)
+
+
+def emukit_pair(name, measure):
+    if name == "RBF":
+        kern = wrappers.RBFGPy(GPy.kern.RBF(2, variance=1.7, lengthscale=[0.4, 0.9], ARD=True))
+    else:
+        kern = getattr(wrappers, f"{name}GPy")(lengthscales=np.array([0.4, 0.9]), variance=1.7)
+    theirs = getattr(emukit_kernels, f"Quadrature{name}{type(measure).__name__}")
+    return QuadratureKernel(kern, measure), theirs(kern, measure)
+
+
+@pytest.mark.parametrize(
+    ("name", "measure"),
+    [
+        ("RBF", GaussianMeasure(np.array([0.1, 1]), np.array([0.5, 2]))),
+        ("RBF", LebesgueMeasure.from_bounds([(0, 1), (-1, 2)], normalized=True)),
+        *[
+            (name, LebesgueMeasure.from_bounds([(0, 1), (-1, 2)]))
+            for name in ("RBF", "ProductMatern12", "ProductMatern32", "ProductMatern52")
+        ],
+    ],
+)
+def test_emukit_kernel_equals_its_own(name, measure):
+    ours, theirs = emukit_pair(name, measure)
+    calls = {"K": (X, Y[:5]), "dK_dx1": (X, Y[:5]), "dK_dx2": (X, Y[:5]), "qKq": ()}
+    calls |= dict.fromkeys(["qK", "Kq", "dqK_dx", "dKq_dx", "dKdiag_dx"], (X,))
+    for method, args in calls.items():
+        assert_allclose(
+            getattr(ours, method)(*args), getattr(theirs, method)(*args), rtol=1e-10, strict=True
+        )
+    assert pickle.loads(pickle.dumps(ours)).qKq() == ours.qKq()
+
+
+def test_emukit_loop_follows_fitted_hyperparameters():
+    def f(x):
+        return np.cos(3 * x.sum(axis=1, keepdims=True))
+
+    model = GPy.models.GPRegression(X, f(X), GPy.kern.RBF(2))
+    kern, measure = wrappers.RBFGPy(model.kern), LebesgueMeasure.from_bounds([(0, 1)] * 2)
+    ours = QuadratureKernel(kern, measure)
+    before = ours.qKq()
+    method = VanillaBayesianQuadrature(wrappers.BaseGaussianProcessGPy(ours, model), X, f(X))
+    VanillaBayesianQuadratureLoop(method).run_loop(f, 4)
+    assert ours.qKq() != before
+    assert ours.qKq() == pytest.approx(
+        emukit_kernels.QuadratureRBFLebesgueMeasure(kern, measure).qKq()
+    )
+    assert method.integrate()[0] == pytest.approx((2 * math.cos(3) - math.cos(6) - 1) / 9, abs=0.02)
+
+
+def test_sklearn_kernels():
+    for theirs in (
+        sklearn_kernels.RBF(0.3),
+        sklearn_kernels.RBF([0.3]),
+        sklearn_kernels.RBF([0.3, 2]),
+        sklearn_kernels.Matern(0.3, nu=np.inf),
+    ):
+        assert_allclose(to_kernel(theirs)(X, Y), theirs(X, Y), rtol=1e-13)
+    for nu in (0.5, 1.5, 2.5, 3.5):
+        theirs = sklearn_kernels.Matern(0.3, nu=nu)
+        assert_allclose(
+            to_kernel(theirs, dim=1)(X[:, :1], Y[:, :1]), theirs(X[:, :1], Y[:, :1]), rtol=1e-12
+        )
+    for dim in (None, 2):
+        with pytest.raises(ValueError, match="Euclidean"):
+            to_kernel(sklearn_kernels.Matern(), dim)
+    with pytest.raises(ValueError, match="RBF or Matern"):
+        to_kernel(2 * sklearn_kernels.RBF())
+
+
+@pytest.mark.parametrize("estimator", [SVR, KernelRidge])
+def test_ours_is_a_sklearn_kernel_callable(estimator):
+    ours, theirs = estimator(kernel=kq.Gaussian(0.5)), estimator(kernel="rbf", gamma=2)
+    assert_allclose(
+        *(model.fit(X, X.prod(axis=1)).predict(Y) for model in (ours, theirs)), rtol=1e-6
+    )
+
+
+def test_chaospy_expansion():
+    joint = chaospy.J(chaospy.Uniform(0, 2), chaospy.Uniform(-1, 3))
+    abscissas, weights = to_quadrature(
+        kq.quadrature(50, measure=kq.Lebesgue([0, -1], [2, 3]), rng=0)
+    )
+    assert abscissas.shape == (2, 50)
+    expansion = chaospy.generate_expansion(3, joint)
+    fitted = chaospy.fit_quadrature(expansion, abscissas, weights, abscissas[0] ** 2 * abscissas[1])
+    assert chaospy.E(fitted, joint) == pytest.approx(4 / 3)
+    assert fitted(1.5, 2) == pytest.approx(4.5)
+
+
+def test_blocks_inside_a_users_jitted_function():
+    @numba.njit
+    def theirs(x, lengths):
+        energy = blocks.riesz(x[0], x[1], 0) + blocks.riesz(x[0], x[1], -1.0)
+        return blocks.gaussian(x[0], x[1], 0.5), blocks.matern(x[0], x[1], 2.5, lengths), energy
+
+    energy = (kq.ops.riesz_energy(X[:2], 0) + kq.ops.riesz_energy(X[:2], -1)) / 2
+    expected = kq.Gaussian(0.5)(*X[:2]), kq.Matern(2.5, [1, 2])(*X[:2]), energy
+    assert_allclose(theirs(X, np.array([1.0, 2])), expected, rtol=1e-14)
+    with pytest.raises(ValueError, match="one entry per axis"):
+        theirs(X, np.ones(3))
+    with pytest.raises(ValueError, match="coincide"):
+        theirs(X * 0, np.ones(2))
+
+
+def test_a_missing_package_names_its_extra(python):
+    script = """
+        import sys
+        sys.modules.update(dict.fromkeys(["qmcpy", "emukit", "sklearn", "matplotlib"]))
+        import fastkq as kq
+        calls = "interop.qmcpy", "interop.emukit", "interop.sklearn.to_kernel(0)"
+        for call in (*calls, "plot.nodes(kq.Rule([0]))"):
+            try:
+                eval("kq." + call)
+            except ImportError as error:
+                print(str(error).split("'.")[-1])
+    """
+    assert python(script).split() == ["[qmcpy]'", "[emukit]'", "[sklearn]'", "[plot]'"]

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import nnls as scipy_nnls
+
+import fastkq as kq
+from fastkq import _linalg
+from fastkq._nnls import nnls
+from fastkq.embeddings import Problem
+from tests.exact import Exact, tensor_gauss
+
+
+@pytest.mark.parametrize(
+    ("n", "dim", "length"),
+    [(100, 2, None), (101, 2, None), (120, 3, None), (60, 7, None), (150, 2, 0.2), (90, 5, 8.0)],
+)
+def test_weights_reach_the_exact_optimum(n, dim, length):
+    x, exact = np.random.default_rng(n).random((n, dim)), Exact(dim, length)
+    w = kq.optimal_weights(x, kernel=length and kq.Gaussian(length))
+    assert exact.error2(x, w) <= 1.01 * exact.optimum2(x)
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+def test_weights_solve_the_normal_equations(backend):
+    x = np.random.default_rng(0).random((40, 2)) * 3
+    kernel, measure = kq.Matern(1.5, 0.6), kq.Lebesgue(0, 3)
+    w = kq.optimal_weights(x, kernel=kernel, measure=measure, backend=backend)
+    assert_allclose(kernel(x) @ w, 9 * Problem(kernel, measure, 2).z(x), rtol=1e-12)
+
+
+@pytest.mark.parametrize("kernel", [None, kq.Matern(2.5, 0.5)])
+@pytest.mark.parametrize("gap", [0, 1e-16])
+def test_repeated_nodes(kernel, gap):
+    x = np.random.default_rng(1).random((12, 2))
+    more = np.concatenate([x, x[:5] + gap])
+    w, once = kq.optimal_weights(more, kernel=kernel), kq.optimal_weights(x, kernel=kernel)
+    w[:5] += w[12:]
+    assert_allclose(w[:12], once, atol=1e-9)
+
+
+@pytest.mark.parametrize("counts", [[30, 30], [70, 70], [400]])
+def test_more_nodes_than_the_kernel_has_rank(counts):
+    x, _ = tensor_gauss(counts)
+    for nonnegative in (False, True):
+        w = kq.optimal_weights(x, nonnegative=nonnegative)
+        assert kq.worst_case_error(x, w) < 1e-14
+    assert w.min() >= 0
+
+
+@pytest.mark.parametrize("kernel", [kq.Gaussian(0.5), kq.Matern(2.5, 1)])
+def test_nonnegative_weights_meet_the_optimality_conditions(kernel):
+    x = np.random.default_rng(2).random((80, 2))
+    w = kq.optimal_weights(x, kernel=kernel, nonnegative=True)
+    slope = kernel(x) @ w - Problem(kernel, None, 2).z(x)
+    assert w.min() == 0
+    assert slope.min() > -1e-13
+    assert np.abs(slope[w > 0]).max() < 1e-13
+
+
+@pytest.mark.parametrize("shape", [(30, 12), (12, 30), (20, 20), (1, 3)])
+def test_nnls_agrees_with_scipy(shape):
+    rng = np.random.default_rng(3)
+    for _ in range(10):
+        a, b = rng.normal(size=shape), rng.normal(size=shape[0])
+        x = nnls(a, b, 1e-14)
+        assert x.min() >= 0
+        assert np.linalg.norm(a @ x - b) == pytest.approx(scipy_nnls(a, b)[1], abs=1e-11)
+
+
+@pytest.mark.parametrize("rank", [300, 170])
+def test_blocked_cholesky(monkeypatch, rank):
+    monkeypatch.setattr(_linalg, "_LAPACK_ROWS", 0)
+    a = np.random.default_rng(4).normal(size=(300, rank))
+    matrix = a @ a.T
+    root, order = _linalg.pivoted_cholesky(matrix.copy(), 1e-9)
+    assert len(root) == rank
+    assert_allclose(root.T @ root, matrix[order][:, order], atol=1e-10)
