@@ -1,0 +1,1 @@
+"""Benchmarks. `scripts/bench` runs them and rewrites the tables and pictures in docs/."""

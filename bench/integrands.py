@@ -2,9 +2,12 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import erf
+
+Integrand = Callable[[np.ndarray], np.ndarray]
 
 # The sum of each family's difficulty parameters.
 GENZ = {
@@ -16,7 +19,7 @@ GENZ = {
 }
 
 
-def genz(family, dim, rng):
+def genz(family: str, dim: int, rng: np.random.Generator) -> tuple[Integrand, float]:
     """A random member of the family, and its integral."""
     a, u = 0.1 + rng.random(dim), rng.random(dim)
     a *= GENZ[family] / a.sum()
@@ -38,7 +41,9 @@ def genz(family, dim, rng):
     return lambda x: np.exp(-np.abs(x - u) @ a), value
 
 
-def median_error(family, nodes, weights=None, members=40):
+def median_error(
+    family: str, nodes: np.ndarray, weights: np.ndarray | None = None, members: int = 40
+) -> float:
     """The median absolute error over a fixed set of members."""
     rng = np.random.default_rng(0)
     cases = [genz(family, nodes.shape[1], rng) for _ in range(members)]
@@ -50,7 +55,7 @@ _BOREHOLE_LOW = np.array([0.05, 100, 63070, 990, 63.1, 700, 1120, 9855])
 _BOREHOLE_HIGH = np.array([0.15, 50000, 115600, 1110, 116, 820, 1680, 12045])
 
 
-def borehole(x):
+def borehole(x: np.ndarray) -> np.ndarray:
     """Water flow through a borehole in m³ a year, with its eight inputs uniform on their ranges."""
     rw, r, tu, hu, tl, hl, length, kw = (_BOREHOLE_LOW + x * (_BOREHOLE_HIGH - _BOREHOLE_LOW)).T
     log = np.log(r / rw)
@@ -59,7 +64,7 @@ def borehole(x):
     )
 
 
-def borehole_mean():
+def borehole_mean() -> float:
     """By a tensor Gauss rule, in log r. The function is linear in the two heads."""
     rules = [np.polynomial.legendre.leggauss(q) for q in (10, 24, 5, 1, 7, 1, 7, 6)]
     axes = [((t + 1) / 2, w / 2) for t, w in rules]

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 
-def least_distance(x):
+def least_distance(x: np.ndarray) -> float:
     return KDTree(x).query(x, 2, workers=-1)[0][:, 1].min() * len(x) ** (1 / x.shape[1])
 
 
-def covering_radius(x, tolerance=0.004):
+def covering_radius(x: np.ndarray, tolerance: float = 0.004) -> float:
     """The farthest that any point of the closed cube is from x, by branch and bound."""
     n, dim = x.shape
     tree, h = KDTree(x), n ** (-1 / dim)

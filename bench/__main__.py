@@ -1,0 +1,59 @@
+"""Run benchmarks, and write each result between its markers in docs/."""
+
+import argparse
+import re
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from bench.common import Run
+
+DOCS = Path(__file__).parent.parent / "docs"
+SECTIONS = [
+    "machine",
+    "kernels",
+    "limits",
+    "loops",
+    "startup",
+    "points",
+    "named_kernels",
+    "ten_million",
+    "targets",
+    "curves",
+    "rivals",
+    "integrals",
+    "coverage",
+    "barrier",
+    "paper",
+]
+
+
+def publish(name: str, text: str, write: bool) -> None:
+    pattern = re.compile(rf"(<!-- bench {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    (page,) = (path for path in DOCS.glob("*.md") if pattern.search(path.read_text("utf-8")))
+    if write:
+        content = pattern.sub(
+            lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text("utf-8")
+        )
+        page.write_text(content, "utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"default: all of {', '.join(SECTIONS)}")
+    parser.add_argument(
+        "--tiny", action="store_true", help="small sizes, no peers, nothing written"
+    )
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        run = Run(args.tiny, Path(scratch) if args.tiny else DOCS / "img")
+        for name in args.sections or SECTIONS:
+            text = import_module(f"bench.{name}").section(run)
+            print(f"{name}: ok" if args.tiny else f"## {name}\n{text}\n", flush=True)
+            publish(name, text, write=not args.tiny)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""Timing, tables, and what a benchmark is told about its run."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A tiny run only shows that a benchmark still works: small sizes, and no peers."""
+
+    tiny: bool
+    images: Path
+
+    def pick(self, full: T, tiny: T) -> T:
+        return tiny if self.tiny else full
+
+    def save(self, figure: Any, name: str, caption: str) -> str:
+        """Write a picture, and return the Markdown that shows it."""
+        self.images.mkdir(parents=True, exist_ok=True)
+        figure.savefig(self.images / f"{name}.png", dpi=100)
+        return f"![{caption}](img/{name}.png)"
+
+
+def timed(call: Callable[[], T]) -> tuple[T, float]:
+    start = time.perf_counter()
+    result = call()
+    return result, time.perf_counter() - start
+
+
+def best_times(*calls: Callable[[], object], rounds: int = 7, budget: float = 4.0) -> list[float]:
+    """The least time of each call. They take turns, so that drift hits all alike.
+
+    A call drops out once it has used ``budget`` seconds. The caller has already compiled them.
+    """
+    times: list[list[float]] = [[] for _ in calls]
+    for _ in range(rounds):
+        for call, seen in zip(calls, times, strict=True):
+            if sum(seen) < budget:
+                seen.append(timed(call)[1])
+    return [min(seen) for seen in times]
+
+
+def ratio(value: float) -> str:
+    return f"{value:,.0f}×" if value >= 10 else f"{value:.2f}×" if value >= 0.1 else f"{value:.2g}×"
+
+
+def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
+    head = list(header)
+    lines = [head, ["---"] * len(head), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

@@ -1,0 +1,40 @@
+"""The default rule's error and time against n."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import fastkq as kq
+from bench.common import Run, ratio, timed
+from bench.targets import FLOOR, best_gauss
+
+
+def section(run: Run) -> str:
+    sizes = np.unique(
+        np.geomspace(1, run.pick(10_000, 3), run.pick(29, 2)).round().astype(int)
+    ).tolist()
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    error_ax, time_ax = figure.subplots(1, 2)
+    rise, slowest = 0.0, 0.0
+    kq.quadrature(3, 10, rng=0)
+    for dim in run.pick((1, 2, 3, 5, 10), (2,)):
+        rules, seconds = zip(
+            *(timed(lambda n=n, dim=dim: kq.quadrature(n, dim, rng=0)) for n in sizes), strict=True
+        )
+        errors = np.array([rule.wce for rule in rules])
+        style = {"marker": "o", "markersize": 3}
+        (line,) = error_ax.loglog(sizes, errors**2, label=f"{dim}-D", **style)
+        error_ax.loglog(
+            sizes, [best_gauss(n, dim) ** 2 for n in sizes], ":", color=line.get_color()
+        )
+        time_ax.loglog(sizes, seconds, **style)
+        steps = (errors[1:] / errors[:-1])[errors[1:] > FLOOR] ** 2
+        rise, slowest = max(rise, steps.max()), max(slowest, *seconds)
+    error_ax.set(xlabel="nodes n", ylabel="e²", title="solid: default rule; dotted: tensor Gauss")
+    time_ax.set(xlabel="nodes n", ylabel="seconds")
+    error_ax.legend()
+    for ax in (error_ax, time_ax):
+        ax.grid(alpha=0.3)
+    return (
+        f"{run.save(figure, 'auto', 'Error and time against n')}\n\nAbove the floor, e² at one of these "
+        f"sizes is at most {ratio(rise)} that at the size before. The slowest rule took {slowest:.0f} s."
+    )

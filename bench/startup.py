@@ -1,0 +1,70 @@
+"""Import time, compile time, peak memory, and how soon Ctrl-C is heard."""
+
+import tempfile
+
+from bench.common import Run, table
+from bench.process import measure
+
+IMPORT = """
+import numpy, scipy, numba
+t = time.perf_counter(); import fastkq; print(time.perf_counter() - t)
+"""
+FIRST = """
+import fastkq as kq
+from numba.core.event import install_recorder
+with install_recorder("numba:compile") as compiled:
+    t = time.perf_counter(); {call}
+print(time.perf_counter() - t, len(compiled.buffer) / 2)
+"""
+MEMORY = """
+import numpy as np, fastkq as kq
+x = np.random.default_rng(0).random(({n}, 3))
+kq.ops.riesz_gradient(x[:999], 1); before = peak()
+kq.ops.riesz_gradient(x, 1); print(peak(), peak() - before)
+"""
+# A timer's signal is delivered as Ctrl-C's is: between two Python instructions.
+DEAF = """
+import signal, numpy as np, fastkq as kq
+x = np.random.default_rng(0).random(({n}, 3))
+def call(n): {call}
+call({warm})
+heard = [time.perf_counter()]
+signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02); call({n}); signal.setitimer(signal.ITIMER_REAL, 0)
+print(np.diff(heard + [time.perf_counter()]).max())
+"""
+LONG_CALLS = {
+    "ops.riesz_gradient(x[:n], 1)": 120_000,
+    "points(n, 2)": 1_000_000,
+    "quadrature(n, 5)": 1000,
+    "optimal_weights(x[:n])": 6000,
+    "optimal_weights(x[:n], kernel=kq.Matern(1.5, 1))": 6000,
+}
+
+
+def section(run: Run) -> str:
+    seconds = min(measure(IMPORT)[0] for _ in range(run.pick(5, 1)))
+    rows = [["`import fastkq` after NumPy, SciPy and Numba", "under 0.3 s", f"{seconds:.2f} s"]]
+    first = ["quadrature(50, 2).wce", "quadrature(50, 2, method='pwgd').wce", "points(1000, 2)"]
+    for call in run.pick(first, ["quadrature(2, 1)"]):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (
+                measure(FIRST.format(call=f"kq.{call}"), NUMBA_CACHE_DIR=cache) for _ in "12"
+            )
+        result = f"{cold[0]:.1f} s; a second process takes {warm[0]:.1f} s and compiles {warm[1]:.0f} functions"
+        rows.append([f"first `{call}` after install", "about 10 s", result])
+    for n in run.pick((20_000, 200_000), (99,)):
+        whole, added = measure(MEMORY.format(n=n))
+        rows.append(
+            [
+                f"peak memory, Coulomb gradient, n = {n:,}",
+                "O(n)",
+                f"{added:.0f} MiB over {whole - added:.0f} MiB at rest",
+            ]
+        )
+    for call, n in run.pick(LONG_CALLS, {"points(n, 1)": 9}).items():
+        (gap,) = measure(DEAF.format(call=f"kq.{call}", n=n, warm=min(n, 30_000) // 2))
+        rows.append(
+            [f"longest wait for Ctrl-C in `{call}`, n = {n:,}", "about 1 s", f"{gap:.2f} s"]
+        )
+    return table(["what", "target", "measured"], rows)
