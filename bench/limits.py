@@ -76,7 +76,10 @@ def section(run: Run) -> str:
     (matrix := cases.MATRIX.ours(cases.MATRIX.points(side), "numba"))()
     _fill(np.empty((2, 2)))
     ours, fill = best_times(matrix, lambda: _fill(np.empty((side, side))), rounds=15)
-    rows.append([cases.MATRIX.name, "filling fresh memory", f"{fill / ours:.0%}"])
+    # The system clears new pages on the cores that do the arithmetic, so the two costs add.
+    both = fill + side**2 * 22 * limits["multiply-add"]
+    limit = "filling fresh memory (and with its 22 × multiply-add)"
+    rows.append([cases.MATRIX.name, limit, f"{fill / ours:.0%} ({both / ours:.0%})"])
     rates = ", ".join(f"{name} {1e-9 / seconds:.1f}" for name, seconds in limits.items())
     return (
         f"Billions of float64 operations a second, on all threads: {rates}, "

@@ -142,6 +142,8 @@ def evaluate(
         if batch.failure is not None:
             plain = isinstance(batch.failure, _BadResultError)
             reason = str(batch.failure) if plain else f"{batch.failure!r}"
+            if i == 0 and vectorized and not plain:
+                reason += " (if f takes one point, pass vectorized=False)"
             if i == start + len(part):
                 i, reason = start, f"{reason}, on {len(part)} nodes that each work alone"
             faults.append((i, reason, None if plain else batch.failure))

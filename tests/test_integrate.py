@@ -66,6 +66,7 @@ def test_an_integrand_may_change_its_argument():
     ("f", "vectorized", "message"),
     [
         (lambda x: 1.0, True, r"shape \(\) .* vectorized=False"),
+        (lambda p: math.cos(p[1]), True, "node 0, .*vectorized=False"),
         (lambda x: x.T, True, r"shape \(2, 49\)"),
         (lambda x: None, True, "must return numbers"),
         (lambda x: np.where(x[:, 0] > 0.4, np.nan, 1), True, "node 21, .* not finite"),

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastkq as kq
 from fastkq.embeddings import Problem
-from fastkq.methods.refine import orbits
+from fastkq.methods.refine import candidate, orbits
 from fastkq.methods.refine.feature_fit import FeatureFit
 from tests.exact import Exact, tensor_gauss
 
@@ -121,6 +121,16 @@ def test_never_worse_than_the_start(kernel):
         assert_sound(better, n)
         assert better.wce <= rule.wce * (1 + 1e-9)
         rule = better
+
+
+@pytest.mark.parametrize("lengths", [0.7, [0.5, 0.7, 0.9]])
+def test_padding_costs_no_accuracy(lengths):
+    rule = kq.quadrature(12, 3, kernel=kq.Gaussian(lengths), rng=0)
+    problem = Problem(rule.kernel, None, 3)
+    given = candidate.Candidate(rule.nodes, rule.weights, rule.wce, rule.report)
+    x, w, _, _ = candidate.padded(problem, given, 41, np.random.default_rng(0))
+    assert_sound(more := kq.Rule(x, w, rule.kernel), 41)
+    assert more.wce < rule.wce * (0.9 if lengths == 0.7 else 1.001)
 
 
 def test_an_unbeatable_start_comes_back():

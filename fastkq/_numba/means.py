@@ -45,7 +45,7 @@ def compile_mean(mean: Mean) -> Any:
     return type(mean)(*parts)
 
 
-def _gaussian_interval(mean: Any, k: int, x: float) -> Any:
+def _gaussian_interval(mean: Any, k: int, x: float, slopes: bool) -> Any:
     a = 1 / (_ROOT2 * mean.lengthscale[k])
     width = mean.upper[k] - mean.lower[k]
     below, above = a * (x - mean.lower[k]), a * (mean.upper[k] - x)
@@ -58,7 +58,7 @@ def _gaussian_interval(mean: Any, k: int, x: float) -> Any:
         middle2 = (far - length / 2) ** 2
         area = 2 / math.sqrt(math.pi) * length * math.exp(-middle2)
         area *= 1 + (2 * middle2 - 1) * length * length / 12
-    drop = -math.exp(-near * near) * math.expm1(-length * (far - near))
+    drop = -math.exp(-near * near) * math.expm1(-length * (far - near)) if slopes else 0.0
     return math.sqrt(math.pi) / 2 * area / length, math.copysign(drop, above - below) / width
 
 
@@ -71,24 +71,24 @@ def _decaying_integral(p: Array, start: float, length: float) -> float:
     if start > 750:
         return 0.0
     length = min(length, 750.0)
-    t1 = math.exp(-length) * length
+    decay = math.exp(-length)
+    t1 = decay * length
     t2 = t1 * length / 2
     t3 = t2 * length / 3
-    if length > 3:
-        tail = -math.expm1(-length) - t1 - t2 - t3
-    else:
-        tail, term, j = 0.0, t3, 4
-        while term > 1e-17 * tail:
-            term *= length / j
-            tail += term
-            j += 1
+    if length > 0.25:
+        tail = 1 - decay - t1 - t2 - t3
+    else:  # that difference would cancel: sum the rest of the exponential series
+        tail = 0.0
+        for j in range(15, 3, -1):
+            tail = (1 + tail) * (length * (1 / j))
+        tail *= t3
     area = 6 * p[3] * tail + (2 * p[2] + 6 * p[3] * start) * (tail + t3)
     area += (p[1] + start * (2 * p[2] + 3 * p[3] * start)) * (tail + t3 + t2)
     area += (p[0] + start * (p[1] + start * (p[2] + start * p[3]))) * (tail + t3 + t2 + t1)
-    return float(math.exp(-start) * area)
+    return float(math.exp(-start) * area if start else area)
 
 
-def _matern_interval(mean: Any, k: int, x: float) -> Any:
+def _matern_interval(mean: Any, k: int, x: float, slopes: bool) -> Any:
     p, q = MATERN_POLYNOMIALS[int(mean.nu)], _MATERN_SLOPES[int(mean.nu)]
     c = math.sqrt(2 * mean.nu) / mean.lengthscale[k]
     width = mean.upper[k] - mean.lower[k]
@@ -96,9 +96,9 @@ def _matern_interval(mean: Any, k: int, x: float) -> Any:
     near, far, length = min(below, above), max(below, above), c * width
     if near >= 0:
         area = _decaying_integral(p, 0.0, near) + _decaying_integral(p, 0.0, far)
-        drop = _decaying_integral(q, near, far - near)
     else:
-        area, drop = _decaying_integral(p, -near, length), _decaying_integral(q, -near, length)
+        area = _decaying_integral(p, -near, length)
+    drop = _decaying_integral(q, abs(near), min(far - near, length)) if slopes else 0.0
     return area / length, math.copysign(drop, above - below) / width
 
 
@@ -121,7 +121,7 @@ def _half_moments(c: float, x: float) -> tuple[float, float, float, float]:
     return m0, m0 * (c * r1), m0 * (c * r1) * (c * r2), m0 * (c * r1) * (c * r2) * (c * r3)
 
 
-def _matern_line(mean: Any, k: int, x: float) -> Any:
+def _matern_line(mean: Any, k: int, x: float, slopes: bool) -> Any:
     p, q = MATERN_POLYNOMIALS[int(mean.nu)], _MATERN_SLOPES[int(mean.nu)]
     rate = math.sqrt(2 * mean.nu) / mean.lengthscale[k]
     c, u = rate * mean.std[k], (x - mean.mean[k]) / mean.std[k]
@@ -136,20 +136,20 @@ def _matern_line(mean: Any, k: int, x: float) -> Any:
 _AXIS = {GaussianBox: _gaussian_interval, MaternBox: _matern_interval, MaternNormal: _matern_line}
 
 
-def _axis_mean(mean: Any, k: int, x: float) -> Any:
-    """One factor of a product mean, and its derivative."""
-    return _AXIS[type(mean)](mean, k, x)
+def _axis_mean(mean: Any, k: int, x: float, slopes: bool) -> Any:
+    """One factor of a product mean, and its derivative if ``slopes``."""
+    return _AXIS[type(mean)](mean, k, x, slopes)
 
 
 @overload(_axis_mean, jit_options=OPTIONS)
-def _choose_axis(mean: Any, k: int, x: float) -> Any:
+def _choose_axis(mean: Any, k: int, x: float, slopes: bool) -> Any:
     return _AXIS[mean.instance_class]
 
 
-def _product(mean: Any, point: Array, gradient: Array) -> Any:
+def _product(mean: Any, point: Array, gradient: Array, slopes: bool) -> Any:
     z = 1.0
     for k in range(len(point)):
-        value, slope = _axis_mean(mean, k, point[k])
+        value, slope = _axis_mean(mean, k, point[k], slopes)
         z *= value
         gradient[k] = slope / value if value > 0 else 0.0
     for k in range(len(point)):
@@ -157,7 +157,7 @@ def _product(mean: Any, point: Array, gradient: Array) -> Any:
     return z
 
 
-def _gaussian_normal(mean: Any, point: Array, gradient: Array) -> Any:
+def _gaussian_normal(mean: Any, point: Array, gradient: Array, slopes: bool) -> Any:
     dim = len(point)
     exponent = 0.0
     for k in range(dim):
@@ -176,7 +176,7 @@ def _gaussian_normal(mean: Any, point: Array, gradient: Array) -> Any:
     return z
 
 
-def _samples(mean: Any, point: Array, gradient: Array) -> Any:
+def _samples(mean: Any, point: Array, gradient: Array, slopes: bool) -> Any:
     dim = len(point)
     x, out = np.zeros((1, dim + 1, LANES)), np.zeros((1, dim + 1, LANES))
     for k in range(dim):
@@ -195,20 +195,20 @@ _MEANS = {
 }
 
 
-def mean_at(mean: Any, point: Array, gradient: Array) -> Any:
-    """z at one point. Its gradient is written to ``gradient``."""
-    return _MEANS[type(mean)](mean, point, gradient)
+def mean_at(mean: Any, point: Array, gradient: Array, slopes: bool) -> Any:
+    """z at one point. Its gradient is written to ``gradient``, and is right if ``slopes``."""
+    return _MEANS[type(mean)](mean, point, gradient, slopes)
 
 
 @overload(mean_at, jit_options=OPTIONS)
-def _choose_mean(mean: Any, point: Array, gradient: Array) -> Any:
+def _choose_mean(mean: Any, point: Array, gradient: Array, slopes: bool) -> Any:
     return _MEANS[mean.instance_class]
 
 
 @entry
-def _each_point(mean: Any, x: Array, z: Array, gradient: Array) -> None:
+def _each_point(mean: Any, x: Array, z: Array, gradient: Array, slopes: bool) -> None:
     for i in range(len(x)):
-        z[i] = mean_at(mean, x[i], gradient[i])
+        z[i] = mean_at(mean, x[i], gradient[i], slopes)
 
 
 def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, Array]:
@@ -218,5 +218,5 @@ def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, A
     compiled, x = compile_mean(mean), np.array(x, order="C")
     z, slopes = np.empty(len(x)), np.empty(x.shape)
     for start, stop in pairs.calls("kernel mean", len(x), 2000 * x.size):
-        _each_point(compiled, x[start:stop], z[start:stop], slopes[start:stop])
+        _each_point(compiled, x[start:stop], z[start:stop], slopes[start:stop], gradients)
     return z, slopes

@@ -168,11 +168,21 @@ def _end_coulomb(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: in
 
 
 def _begin_power(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
-    r2 = _squared_distance(len(scales), delta)
-    t, k = vecmath.reduce_log(r2)
-    store(row, _A + at, t)
-    store(row, _B + at, k)
-    store(row, _C + at, r2)
+    store(row, _C + at, _squared_distance(len(scales), delta))
+
+
+@inline
+def _continue_power(s: float, count: int, row: Any) -> None:
+    """From r² to the start of exp(-s/2 log r²), in three passes."""
+    for at in range(0, count * LANES, LANES):
+        t, k = vecmath.reduce_log(load(row, _C + at))
+        store(row, _A + at, t)
+        store(row, _B + at, k)
+    for at in range(0, count * LANES, LANES):
+        store(row, _A + at, vecmath.finish_log(load(row, _A + at), load(row, _B + at)))
+    for at in range(0, count * LANES, LANES):
+        exponent = load(row, _A + at) * (-s / 2)
+        _begin_exp(if_less(exponent, 710.0, exponent, 710.0), row, at)
 
 
 def _end_power(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
@@ -238,9 +248,7 @@ def prepare(
         _subtract(len(scales), here, y, first + slot, delta)
         _begin(kind, scales, delta, delta, row, slot * LANES)
     if _is_power(kind):
-        for at in range(0, count * LANES, LANES):
-            exponent = vecmath.finish_log(load(row, _A + at), load(row, _B + at)) * (-kind[0] / 2)
-            _begin_exp(if_less(exponent, 710.0, exponent, 710.0), row, at)
+        _continue_power(kind[0], count, row)
     if not (is_log(kind) or _is_coulomb(kind)):
         vecmath.finish_exp(row, count)
 

@@ -94,7 +94,7 @@ def _finish_block(
         across(kind, scales, Gradients(0), x, (i, i + 1), x, blocks, n, True, sums)
         for k in range(dim):
             point[k] = x[i // LANES, k, i % LANES]
-        mean_at(mean, point, g)
+        mean_at(mean, point, g, True)
         for k in range(dim):
             g[k] = axes[2, k] * sums[i // LANES, k, i % LANES] - field.pull * g[k]
             sums[i // LANES, k, i % LANES] = 0.0

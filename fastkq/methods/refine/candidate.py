@@ -1,5 +1,7 @@
 """A rule with positive weights and a known error, and the steps that can only improve it."""
 
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from fastkq._specs import Array
 from fastkq.embeddings import Problem
 from fastkq.error import estimate
+from fastkq.measures import Box
 from fastkq.methods import draws, quasi_newton
 from fastkq.methods.base import Outcome
 from fastkq.rule import Report
@@ -38,8 +41,26 @@ def noted(report: Report, note: str) -> Report:
     return Report(report.method, report.status, report.iterations, f"{report.message}; {note}")
 
 
+def _repeated(problem: Problem, given: Candidate, n: int) -> Candidate:
+    """Where all axes are alike, average the rule over permutations of them. No error can rise."""
+    dim = problem.dim
+    copies = min(n // len(given.nodes), math.factorial(min(dim, 20)))
+    if copies < 2 or not isinstance(problem.measure, Box):
+        return given
+    if (
+        not np.allclose(problem.potential.lengthscale, problem.potential.lengthscale[0], 1e-14, 0)
+        or np.ptp(problem.support, axis=1).any()
+    ):
+        return given
+    orders = itertools.islice(itertools.permutations(range(dim)), copies)
+    nodes = np.concatenate([given.nodes[:, order] for order in orders])
+    report = noted(given.report, f"averaged over {copies:,} orders of the axes")
+    return Candidate(nodes, np.tile(given.weights / copies, copies), given.error, report)
+
+
 def padded(problem: Problem, given: Candidate, n: int, rng: np.random.Generator) -> Candidate:
-    """Bring a rule up to n nodes, with new weights too small to raise its error by 0.1%."""
+    """Bring a rule up to n nodes. Leftover ones get weights too small to add 0.1% to its error."""
+    given = _repeated(problem, given, n)
     extra = n - len(given.nodes)
     if not extra:
         return given
