@@ -23,8 +23,8 @@ def _node_plots(run: Run, dim: int, rules: dict[str, kq.Rule]) -> str:
     figure = Figure(figsize=(13, 3.6), layout="constrained")
     for i, (name, rule) in enumerate(rules.items(), 1):
         ax = figure.add_subplot(1, 4, i, projection="3d" if dim == 3 else None)
-        kq.plot.nodes(rule, ax=ax).set_title(f"{name}, N = {len(rule.nodes)}", fontsize="medium")
-    return run.save(figure, f"paper_nodes_{dim}d", f"Nodes in {dim}-D")
+        kq.plot.nodes(rule, ax=ax).set_title(name, loc="left", fontsize="medium")
+    return run.save(figure, f"paper_nodes_{dim}d", f"{len(rule.nodes)} nodes in {dim}-D")
 
 
 def _verdict(wins: int, count: int) -> str:
@@ -64,7 +64,7 @@ def _claims(dim: int, rules: dict[str, list[list[kq.Rule]]]) -> list[list[str]]:
             ["it often beats M2", often, f"the better (P, M) wins at {wins[M2]} of {count} sizes"]
         )
         behind = np.median(best / error[M1])
-        verdict = ("held" if wins[M1] else "held in part") if 1 < behind < 10 else "did not hold"
+        verdict = _verdict((0.1 < behind < 10) * ((behind > 1) + (wins[M1] > 0)), 2)
         evidence = (
             f"its e² is a median {behind:.1f}× M1's, and lower at {wins[M1]} of {count} sizes"
         )

@@ -41,16 +41,17 @@ def nodes(rule: Rule, *, ax: Any = None) -> Any:
     columns = [rule.nodes[:, 0], w] if dim == 1 else list(rule.nodes.T[: 3 if dim == 3 else 2])
     scale = (ax.get_position().width * ax.figure.get_figwidth() / 4) ** 2
     area = np.abs(w) / max(np.abs(w).mean(), 1e-300) * min(45, (3000 if dim == 3 else 6000) / n)
-    area = np.clip(area * scale, min(2, 3000 / n), 900)
+    area = np.clip(area * scale, min(5, 3000 / n), 900)
     styles = (
         (w >= 0, {"color": _POSITIVE, "linewidths": 0}),
-        (w < 0, {"facecolors": "none", "edgecolors": _NEGATIVE, "label": "negative weight"}),
+        (w < 0, {"facecolors": "none", "edgecolors": _NEGATIVE, "label": "negative"}),
     )
     for chosen, style in styles:
         if chosen.any():
             ax.scatter(*(c[chosen] for c in columns), s=area[chosen], rasterized=n > 5000, **style)
     if (w < 0).any():
-        legend = ax.legend(loc="upper right", fontsize="small")
+        corner = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        legend = ax.legend(**corner, fontsize="small", frameon=False, handletextpad=0)
         legend.legend_handles[0].set_sizes([30])
     lower, upper = rule.measure._support()
     if dim == 1:
@@ -64,8 +65,9 @@ def nodes(rule: Rule, *, ax: Any = None) -> Any:
     ax.set(xlabel="x1", ylabel="weight" if dim == 1 else "x2")
     if dim == 3:
         ax.set(zlabel="x3")
-        ax.set_box_aspect((1, 1, 1), zoom=0.88)
-    ax.set_title(f"{n:,} nodes" + (f", axes 1 and 2 of {dim}" if dim > 3 else ""))
+        ax.locator_params(nbins=3)
+        ax.set_box_aspect((1, 1, 1), zoom=0.8)
+    ax.set_title(f"{n:,} nodes" + (f", axes 1 and 2 of {dim}" if dim > 3 else ""), loc="left")
     return ax
 
 

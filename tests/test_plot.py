@@ -12,7 +12,7 @@ def test_nodes_are_sized_by_weight_and_negatives_marked(dim):
     positive, negative = ax.collections[:2]
     assert_allclose(positive.get_sizes() / negative.get_sizes(), [1, 2, 3])
     assert_allclose(negative.get_offsets()[:, 0], rule.nodes[3:, 0])
-    assert negative.get_label() == "negative weight"
+    assert negative.get_label() == "negative"
     ax.figure.draw_without_rendering()
 
 
