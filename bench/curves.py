@@ -35,6 +35,8 @@ def section(run: Run) -> str:
     for ax in (error_ax, time_ax):
         ax.grid(alpha=0.3)
     return (
-        f"{run.save(figure, 'auto', 'Error and time against n')}\n\nAbove the floor, e² at one of these "
-        f"sizes is at most {ratio(rise)} that at the size before. The slowest rule took {slowest:.0f} s."
+        f"{run.save(figure, 'auto', 'Error and time against n')}\n\nAbove the floor, "
+        "e² at one of these "
+        f"sizes is at most {ratio(rise)} that at the size before. The slowest rule "
+        f"took {slowest:.0f} s."
     )

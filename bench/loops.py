@@ -1,6 +1,7 @@
 """Sweeps, threads, SBQ and the Emukit kernel, each against its own reference."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numba
 import numpy as np
@@ -73,6 +74,11 @@ def _sbq(run: Run) -> Row:
     return [what, "100×", ratio(resolving * count / sample / best_times(ours)[0])]
 
 
+def _on_copies(method: Callable[..., np.ndarray], x: np.ndarray, count: int) -> np.ndarray:
+    """A fresh array, or GPy answers from its cache."""
+    return method(*[x + 0] * count)
+
+
 def _emukit(run: Run) -> Iterator[Row]:
     import GPy
     from emukit.model_wrappers.gpy_quadrature_wrappers import ProductMatern32GPy, RBFGPy
@@ -94,10 +100,7 @@ def _emukit(run: Run) -> Iterator[Row]:
         for n in run.pick((20, 2000), (5,)):
             x, gains = np.random.default_rng(0).random((n, 3)), []
             for method, count in (("K", 2), ("qK", 1), ("dqK_dx", 1)):
-                # Fresh arrays, or GPy answers from its cache.
-                calls = [
-                    lambda f=getattr(k, method), x=x, count=count: f(*[x + 0] * count) for k in both
-                ]
+                calls = [partial(_on_copies, getattr(k, method), x, count) for k in both]
                 cases.assert_same(*(call() for call in calls), 1e-10)
                 mine, other = best_times(*calls, rounds=30, budget=1)
                 gains.append(ratio(other / mine))

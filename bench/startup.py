@@ -51,7 +51,10 @@ def section(run: Run) -> str:
             cold, warm = (
                 measure(FIRST.format(call=f"kq.{call}"), NUMBA_CACHE_DIR=cache) for _ in "12"
             )
-        result = f"{cold[0]:.1f} s; a second process takes {warm[0]:.1f} s and compiles {warm[1]:.0f} functions"
+        result = (
+            f"{cold[0]:.1f} s; a second process takes {warm[0]:.1f} s and compiles "
+            f"{warm[1]:.0f} functions"
+        )
         rows.append([f"first `{call}` after install", "about 10 s", result])
     for n in run.pick((20_000, 200_000), (99,)):
         whole, added = measure(MEMORY.format(n=n))

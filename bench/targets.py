@@ -73,8 +73,11 @@ def section(run: Run) -> str:
     shares = [(kq.quadrature(n, dim, rng=n).wce, best_gauss(n, dim)) for n, dim in sorted(sizes)]
     worse = sum(ours > max(gauss * (1 + 1e-9), FLOOR) for ours, gauss in shares)
     return (
-        f"{table(header, rows)}\n\nOver every n from 20 to 50 in 2-D and to 100 in 3-D, e² is at least "
-        f"{ratio(over_paper)} below the paper's method (target: 1,000×). At the {len(sizes)} sizes of "
-        f"tensor Gauss rules up to 1,100 nodes in 1 to 6 dimensions, it is worse than theirs, and above "
+        f"{table(header, rows)}\n\nOver every n from 20 to 50 in 2-D and to 100 in "
+        "3-D, e² is at least "
+        f"{ratio(over_paper)} below the paper's method (target: 1,000×). At the "
+        f"{len(sizes)} sizes of "
+        "tensor Gauss rules up to 1,100 nodes in 1 to 6 dimensions, it is worse than "
+        "theirs, and above "
         f"the float64 floor, at {worse}."
     )
