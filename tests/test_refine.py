@@ -133,6 +133,15 @@ def test_padding_costs_no_accuracy(lengths):
     assert more.wce < rule.wce * (0.9 if lengths == 0.7 else 1.001)
 
 
+@pytest.mark.parametrize("method", ["refine", "relax"])
+def test_degenerate_starts_and_supports(method):
+    rule = kq.quadrature(4, start=np.full((4, 2), 0.5), method=method, rng=0)
+    assert len(np.unique(rule.nodes, axis=0)) == 4
+    assert rule.wce < kq.worst_case_error([[0.5, 0.5]]) / 3
+    point = kq.quadrature(3, measure=kq.Empirical([[1, 2]]), method=method, rng=0)
+    assert_array_equal(point.nodes, [[1, 2]] * 3)
+
+
 def test_an_unbeatable_start_comes_back():
     given = kq.quadrature(
         4, measure=kq.Empirical([[0, 0], [1, 0], [0, 1], [1, 2]]), kernel=kq.Gaussian(0.2)

@@ -52,14 +52,15 @@ class Problem:
         self.potential = potential_of(self.kernel, self.dim)
         self.backend = _checks.choice("backend", backend, ("numba", "numpy"))
         gaussian = isinstance(self.kernel, Gaussian)
-        self._pair: Any
+        pair: Any
         if isinstance(self.measure, Empirical):
-            self._pair = empirical
+            pair = empirical
         elif isinstance(self.measure, Box):
-            self._pair = gaussian_box if gaussian else matern_box
+            pair = gaussian_box if gaussian else matern_box
         else:
-            self._pair = gaussian_normal if gaussian else matern_normal
-        self.mean: Mean = self._pair.describe(self.potential, self.measure)
+            pair = gaussian_normal if gaussian else matern_normal
+        self._double_integral = pair.double_integral
+        self.mean: Mean = pair.describe(self.potential, self.measure)
         self.samples = len(self.measure.samples) if isinstance(self.measure, Empirical) else 0
         self.k0_is_costly = self.samples > 50_000
 
@@ -70,7 +71,7 @@ class Problem:
     @cached_property
     def k0(self) -> float:
         """∫∫ k dμ dμ."""
-        return float(self._pair.double_integral(self.mean, self.backend))
+        return float(self._double_integral(self.mean, self.backend))
 
     def z(self, x: Array) -> Array:
         """∫ k(x, y) dμ(y)."""

@@ -78,5 +78,6 @@ def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations
             options={"maxiter": iterations, "maxfun": 3 * iterations + 20, "ftol": 0, "gtol": 0},
         )
     endings: dict[int, Status] = {0: "converged", 1: "max_iterations"}
-    status = "converged" if settled() else endings.get(result.status, "stalled")
+    # SciPy reports no status if the bounds leave nothing free.
+    status = "converged" if settled() else endings.get(result.get("status", 0), "stalled")
     return Descent(*split(result.x), len(history), status)

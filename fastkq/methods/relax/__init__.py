@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq import _limits
+from fastkq import _checks, _limits
 from fastkq._specs import Array
 from fastkq.embeddings import Problem
 from fastkq.error import estimate
@@ -109,6 +109,8 @@ def first_points(request: Request, descend: bool) -> tuple[Array, Report]:
     )
     measure, dim = problem.standard.measure, problem.dim
     given = np.empty((0, dim)) if start is None else problem.to_standard(start)
+    if len(given):  # repeats feel equal forces and would never part, so new points replace them
+        given = given[_checks.distinct(given)[0]]
     if isinstance(measure, Empirical) or (start is not None and descend):
         drawn = [draws.spread(measure, n - len(given), rng)] if len(given) < n else []
         source = "samples" if start is None else "the start"
