@@ -7,7 +7,7 @@ import numpy as np
 import fastkq as kq
 from bench.common import Run, ratio, table
 from bench.points import sobol
-from fastkq.embeddings import Problem
+from fastkq.problem import Problem
 
 
 def _row(dim: int, n: int, seeds: range) -> list[str]:

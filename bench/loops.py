@@ -9,7 +9,7 @@ import numpy as np
 import fastkq as kq
 from bench import cases
 from bench.common import Run, best_times, ratio, table, timed
-from fastkq.embeddings import Problem
+from fastkq.problem import Problem
 
 Row = list[str]
 

@@ -4,9 +4,9 @@ The public interface is the names in ``__all__``, here and in ``bounds``, ``ops`
 modules of ``interop``. Everything else may change.
 """
 
-from fastkq import bounds, interop, ops, plot
-from fastkq._integrate import IntegrandError
-from fastkq._limits import LimitError
+from fastkq import _former_modules, bounds, interop, ops, plot
+from fastkq._support.integrands import IntegrandError
+from fastkq._support.limits import LimitError
 from fastkq.api import points, quadrature
 from fastkq.energies import KernelEnergy, TanakaEnergy
 from fastkq.error import RoundingFloorWarning, worst_case_error
@@ -23,6 +23,8 @@ from fastkq.rule import Report, Rule
 from fastkq.weights import optimal_weights
 
 __version__ = "0.1.0"
+
+_former_modules.install()
 
 __all__ = [
     "PWGD",

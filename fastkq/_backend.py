@@ -4,7 +4,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, Literal, TypeAlias
 
-from fastkq import _checks
+from fastkq._support import checks
 
 Backend: TypeAlias = Literal["numba", "numpy"]
 
@@ -14,7 +14,7 @@ def loops(backend: Any) -> ModuleType:
 
     With ``NUMBA_DISABLE_JIT=1`` the twins stand in: vector code cannot be interpreted.
     """
-    if _checks.choice("backend", backend, ("numba", "numpy")) == "numba":
+    if checks.choice("backend", backend, ("numba", "numpy")) == "numba":
         import numba
 
         if not numba.config.DISABLE_JIT:

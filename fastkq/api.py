@@ -5,10 +5,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq import _blas, _checks, _limits, _progress
 from fastkq._backend import Backend
-from fastkq._specs import Array
-from fastkq.embeddings import Problem
+from fastkq._support import blas, checks, limits
+from fastkq._support.progress import shown
+from fastkq._support.specs import Array
 from fastkq.kernels import Kernel
 from fastkq.measures import Measure, mass_of
 from fastkq.methods.auto import Auto
@@ -19,8 +19,9 @@ from fastkq.methods.pwgd import PWGD
 from fastkq.methods.refine import Refine
 from fastkq.methods.relax import Relax
 from fastkq.methods.sbq import SBQ
+from fastkq.problem import Problem
 from fastkq.rule import Rule
-from fastkq.weights import best_weights, need_weights
+from fastkq.weights.optimal import best_weights, need_weights
 
 __all__ = ["points", "quadrature"]
 
@@ -41,17 +42,17 @@ def _method(method: Any) -> Method:
     if isinstance(method, Method):
         return method
     if isinstance(method, type) and issubclass(method, Method):
-        raise _checks.BadTypeError(
+        raise checks.BadTypeError(
             f"method is the class {method.__name__}; pass {method.__name__}()"
         )
-    return METHODS[_checks.choice("method", method, METHODS)]()
+    return METHODS[checks.choice("method", method, METHODS)]()
 
 
 def _request(
     n: Any, dim: Any, kernel: Any, measure: Any, start: Any, rng: Any, backend: Any
 ) -> Request:
-    n = _checks.integer("n", n, most=_MOST_POINTS)
-    dim, source, weights = None if dim is None else _checks.dimension(dim), "dim", None
+    n = checks.integer("n", n, most=_MOST_POINTS)
+    dim, source, weights = None if dim is None else checks.dimension(dim), "dim", None
     if isinstance(start, Rule):
         weights = start.weights / mass_of(start.measure)
         if measure is None:
@@ -60,7 +61,7 @@ def _request(
             kernel = start.kernel
         start = start.nodes
     if start is not None:
-        start = _checks.points("start", start, dim)
+        start = checks.points("start", start, dim)
         dim, source = start.shape[1], f"start of shape {start.shape}"
         if len(start) > n:
             raise ValueError(
@@ -69,8 +70,8 @@ def _request(
     problem = Problem(kernel, measure, dim, backend, source)
     if start is not None:
         problem.inside("start", start)
-    _limits.need_memory(32 * n * (problem.dim + 1), f"n={n:,} in {problem.dim}-D", "lower n")
-    return Request(problem, n, _checks.generator(rng), start, weights)
+    limits.need_memory(32 * n * (problem.dim + 1), f"n={n:,} in {problem.dim}-D", "lower n")
+    return Request(problem, n, checks.generator(rng), start, weights)
 
 
 def quadrature(
@@ -102,10 +103,10 @@ def quadrature(
     backend : "numpy" runs the loops on their slow reference twins.
     """
     chosen = _method(method)
-    kind = chosen._weights if weights is None else _checks.choice("weights", weights, WEIGHTS)
+    kind = chosen._weights if weights is None else checks.choice("weights", weights, WEIGHTS)
     if isinstance(chosen, Auto):
         chosen = Auto(equal_weights=kind == "equal")
-    with _blas.one_thread(), _progress.shown(_checks.flag("progress", progress)):
+    with blas.one_thread(), shown(checks.flag("progress", progress)):
         request = _request(n, dim, kernel, measure, start, rng, backend)
         problem = request.problem
         if kind == "optimal" or (kind == "nonnegative" and chosen._weights is not None):
@@ -131,5 +132,5 @@ def points(
 
     The arguments are those of `quadrature`.
     """
-    with _blas.one_thread(), _progress.shown(_checks.flag("progress", progress)):
+    with blas.one_thread(), shown(checks.flag("progress", progress)):
         return Relax()._run(_request(n, dim, kernel, measure, None, rng, "numba")).nodes

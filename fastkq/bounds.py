@@ -11,11 +11,11 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fastkq import _checks, _limits
-from fastkq._specs import Array
-from fastkq.embeddings import Problem
+from fastkq._support import checks, limits
+from fastkq._support.specs import Array
 from fastkq.kernels import Gaussian
 from fastkq.measures import Box, Lebesgue, Uniform
+from fastkq.problem import Problem
 
 __all__ = [
     "error_bound",
@@ -32,11 +32,11 @@ _SLACK = 1 + 1e-12  # lets D = sqrt(2), t = 1 meet t >= D²/d
 
 
 def _dim(dim: Any) -> int:
-    return _checks.integer("dim", dim, least=2, most=_MOST_DIM)
+    return checks.integer("dim", dim, least=2, most=_MOST_DIM)
 
 
 def _distances(r: ArrayLike) -> Array:
-    r = _checks.array("r", r, _checks.LONGEST)
+    r = checks.array("r", r, checks.LONGEST)
     if r.size and r.min() <= 0:
         raise ValueError(f"r must be positive, as the potentials are singular at 0; got {r.min()}")
     return r
@@ -60,7 +60,7 @@ def fundamental_solution(r: ArrayLike, dim: int) -> Any:
 
 def heat_integral(r: ArrayLike, t: float, dim: int) -> Any:
     """H_t(r): the heat kernel (4πs)^(-d/2) exp(-r²/4s), integrated over s from 0 to t."""
-    distance, time, d = _distances(r), _checks.real("t", t, above=0), _dim(dim)
+    distance, time, d = _distances(r), checks.real("t", t, above=0), _dim(dim)
     u = distance**2 / (4 * time)
     if d == 2:
         return _finite(lambda: scipy.special.exp1(u) / (4 * math.pi))
@@ -86,20 +86,20 @@ def _smooth(r: Array, t: float, d: int) -> Any:
 
 def heat_constant(t: float, dim: int) -> float:
     """C_d(t): the value of G + H_t at r = 0."""
-    time, d = _checks.real("t", t, above=0), _dim(dim)
+    time, d = checks.real("t", t, above=0), _dim(dim)
     return float(_finite(lambda: _smooth(np.zeros(()), time, d)))
 
 
 def _pair_sum(x: Array, term: Callable[[Array], Any]) -> float:
     """Σ_{i≠j} term(r_ij), a row at a time."""
-    _limits.need_time(1e-7 * len(x) ** 2, f"the bound for {len(x):,} nodes", "use worst_case_error")
+    limits.need_time(1e-7 * len(x) ** 2, f"the bound for {len(x):,} nodes", "use worst_case_error")
     rows = (np.linalg.norm(x[:i] - x[i], axis=1) for i in range(1, len(x)))
     return float(_finite(lambda: 2 * np.sum([np.sum(term(r)) for r in rows])))
 
 
 def smoothed_energy(nodes: ArrayLike, t: float) -> float:
     """A_d(t): the mean of G + H_t over all n² ordered pairs of nodes."""
-    x = _checks.points("nodes", nodes)
+    x = checks.points("nodes", nodes)
     n, d = x.shape
     diagonal = n * heat_constant(t, d)
     return float((diagonal + _pair_sum(x, lambda r: _smooth(r, t, d))) / n**2)
@@ -107,8 +107,8 @@ def smoothed_energy(nodes: ArrayLike, t: float) -> float:
 
 def heat_tail(t: float, dim: int, diameter: float) -> float:
     """h(t), for a domain of this diameter D and t >= D²/d."""
-    t, d = _checks.real("t", t, above=0), _dim(dim)
-    least = _checks.real("diameter", diameter, above=0) ** 2 / d
+    t, d = checks.real("t", t, above=0), _dim(dim)
+    least = checks.real("diameter", diameter, above=0) ** 2 / d
     if t * _SLACK < least:
         raise ValueError(f"the theorem needs t >= diameter²/dim = {least:g}; got t={t}")
     growth = max(math.log(t / least), 0.0)
@@ -128,16 +128,16 @@ def gaussian_energy_bound(
     They lie in a domain of this diameter D. The theorem needs a >= √d / 2D and t >= D²/d; None
     takes that least t.
     """
-    x = _checks.points("nodes", nodes)
+    x = checks.points("nodes", nodes)
     n, d = len(x), _dim(x.shape[1])
-    a, diameter = _checks.real("a", a, above=0), _checks.real("diameter", diameter, above=0)
-    _checks.lengths("diameter", diameter)
+    a, diameter = checks.real("a", a, above=0), checks.real("diameter", diameter, above=0)
+    checks.lengths("diameter", diameter)
     time = diameter**2 / d if t is None else t
     tail = heat_tail(time, d, diameter)
     if a * _SLACK < math.sqrt(d) / (2 * diameter):
         least = math.sqrt(d) / (2 * diameter)
         raise ValueError(f"the theorem needs a >= sqrt(dim) / (2 diameter) = {least:g}; got a={a}")
-    _checks.apart("nodes", x)
+    checks.apart("nodes", x)
 
     def heat(r: Array) -> Any:
         if r.max() > diameter * _SLACK:
@@ -160,7 +160,7 @@ def error_bound(
 
     The nodes lie in the measure's box, and the kernel is a Gaussian with one lengthscale.
     """
-    x = _checks.points("nodes", nodes)
+    x = checks.points("nodes", nodes)
     problem = Problem(
         kernel, measure, _dim(x.shape[1]), "numpy", source=f"nodes of shape {x.shape}"
     )

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fastkq import _checks, _specs
-from fastkq._specs import Array, Field, Potential
-from fastkq.embeddings import Problem
+from fastkq._support import checks, specs
+from fastkq._support.specs import Array, Field, Potential
 from fastkq.measures import Box
+from fastkq.problem import Problem
 
 __all__ = ["KernelEnergy", "TanakaEnergy"]
 
@@ -32,9 +32,9 @@ class TanakaEnergy:
 
     def __post_init__(self) -> None:
         if self.power is not None:
-            object.__setattr__(self, "power", _checks.real("power", self.power, least=-15))
+            object.__setattr__(self, "power", checks.real("power", self.power, least=-15))
         if self.margin is not None:
-            object.__setattr__(self, "margin", _checks.real("margin", self.margin, above=0))
+            object.__setattr__(self, "margin", checks.real("margin", self.margin, above=0))
 
     def _terms(self, problem: Problem, n: int) -> tuple[Potential, Field]:
         dim = problem.dim
@@ -52,7 +52,7 @@ class TanakaEnergy:
         # (4π)^(d/2) over |d - 2| times the area of the unit sphere.
         pair = 4.0 if dim == 2 else 2 ** (dim - 1) * math.gamma(dim / 2) / abs(dim - 2)
         field = Field(pair / n**2, 2 / n, strength, margin, dim <= 2)
-        return _specs.riesz(float(dim - 2), dim), field
+        return specs.riesz(float(dim - 2), dim), field
 
     def _step(self, dim: int, field: Field) -> float:
         """The paper's 1 up to 3-D. Above, a step that the stiffer barrier does not bounce back."""

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq import _checks
-from fastkq._specs import Array, Potential
-from fastkq._value import Value
+from fastkq._support import checks
+from fastkq._support.specs import Array, Potential
+from fastkq._support.value import Value
 
 __all__ = ["Gaussian", "Kernel", "Matern"]
 
@@ -36,12 +36,12 @@ class Gaussian(_Stationary):
     lengthscale: float | Array
 
     def __init__(self, lengthscale: ArrayLike) -> None:
-        self._set(lengthscale=_checks.lengths("lengthscale", lengthscale))
+        self._set(lengthscale=checks.lengths("lengthscale", lengthscale))
 
     @classmethod
     def from_shape(cls, a: ArrayLike) -> "Gaussian":
         """exp(-a²|Δ|²), as the paper writes it."""
-        return cls(1 / (math.sqrt(2) * _checks.lengths("a", a)))
+        return cls(1 / (math.sqrt(2) * checks.lengths("a", a)))
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -52,10 +52,10 @@ class Matern(_Stationary):
     lengthscale: float | Array
 
     def __init__(self, nu: float, lengthscale: ArrayLike) -> None:
-        nu = _checks.real("nu", nu)
+        nu = checks.real("nu", nu)
         if nu not in (0.5, 1.5, 2.5, 3.5):
             raise ValueError(f"nu must be one of 0.5, 1.5, 2.5, 3.5; got {nu}")
-        self._set(nu=nu, lengthscale=_checks.lengths("lengthscale", lengthscale))
+        self._set(nu=nu, lengthscale=checks.lengths("lengthscale", lengthscale))
 
 
 Kernel: TypeAlias = Gaussian | Matern
@@ -63,8 +63,8 @@ Kernel: TypeAlias = Gaussian | Matern
 
 def checked_kernel(kernel: Any) -> Kernel:
     if not isinstance(kernel, Gaussian | Matern):
-        raise _checks.BadTypeError(
-            f"kernel must be a fastkq.Gaussian or fastkq.Matern; got {_checks.brief(kernel)} "
+        raise checks.BadTypeError(
+            f"kernel must be a fastkq.Gaussian or fastkq.Matern; got {checks.brief(kernel)} "
             "(fastkq.interop converts other libraries' kernels)"
         )
     return kernel
@@ -80,6 +80,6 @@ def potential_of(kernel: Any, dim: int) -> Potential:
         )
     if isinstance(kernel, Matern):
         # Past this the polynomial factors can outweigh an exponential that has underflowed.
-        _checks.integer("the dimension of a Matern kernel", dim, most=_checks.MAX_DIM)
+        checks.integer("the dimension of a Matern kernel", dim, most=checks.MAX_DIM)
         return Potential("matern", kernel.nu, np.full(dim, lengthscale))
     return Potential("gaussian", 0.0, np.full(dim, lengthscale))

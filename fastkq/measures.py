@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fastkq import _checks
-from fastkq._specs import Array
-from fastkq._value import Value
+from fastkq._support import checks
+from fastkq._support.specs import Array
+from fastkq._support.value import Value
 
 __all__ = ["Empirical", "Lebesgue", "Measure", "Normal", "Uniform"]
 
@@ -25,17 +25,17 @@ class Box(Value):
     upper: float | Array
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        low, high = _checks.per_axis("lower", lower), _checks.per_axis("upper", upper)
+        low, high = checks.per_axis("lower", lower), checks.per_axis("upper", upper)
         if np.ndim(low) and np.ndim(high) and np.size(low) != np.size(high):
             raise ValueError(
                 f"lower has {np.size(low)} entries and upper has {np.size(high)}; give each one "
                 "number, or one per axis"
             )
         if np.ndim(low) or np.ndim(high):
-            low, high = map(_checks.frozen, np.broadcast_arrays(low, high))
+            low, high = map(checks.frozen, np.broadcast_arrays(low, high))
         for axis, (a, b) in enumerate(zip(np.ravel(low), np.ravel(high), strict=True)):
-            if b - a < _checks.SHORTEST:
-                by = "" if a >= b else f" by at least {_checks.SHORTEST:g}"
+            if b - a < checks.SHORTEST:
+                by = "" if a >= b else f" by at least {checks.SHORTEST:g}"
                 raise ValueError(
                     f"lower must be below upper{by} on every axis; axis {axis} has lower={a}, "
                     f"upper={b}"
@@ -81,7 +81,7 @@ class Normal(Value):
     cov: float | Array
 
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
-        centre, spread = _checks.per_axis("mean", mean), _checks.array("cov", cov, 1e150)
+        centre, spread = checks.per_axis("mean", mean), checks.array("cov", cov, 1e150)
         dim = np.size(centre) if np.ndim(centre) or not spread.ndim else max(len(spread), 1)
         if spread.shape not in ((), (dim,), (dim, dim)):
             raise ValueError(
@@ -89,20 +89,20 @@ class Normal(Value):
                 f"mean; got shape {spread.shape}"
             )
         matrix = spread if spread.ndim == 2 else np.diag(np.full(dim, spread))
-        if np.diag(matrix).min() < _checks.SHORTEST**2:
-            raise ValueError(f"cov must have positive variances; got {_checks.brief(cov)}")
+        if np.diag(matrix).min() < checks.SHORTEST**2:
+            raise ValueError(f"cov must have positive variances; got {checks.brief(cov)}")
         std = np.sqrt(np.diag(matrix))
         correlation = matrix / np.outer(std, std)
         if np.abs(correlation - correlation.T).max() > 1e-7:
-            raise ValueError(f"cov must be symmetric; got {_checks.brief(cov)}")
+            raise ValueError(f"cov must be symmetric; got {checks.brief(cov)}")
         if np.linalg.eigvalsh(correlation)[0] < 1e-14:
             raise ValueError(
-                f"cov must be positive definite; got {_checks.brief(cov)}. Drop an axis that the "
+                f"cov must be positive definite; got {checks.brief(cov)}. Drop an axis that the "
                 "others determine"
             )
         if np.ndim(centre) or spread.ndim:
-            symmetric = _checks.frozen((matrix + matrix.T) / 2)
-            self._set(mean=_checks.frozen(np.full(dim, centre)), cov=symmetric)
+            symmetric = checks.frozen((matrix + matrix.T) / 2)
+            self._set(mean=checks.frozen(np.full(dim, centre)), cov=symmetric)
         else:
             self._set(mean=centre, cov=float(spread))
 
@@ -137,9 +137,9 @@ class Empirical(Value):
     weights: Array
 
     def __init__(self, samples: ArrayLike, weights: ArrayLike | None = None) -> None:
-        points = _checks.points("samples", samples)
+        points = checks.points("samples", samples)
         count = len(points)
-        mass = np.ones(count) if weights is None else _checks.vector("weights", weights, count)
+        mass = np.ones(count) if weights is None else checks.vector("weights", weights, count)
         if mass.min() < 0 or mass.max() == 0:
             worst = int(mass.argmin())
             raise ValueError(
@@ -147,7 +147,7 @@ class Empirical(Value):
             )
         if abs(math.fsum(mass) - 1) > 1e-15:  # scaling twice would change the last bits
             mass = mass / math.fsum(mass)
-        self._set(samples=_checks.frozen(points), weights=_checks.frozen(mass))
+        self._set(samples=checks.frozen(points), weights=checks.frozen(mass))
 
     @property
     def dim(self) -> int:
@@ -167,7 +167,7 @@ class Empirical(Value):
     def _is_uneven(self) -> bool:
         """Whether some points carry more mass than others."""
         points, weights = self._atoms()
-        return bool(np.ptp(np.bincount(_checks.distinct(points)[1], weights)) > 0)
+        return bool(np.ptp(np.bincount(checks.distinct(points)[1], weights)) > 0)
 
     def _support(self) -> tuple[Array, Array]:
         """The samples' bounding box: methods that move nodes keep them in it."""
@@ -179,7 +179,7 @@ class Empirical(Value):
         centre = lower + self.weights @ (self.samples - lower)
         std = np.sqrt(self.weights @ (self.samples - centre) ** 2)
         return centre, np.where(
-            (upper > lower) & (std > _checks.SHORTEST), _WIDTH_PER_STD * std, 1.0
+            (upper > lower) & (std > checks.SHORTEST), _WIDTH_PER_STD * std, 1.0
         )
 
     def _standard(self) -> "Empirical":
@@ -192,9 +192,9 @@ Measure: TypeAlias = Uniform | Lebesgue | Normal | Empirical
 
 def checked_measure(measure: Any) -> Measure:
     if not isinstance(measure, Uniform | Lebesgue | Normal | Empirical):
-        raise _checks.BadTypeError(
+        raise checks.BadTypeError(
             "measure must be a fastkq.Uniform, Lebesgue, Normal or Empirical; got "
-            f"{_checks.brief(measure)} (fastkq.interop.scipy converts SciPy's distributions)"
+            f"{checks.brief(measure)} (fastkq.interop.scipy converts SciPy's distributions)"
         )
     return measure
 

@@ -9,31 +9,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq import _backend, _checks, _limits, _specs
+from fastkq import _backend
 from fastkq._backend import Backend
-from fastkq._specs import Array
+from fastkq._support import checks, limits, specs
+from fastkq._support.specs import Array
 from fastkq.kernels import Kernel, potential_of
 
 __all__ = ["gram", "kernel_matvec", "riesz_energy", "riesz_gradient"]
 
 
 def _need_pairs(n: int, m: int, dim: int) -> None:
-    _limits.need_time(
-        _limits.pair_seconds(n * m, dim) / 8,
+    limits.need_time(
+        limits.pair_seconds(n * m, dim) / 8,
         f"a sum over {n:,} × {m:,} pairs",
         "split it into blocks, or use a multipole method such as fmm3dpy",
     )
 
 
 def _riesz(loop: str, x: ArrayLike, s: float, backend: Backend, singular_above: float) -> Any:
-    x, s = _checks.points("x", x, limit=1e300), _checks.real("s", s, above=-2)
+    x, s = checks.points("x", x, limit=1e300), checks.real("s", s, above=-2)
     _need_pairs(len(x), len(x), x.shape[1])
-    loops, potential = _backend.loops(backend), _specs.riesz(s, x.shape[1])
+    loops, potential = _backend.loops(backend), specs.riesz(s, x.shape[1])
     # The jitted loops need every r² to be a normal number; the twins reach the extremes.
     size = np.abs(x)
     ordinary = size.max() < 2.0**55 and not ((size > 0) & (size < 2.0**-440)).any()
     if s > singular_above:
-        _checks.apart("x", x)
+        checks.apart("x", x)
     for candidate in (loops, _backend.loops("numpy"))[0 if ordinary else 1 :]:
         with np.errstate(all="ignore"):
             result = getattr(candidate, loop)(potential, x)
@@ -67,13 +68,13 @@ def gram(
     backend: Backend = "numba",
 ) -> Array:
     """The matrix k(x_i, y_j), with y = x by default, written to the float64 ``out`` if given."""
-    x = _checks.points("x", x)
-    y = x if y is None else _checks.points("y", y, x.shape[1])
+    x = checks.points("x", x)
+    y = x if y is None else checks.points("y", y, x.shape[1])
     loops, potential = _backend.loops(backend), potential_of(kernel, x.shape[1])
     shape = (len(x), len(y))
     if out is not None:
         if not isinstance(out, np.ndarray):
-            raise _checks.BadTypeError(f"out must be a NumPy array; got {_checks.brief(out)}")
+            raise checks.BadTypeError(f"out must be a NumPy array; got {checks.brief(out)}")
         if out.shape != shape or out.dtype != np.float64 or not out.flags.writeable:
             raise ValueError(
                 f"out must be a writable float64 array of shape {shape}; got a "
@@ -85,7 +86,7 @@ def gram(
         if out.flags.carray:
             loops.gram(potential, x, y, np.asarray(out))
             return out
-    _limits.need_memory(
+    limits.need_memory(
         8 * len(x) * len(y),
         f"a {len(x):,} × {len(y):,} kernel matrix",
         "ops.kernel_matvec multiplies by it without forming it",
@@ -105,9 +106,9 @@ def kernel_matvec(
 
     If x and y hold the same points, each pair is visited once.
     """
-    x = _checks.points("x", x)
-    y = _checks.points("y", y, x.shape[1])
-    v = _checks.array("v", v, 1e290)
+    x = checks.points("x", x)
+    y = checks.points("y", y, x.shape[1])
+    v = checks.array("v", v, 1e290)
     if v.ndim not in (1, 2) or len(v) != len(y):
         raise ValueError(f"v must have shape ({len(y)},) or ({len(y)}, columns); got {v.shape}")
     loops, potential = _backend.loops(backend), potential_of(kernel, x.shape[1])

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq import _checks
-from fastkq._optional import require
+from fastkq._support import checks
+from fastkq._support.optional import require
 from fastkq.rule import Rule
 
 __all__ = ["errors", "nodes"]
@@ -30,8 +30,8 @@ def nodes(rule: Rule, *, ax: Any = None) -> Any:
     In 1-D the height is the weight. Above 3-D the first two axes are drawn. Returns the axes.
     """
     if not isinstance(rule, Rule):
-        raise _checks.BadTypeError(
-            f"rule must be a Rule; got {_checks.brief(rule)}. Wrap nodes as Rule(nodes, weights)"
+        raise checks.BadTypeError(
+            f"rule must be a Rule; got {checks.brief(rule)}. Wrap nodes as Rule(nodes, weights)"
         )
     (n, dim), w = rule.nodes.shape, rule.weights
     if ax is None:
@@ -80,10 +80,10 @@ def errors(
     the least to the largest. With ``squared`` the picture shows e².
     """
     if not isinstance(curves, Mapping) or not curves:
-        raise ValueError(f"curves must map labels to (n, errors); got {_checks.brief(curves)}")
+        raise ValueError(f"curves must map labels to (n, errors); got {checks.brief(curves)}")
     ax = _new_axes((6.4, 4.2)) if ax is None else ax
     for label, (sizes, values) in curves.items():
-        n, e = _checks.array("n", sizes), _checks.points(f"errors of {label!r}", values)
+        n, e = checks.array("n", sizes), checks.points(f"errors of {label!r}", values)
         if n.shape != e.shape[:1] or e.min() <= 0:
             raise ValueError(
                 f"{label!r} needs one row of positive errors for each n; got n of shape {n.shape} "

@@ -10,14 +10,14 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq import _checks, _integrate
-from fastkq._executors import checked_executor
-from fastkq._specs import Array
-from fastkq._value import Value
-from fastkq.embeddings import Problem
+from fastkq._support import checks, integrands
+from fastkq._support.executors import checked_executor
+from fastkq._support.specs import Array
+from fastkq._support.value import Value
 from fastkq.error import worst_case_error
 from fastkq.kernels import Kernel
 from fastkq.measures import Measure
+from fastkq.problem import Problem
 
 __all__ = ["Report", "Rule"]
 
@@ -43,8 +43,8 @@ class Report:
     message: str = ""
 
     def __post_init__(self) -> None:
-        _checks.choice("status", self.status, get_args(Status))
-        object.__setattr__(self, "iterations", _checks.integer("iterations", self.iterations, 0))
+        checks.choice("status", self.status, get_args(Status))
+        object.__setattr__(self, "iterations", checks.integer("iterations", self.iterations, 0))
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -66,17 +66,17 @@ class Rule(Value):
         report: Report | None = None,
     ) -> None:
         """Wrap nodes of your own. The defaults are those of `worst_case_error`."""
-        x = _checks.points("nodes", nodes)
+        x = checks.points("nodes", nodes)
         problem = Problem(kernel, measure, x.shape[1], source=f"nodes of shape {x.shape}")
         equal = np.full(len(x), problem.mass / len(x))
-        w = equal if weights is None else _checks.vector("weights", weights, len(x))
+        w = equal if weights is None else checks.vector("weights", weights, len(x))
         if not isinstance(report, Report | None):
-            raise _checks.BadTypeError(
-                f"report must be a Report or None; got {_checks.brief(report)}"
+            raise checks.BadTypeError(
+                f"report must be a Report or None; got {checks.brief(report)}"
             )
         self._set(
-            nodes=_checks.frozen(x),
-            weights=_checks.frozen(w),
+            nodes=checks.frozen(x),
+            weights=checks.frozen(w),
             kernel=problem.kernel,
             measure=problem.measure,
             report=report or Report("given", "unknown", 0),
@@ -108,9 +108,9 @@ class Rule(Value):
             If f raises, or returns a wrong shape or a value that is not finite.
         """
         if not callable(f):
-            raise _checks.BadTypeError(f"f must be a function; got {_checks.brief(f)}")
-        vectorized = _checks.flag("vectorized", vectorized)
-        values = _integrate.evaluate(f, self.nodes, vectorized, checked_executor(executor))
+            raise checks.BadTypeError(f"f must be a function; got {checks.brief(f)}")
+        vectorized = checks.flag("vectorized", vectorized)
+        values = integrands.evaluate(f, self.nodes, vectorized, checked_executor(executor))
         # Summing along the last axis is pairwise, and does not depend on BLAS threads.
         total = (np.ascontiguousarray(np.moveaxis(values, 0, -1)) * self.weights).sum(axis=-1)
         return total if total.ndim else total.item()

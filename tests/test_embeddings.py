@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastkq as kq
-from fastkq.embeddings import Problem
+from fastkq.problem import Problem
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 POLYNOMIALS = {0.5: [1], 1.5: [1, 1], 2.5: [1, 1, 1 / 3], 3.5: [1, 1, 2 / 5, 1 / 15]}

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 
 import fastkq as kq
-from fastkq.embeddings import Problem
 from fastkq.energies import energy_value
+from fastkq.problem import Problem
 
 BACKENDS = pytest.mark.parametrize("backend", ["numba", "numpy"])
 

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastkq as kq
-from fastkq.embeddings import Problem
 from fastkq.methods.refine import candidate, orbits
 from fastkq.methods.refine.feature_fit import FeatureFit
+from fastkq.problem import Problem
 from tests.exact import Exact, tensor_gauss
 
 SAMPLES = kq.Empirical(np.random.default_rng(0).gamma(3, size=(300, 2)), np.arange(300))

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls as scipy_nnls
 
 import fastkq as kq
-from fastkq import _linalg
-from fastkq._nnls import nnls
-from fastkq.embeddings import Problem
+from fastkq.problem import Problem
+from fastkq.weights import factors
+from fastkq.weights.nnls import nnls
 from tests.exact import Exact, tensor_gauss
 
 
@@ -69,9 +69,9 @@ def test_nnls_agrees_with_scipy(shape):
 
 @pytest.mark.parametrize("rank", [300, 170])
 def test_blocked_cholesky(monkeypatch, rank):
-    monkeypatch.setattr(_linalg, "_LAPACK_ROWS", 0)
+    monkeypatch.setattr(factors, "_LAPACK_ROWS", 0)
     a = np.random.default_rng(4).normal(size=(300, rank))
     matrix = a @ a.T
-    root, order = _linalg.pivoted_cholesky(matrix.copy(), 1e-9)
+    root, order = factors.pivoted_cholesky(matrix.copy(), 1e-9)
     assert len(root) == rank
     assert_allclose(root.T @ root, matrix[order][:, order], atol=1e-10)

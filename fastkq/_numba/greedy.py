@@ -11,7 +11,7 @@ from fastkq._numba.pairs import LARGE
 from fastkq._numba.potentials import compile_potential
 from fastkq._numba.simd import LANES
 from fastkq._numba.tile import kernel_row, pack
-from fastkq._specs import Array, Potential
+from fastkq._support.specs import Array, Potential
 
 _CHUNK = 64 * LANES
 

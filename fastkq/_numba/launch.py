@@ -33,7 +33,7 @@ def inline(function: Callable[..., Any]) -> Any:
 def _source_stamp() -> str:
     here = Path(__file__).parent
     digest = hashlib.sha256()
-    for path in sorted([*here.glob("*.py"), *here.parent.glob("_specs.py")]):
+    for path in sorted([*here.glob("*.py"), *here.parent.glob("_support/specs.py")]):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:10]
 

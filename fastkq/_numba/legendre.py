@@ -13,7 +13,7 @@ from fastkq._numba.launch import Parallel, inner
 from fastkq._numba.pairs import LARGE, calls
 from fastkq._numba.simd import LANES, fma, load, splat, store, total
 from fastkq._numba.tile import blank, pack, unpack
-from fastkq._specs import Array, Indices
+from fastkq._support.specs import Array, Indices
 
 _MOST_TASKS = 256
 

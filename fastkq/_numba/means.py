@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from fastkq import _specs
 from fastkq._numba import pairs
 from fastkq._numba.launch import OPTIONS, entry, inner
 from fastkq._numba.potentials import compile_potential
 from fastkq._numba.simd import LANES
 from fastkq._numba.tile import Both, across, pack
-from fastkq._specs import (
+from fastkq._support import specs
+from fastkq._support.specs import (
     MATERN_POLYNOMIALS,
     Array,
     GaussianBox,
@@ -37,7 +37,7 @@ class _PackedSamples(NamedTuple):
 
 def compile_mean(mean: Mean) -> Any:
     """The mean as `mean_at` takes it. Fresh copies give every call the same array types."""
-    if isinstance(mean, _specs.Samples):
+    if isinstance(mean, specs.Samples):
         kind, scales, _, factor = compile_potential(mean.potential, unroll=False)
         packed = pack(mean.points, mean.weights)
         return _PackedSamples(kind, scales, factor, packed, len(mean.points))
@@ -213,7 +213,7 @@ def _each_point(mean: Any, x: Array, z: Array, gradient: Array, slopes: bool) ->
 
 def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, Array]:
     """z as (n,), and its gradient as (n, dim), if wanted."""
-    if isinstance(mean, _specs.Samples):
+    if isinstance(mean, specs.Samples):
         return pairs.cross_sums(mean.potential, x, mean.points, mean.weights, gradients)
     compiled, x = compile_mean(mean), np.array(x, order="C")
     z, slopes = np.empty(len(x)), np.empty(x.shape)

@@ -10,7 +10,7 @@ from numba import prange
 from numpy.typing import NDArray
 
 from fastkq._numba.launch import Parallel, entry, inline, inner
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 
 _THREADS_FROM = 20_000  # points
 _SLAB = 4  # cells; a spline reaches 2 past its own, so alternate slabs never touch

@@ -9,7 +9,7 @@ import numpy as np
 from numba import prange
 
 from fastkq._numba.launch import Parallel, entry, inner
-from fastkq._specs import Array, Indices
+from fastkq._support.specs import Array, Indices
 
 _THREADS_FROM = 5_000  # points
 _CHUNK = 64  # cells

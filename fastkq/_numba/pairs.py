@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from fastkq import _progress
 from fastkq._numba.launch import Parallel
 from fastkq._numba.potentials import compile_potential
 from fastkq._numba.simd import LANES
@@ -26,7 +25,8 @@ from fastkq._numba.tile import (
     tile_blocks,
     unpack,
 )
-from fastkq._specs import Array, Potential
+from fastkq._support import progress
+from fastkq._support.specs import Array, Potential
 
 LARGE = 600_000  # pairs × (dim + 2) from which threads and unrolled axes repay their cost
 PER_CALL = 2_000_000_000  # the same unit: about 0.2 s between looks at Ctrl-C
@@ -39,7 +39,7 @@ def calls(label: str, steps: int, work: int, multiple: int = 1) -> Iterator[tupl
     if each >= steps:
         yield 0, steps
         return
-    with _progress.task(label, steps) as advance:
+    with progress.task(label, steps) as advance:
         for start in range(0, steps, each):
             yield start, min(start + each, steps)
             advance(min(each, steps - start))

@@ -25,7 +25,7 @@ from fastkq._numba.simd import (
     stack_room,
     store,
 )
-from fastkq._specs import MATERN_POLYNOMIALS, Potential
+from fastkq._support.specs import MATERN_POLYNOMIALS, Potential
 
 _MOST_UNROLLED_AXES = 12
 

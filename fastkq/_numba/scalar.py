@@ -10,7 +10,7 @@ import numba
 from numba.extending import overload
 
 from fastkq._numba.launch import OPTIONS
-from fastkq._specs import MATERN_POLYNOMIALS
+from fastkq._support.specs import MATERN_POLYNOMIALS
 
 _jit: Any = numba.njit(**OPTIONS)
 

@@ -15,7 +15,7 @@ from fastkq._numba.pairs import PER_CALL, calls
 from fastkq._numba.potentials import compile_potential
 from fastkq._numba.simd import LANES
 from fastkq._numba.tile import Gradients, across, blank, pack, unpack
-from fastkq._specs import (
+from fastkq._support.specs import (
     CONVERGED,
     RUNNING,
     SINGULAR,

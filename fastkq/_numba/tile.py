@@ -24,7 +24,7 @@ from fastkq._numba.simd import (
     store,
     total,
 )
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 
 
 class Values(NamedTuple):

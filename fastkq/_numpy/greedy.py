@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from fastkq._numpy.pairs import gram
-from fastkq._specs import Array, Potential
+from fastkq._support.specs import Array, Potential
 
 
 def residual_rows(potential: Potential, candidates: Array) -> Callable[[Array, int, int], None]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from fastkq._specs import Array, Indices
+from fastkq._support.specs import Array, Indices
 
 
 def _factors(t: Array, tree: Indices) -> Iterator[tuple[slice, Any, Any]]:

@@ -7,7 +7,15 @@ import numpy as np
 import scipy
 
 from fastkq._numpy.pairs import cross_sums, matern_polynomial
-from fastkq._specs import Array, GaussianBox, GaussianNormal, MaternBox, MaternNormal, Mean, Samples
+from fastkq._support.specs import (
+    Array,
+    GaussianBox,
+    GaussianNormal,
+    MaternBox,
+    MaternNormal,
+    Mean,
+    Samples,
+)
 
 
 @cache
@@ -67,7 +75,7 @@ def _half_line(p: np.polynomial.Polynomial, c: Array, u: Array) -> Array:
     bump = (
         half * p(c[:, None] * s) * np.exp(-c[:, None] * s - (u[..., None] + s) ** 2 / 2)
     ) @ weights
-    return np.where(b > 3, steep, bump) / math.sqrt(2 * math.pi)
+    return np.asarray(np.where(b > 3, steep, bump) / math.sqrt(2 * math.pi))
 
 
 def _matern_normal_factors(mean: MaternNormal, x: Array) -> tuple[Array, Array]:

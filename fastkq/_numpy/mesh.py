@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from fastkq._specs import Array, Indices
+from fastkq._support.specs import Array, Indices
 
 
 def _taps(x: Array, shape: tuple[int, ...]) -> Iterator[tuple[tuple[Indices, ...], Array, Array]]:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import scipy
 
-from fastkq._specs import Array, Indices
+from fastkq._support.specs import Array, Indices
 
 
 def overlaps(x: Array, sides: Array, cells: Indices, least: float, target: float) -> Array:

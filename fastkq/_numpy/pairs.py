@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastkq._specs import Array, Potential
+from fastkq._support.specs import Array, Potential
 
 
 def _strips(x: Array, y: Array) -> Iterator[tuple[slice, Array]]:

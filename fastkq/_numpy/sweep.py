@@ -4,7 +4,7 @@ import numpy as np
 
 from fastkq._numpy.means import kernel_mean
 from fastkq._numpy.pairs import point_gradient
-from fastkq._specs import (
+from fastkq._support.specs import (
     CONVERGED,
     RUNNING,
     SINGULAR,

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from fastkq import _progress
+from fastkq._support import progress
 from fastkq.cli import commands, options
 
 __all__ = ["main"]
@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
     try:
         args = options.parse(list(sys.argv[1:] if argv is None else argv))
-        with warnings.catch_warnings(), _progress.shown(sys.stderr.isatty(), _BAR_AFTER):
+        with warnings.catch_warnings(), progress.shown(sys.stderr.isatty(), _BAR_AFTER):
             warnings.showwarning = _show_warning
             getattr(commands, f"{args.command}_command")(args)
         sys.stdout.flush()

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fastkq import files, plot
-from fastkq._limits import LimitError
-from fastkq._optional import require
+from fastkq._support.limits import LimitError
+from fastkq._support.optional import require
 from fastkq.api import points, quadrature
 from fastkq.cli.options import kernel_from, measure_from
 from fastkq.error import RoundingFloorWarning

@@ -9,9 +9,9 @@ import numpy as np
 
 from fastkq import __version__, files
 from fastkq.api import METHODS, WEIGHTS
-from fastkq.embeddings import Problem
 from fastkq.kernels import Gaussian, Kernel, Matern
 from fastkq.measures import Lebesgue, Measure, Normal, Uniform
+from fastkq.problem import Problem
 
 _VECTORS = {
     "--lower": "the box's lower corner (default 0)",

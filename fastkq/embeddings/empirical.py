@@ -1,8 +1,8 @@
 """Any kernel against samples: z and k0 are sums over them."""
 
-from fastkq._quadratic import quadratic_form
-from fastkq._specs import Potential, Samples
+from fastkq._support.specs import Potential, Samples
 from fastkq.measures import Empirical
+from fastkq.summation.quadratic import quadratic_form
 
 
 def describe(potential: Potential, measure: Empirical) -> Samples:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastkq._specs import Array, GaussianBox, GaussianNormal, Indices, Mean, Samples
+from fastkq._support.specs import Array, GaussianBox, GaussianNormal, Indices, Mean, Samples
 
 _FAR = 13.7  # lengthscales, or inverse ones, at which the kernel or its transform is 1e-41
 _NOISE = 2e-16  # the rotation does not resolve features below this size

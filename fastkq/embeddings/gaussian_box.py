@@ -2,7 +2,7 @@
 
 import math
 
-from fastkq._specs import GaussianBox, Potential
+from fastkq._support.specs import GaussianBox, Potential
 from fastkq.measures import Box
 
 

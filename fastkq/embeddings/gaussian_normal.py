@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastkq._specs import GaussianNormal, Potential
+from fastkq._support.specs import GaussianNormal, Potential
 from fastkq.measures import Normal
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy
 
-from fastkq._specs import MATERN_POLYNOMIALS, MaternBox, Potential
+from fastkq._support.specs import MATERN_POLYNOMIALS, MaternBox, Potential
 from fastkq.measures import Box
 
 

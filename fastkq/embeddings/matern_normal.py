@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastkq._backend import loops
-from fastkq._specs import MaternNormal, Potential
+from fastkq._support.specs import MaternNormal, Potential
 from fastkq.measures import Normal
 
 

@@ -9,14 +9,14 @@ from typing import BinaryIO, Literal
 
 import numpy as np
 
-from fastkq import _checks, _limits, _progress
-from fastkq._specs import Array
-from fastkq.embeddings import Problem
+from fastkq._support import checks, limits, progress
+from fastkq._support.specs import Array
 from fastkq.files import archive, atomic, columns
 from fastkq.files.table import Table, read_table
 from fastkq.files.text import TableError
 from fastkq.kernels import Kernel
 from fastkq.measures import Empirical, Measure, checked_measure
+from fastkq.problem import Problem
 from fastkq.rule import Rule
 
 __all__ = ["load"]
@@ -29,7 +29,7 @@ def write_csv(stream: BinaryIO, nodes: Array, weights: Array | None) -> None:
     """Each number is written with the fewest digits that read back to the same bits."""
     names = [f"x{k + 1}" for k in range(nodes.shape[1])] + ["weight"] * (weights is not None)
     stream.write((",".join(names) + "\n").encode())
-    with _progress.task("writing", len(nodes)) as advance:
+    with progress.task("writing", len(nodes)) as advance:
         for start in range(0, len(nodes), _ROWS_PER_WRITE):
             part = slice(start, start + _ROWS_PER_WRITE)
             rows = nodes[part] if weights is None else np.column_stack([nodes[part], weights[part]])
@@ -74,11 +74,11 @@ def _naming(path: Path) -> Iterator[None]:
 def _read(path: Path, decimal: str | None) -> Rule | Table:
     """The content decides the format, but a .npz or .npy name must hold one."""
     if decimal is not None:
-        _checks.choice("decimal", decimal, (".", ","))
+        checks.choice("decimal", decimal, (".", ","))
     what, suffix = f"reading {path}", path.suffix.lower()
     binary = suffix in (".npz", ".npy")
     size = path.stat().st_size * (3 if binary else _BYTES_PER_BYTE)
-    _limits.need_memory(size, what, "use fewer rows" if binary else "convert it to .npy")
+    limits.need_memory(size, what, "use fewer rows" if binary else "convert it to .npy")
     content = path.read_bytes()
     if content.startswith(b"PK\x03\x04") and b"[Content_Types].xml" in content:
         raise ValueError(f"{path} is a spreadsheet or document; save it as CSV")
@@ -91,7 +91,7 @@ def _read(path: Path, decimal: str | None) -> Rule | Table:
             raise ValueError(
                 f"{path} is truncated or not an array ({error}); save it again"
             ) from error
-        points = _checks.points(str(path), array)
+        points = checks.points(str(path), array)
         return Table([f"x{k + 1}" for k in range(points.shape[1])], points, 1)
     with _naming(path):
         return read_table(content, decimal)
@@ -126,7 +126,7 @@ def load(
     """
     source = atomic.as_path(path)
     content = _read(source, decimal)
-    dim = None if dim is None else _checks.dimension(dim)
+    dim = None if dim is None else checks.dimension(dim)
     if isinstance(content, Rule):
         nodes, weights, report = content.nodes, content.weights, content.report
         kernel, measure = kernel or content.kernel, measure or content.measure
@@ -137,4 +137,4 @@ def load(
                 content, known, lambda d: Problem(None, measure, d).mass
             )
         weights, report = given, None  # type: ignore[assignment]
-    return Rule(_checks.points(str(source), nodes, dim), weights, kernel, measure, report)
+    return Rule(checks.points(str(source), nodes, dim), weights, kernel, measure, report)

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fastkq import _limits
+from fastkq._support import limits
 from fastkq.kernels import Gaussian, Matern
 from fastkq.measures import Empirical, Lebesgue, Normal, Uniform
 from fastkq.rule import Report, Rule
@@ -45,7 +45,7 @@ def write(stream: BinaryIO, rule: Rule) -> None:
 def _entries(path: Path, content: bytes) -> dict[str, Any]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        _limits.need_memory(3 * size, f"reading {path}", "open it on a larger machine")
+        limits.need_memory(3 * size, f"reading {path}", "open it on a larger machine")
         # Reading a member whole makes zipfile test its checksum.
         return {
             name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
@@ -72,7 +72,7 @@ def read(path: Path, content: bytes) -> Rule:
             version = int(entries["format_version"])
             if 1 <= version <= VERSION:
                 return _rule(entries)
-    except _limits.LimitError:
+    except limits.LimitError:
         raise
     except DAMAGE as error:
         raise ValueError(

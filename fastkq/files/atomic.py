@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from fastkq import _checks
+from fastkq._support import checks
 
 
 def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise _checks.BadTypeError(f"path must name a file; got {_checks.brief(path)}")
+        raise checks.BadTypeError(f"path must name a file; got {checks.brief(path)}")
     return Path(path)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 from fastkq.files.table import COORDINATE_NAME, WEIGHT_NAME, Table
 from fastkq.files.text import TableError
 

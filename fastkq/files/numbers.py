@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 from fastkq.files.text import Line, TableError
 
 # Loose, for telling rows of numbers from rows of names.

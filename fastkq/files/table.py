@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 from fastkq.files import numbers, text
 from fastkq.files.text import Line, TableError
 

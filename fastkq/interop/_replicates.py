@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 from fastkq.api import points
 
 

@@ -1,7 +1,7 @@
 """chaospy's layout of a rule. chaospy itself is not imported."""
 
-from fastkq import _checks
-from fastkq._specs import Array
+from fastkq._support import checks
+from fastkq._support.specs import Array
 from fastkq.measures import mass_of
 from fastkq.rule import Rule
 
@@ -14,5 +14,5 @@ def to_quadrature(rule: Rule) -> tuple[Array, Array]:
     The weights are divided by the measure's mass. Their sum differs from 1 by about ``rule.wce``.
     """
     if not isinstance(rule, Rule):
-        raise _checks.BadTypeError(f"rule must be a fastkq.Rule; got {_checks.brief(rule)}")
+        raise checks.BadTypeError(f"rule must be a fastkq.Rule; got {checks.brief(rule)}")
     return rule.nodes.T.copy(), rule.weights / mass_of(rule.measure)

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from fastkq import _checks, ops
-from fastkq._optional import require
-from fastkq._specs import MATERN_POLYNOMIALS, Array
-from fastkq.embeddings import Problem
+from fastkq import ops
+from fastkq._support import checks
+from fastkq._support.optional import require
+from fastkq._support.specs import MATERN_POLYNOMIALS, Array
 from fastkq.kernels import Gaussian, Kernel, Matern
 from fastkq.measures import Lebesgue, Measure, Normal, Uniform
+from fastkq.problem import Problem
 
 __all__ = ["QuadratureKernel"]
 
@@ -28,16 +29,20 @@ class QuadratureKernel(_Base):
 
     def __init__(self, kern: Any, measure: Any, variable_names: str = "") -> None:
         if not isinstance(kern, (_standard.IRBF, *_MATERNS)):
-            raise _checks.BadTypeError(
-                f"kern must be an Emukit IRBF or IProductMatern kernel; got {_checks.brief(kern)}"
+            raise checks.BadTypeError(
+                f"kern must be an Emukit IRBF or IProductMatern kernel; got {checks.brief(kern)}"
             )
         if not isinstance(measure, _measures.LebesgueMeasure | _measures.GaussianMeasure):
-            raise _checks.BadTypeError(
+            raise checks.BadTypeError(
                 "measure must be an Emukit LebesgueMeasure or GaussianMeasure; "
-                f"got {_checks.brief(measure)}"
+                f"got {checks.brief(measure)}"
             )
         super().__init__(kern, measure, variable_names)
         self._last: tuple[Any, Any] = (None, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The cached problem may be that of another release."""
+        self.__dict__.update(state, _last=(None, None))
 
     @property
     def lengthscales(self) -> Array:
@@ -82,7 +87,7 @@ class QuadratureKernel(_Base):
 
     def qK(self, x2: Array, scale_factor: float = 1.0) -> Array:
         problem = self._problem(scale_factor)
-        return self.variance * problem.mass * problem.z(_checks.points("x2", x2, problem.dim))[None]
+        return self.variance * problem.mass * problem.z(checks.points("x2", x2, problem.dim))[None]
 
     def qKq(self) -> float:
         problem = self._problem()
@@ -90,5 +95,5 @@ class QuadratureKernel(_Base):
 
     def dqK_dx(self, x2: Array) -> Array:
         problem = self._problem()
-        gradient = problem.z_and_gradient(_checks.points("x2", x2, problem.dim))[1]
+        gradient = problem.z_and_gradient(checks.points("x2", x2, problem.dim))[1]
         return self.variance * problem.mass * gradient.T

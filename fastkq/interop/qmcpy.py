@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fastkq import _checks
-from fastkq._optional import require
-from fastkq._specs import Array
+from fastkq._support import checks
+from fastkq._support.optional import require
+from fastkq._support.specs import Array
 from fastkq.interop._replicates import replicate
 
 __all__ = ["EnergyPoints"]
@@ -33,11 +33,11 @@ class EnergyPoints(_Base):
         shift: bool = True,
     ) -> None:
         if replications is not None:
-            replications = _checks.integer("replications", replications)
+            replications = checks.integer("replications", replications)
         self.parameters = ["shift"]
-        self.shift, self.randomize = _checks.flag("shift", shift), "TRUE"
-        dimension = _checks.integer("dimension", dimension, most=_checks.MAX_DIM)
-        super().__init__(dimension, replications, seed, d_limit=_checks.MAX_DIM, n_limit=2**32)
+        self.shift, self.randomize = checks.flag("shift", shift), "TRUE"
+        dimension = checks.integer("dimension", dimension, most=checks.MAX_DIM)
+        super().__init__(dimension, replications, seed, d_limit=checks.MAX_DIM, n_limit=2**32)
 
     def _gen_samples(self, n_min: int, n_max: int, return_binary: bool, warn: bool) -> Array:
         if return_binary:

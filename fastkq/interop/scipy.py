@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from fastkq import _checks
-from fastkq._specs import Array
+from fastkq._support import checks
+from fastkq._support.specs import Array
 from fastkq.interop._replicates import replicate
 from fastkq.measures import Normal, Uniform
 
@@ -25,14 +25,14 @@ class EnergyEngine(stats.qmc.QMCEngine):
     def __init__(self, d: int, *, rng: Any = None, shift: bool = False, seed: Any = None) -> None:
         if rng is not None and seed is not None:
             raise ValueError(f"rng={rng} and seed={seed} name the same thing; give only rng")
-        dim = _checks.integer("d", d, most=_checks.MAX_DIM)
-        super().__init__(d=dim, rng=_checks.generator(seed if rng is None else rng))
-        self._shift = _checks.flag("shift", shift)
+        dim = checks.integer("d", d, most=checks.MAX_DIM)
+        super().__init__(d=dim, rng=checks.generator(seed if rng is None else rng))
+        self._shift = checks.flag("shift", shift)
         # qmc_quad rebuilds the engine for each estimate from these and a new seed.
         self._init_quad = {"d": dim, "shift": self._shift}
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Array:
-        return replicate(_checks.integer("n", n, least=0), self.d, self.rng, self._shift)
+        return replicate(checks.integer("n", n, least=0), self.d, self.rng, self._shift)
 
 
 def to_measure(distribution: Any) -> Uniform | Normal:
@@ -63,5 +63,5 @@ def to_measure(distribution: Any) -> Uniform | Normal:
         return Normal(distribution.mean(), distribution.var())
     raise ValueError(
         "distribution must be a frozen uniform, norm or multivariate_normal; got "
-        f"{getattr(family, 'name', _checks.brief(distribution))}. Use an Empirical measure"
+        f"{getattr(family, 'name', checks.brief(distribution))}. Use an Empirical measure"
     )

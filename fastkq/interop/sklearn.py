@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fastkq import _checks
-from fastkq._optional import require
+from fastkq._support import checks
+from fastkq._support.optional import require
 from fastkq.kernels import Gaussian, Kernel, Matern
 
 __all__ = ["to_kernel"]
@@ -27,7 +27,7 @@ def to_kernel(kernel: Any, dim: int | None = None) -> Kernel:
             "pass the part that you need, such as kernel.k2"
         )
     lengthscale = np.squeeze(kernel.length_scale)  # it takes a list of one for a number too
-    if dim is not None and lengthscale.size not in (1, _checks.dimension(dim)):
+    if dim is not None and lengthscale.size not in (1, checks.dimension(dim)):
         raise ValueError(
             f"dim is {dim}, but the kernel has {lengthscale.size} lengthscales; make them agree"
         )

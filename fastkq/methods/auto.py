@@ -10,16 +10,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq import _checks
-from fastkq._specs import Array
-from fastkq.embeddings import Problem
+from fastkq._support import checks
+from fastkq._support.specs import Array
 from fastkq.measures import Box, Empirical
-from fastkq.methods import draws, relax
+from fastkq.methods import draws
 from fastkq.methods.base import Method, Outcome, Request
-from fastkq.methods.refine import COVERED, Refine, candidate, feature_fit, fitted, orbits
+from fastkq.methods.refine import candidate, feature_fit, orbits
 from fastkq.methods.refine.candidate import AT_FLOOR, Candidate
+from fastkq.methods.refine.method import COVERED, Refine, fitted
+from fastkq.methods.relax import method as relax
 from fastkq.methods.sbq import SBQ
 from fastkq.methods.tensor import Tensor
+from fastkq.problem import Problem
 from fastkq.rule import Report
 
 _LEAST_SECONDS = 0.5  # below it, symmetry is not worth its loss
@@ -59,7 +61,7 @@ def _tensor_report(tensor: Tensor) -> Report:
 def _all_samples(request: Request, measure: Empirical) -> Outcome | None:
     """The measure itself, if n nodes can hold it."""
     points, weights = measure._atoms()
-    first, group = _checks.distinct(points)
+    first, group = checks.distinct(points)
     if len(first) > request.n:
         return None
     index = np.arange(request.n) % len(first)

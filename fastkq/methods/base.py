@@ -5,8 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fastkq._specs import Array
-from fastkq.embeddings import Problem
+from fastkq._support.specs import Array
+from fastkq.problem import Problem
 from fastkq.rule import Report
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq import _checks, _limits
-from fastkq._specs import Array
-from fastkq._value import Value
+from fastkq._support import checks, limits
+from fastkq._support.specs import Array
+from fastkq._support.value import Value
 from fastkq.measures import Box, Empirical
 from fastkq.methods import draws
 from fastkq.methods.base import Method, Request
@@ -42,8 +42,8 @@ class Greedy(Value, Method):
     candidates: Array | None
 
     def __init__(self, candidates: ArrayLike | None = None) -> None:
-        given = None if candidates is None else _checks.points("candidates", candidates)
-        self._set(candidates=None if given is None else _checks.frozen(given))
+        given = None if candidates is None else checks.points("candidates", candidates)
+        self._set(candidates=None if given is None else checks.frozen(given))
 
     def _pool(self, request: Request, rows: int, repeats: bool = False) -> tuple[Array, int]:
         """The start's nodes followed by the other distinct candidates, and the start's length.
@@ -54,19 +54,19 @@ class Greedy(Value, Method):
         what, instead = f"{type(self).__name__} with n={n:,}", "use fewer nodes or method='auto'"
 
         def afford(count: int) -> None:
-            _limits.need_memory(8 * count * (rows + 4 * problem.dim), what, instead)
-            kernels = _limits.pair_seconds(count * (8 * n + problem.samples), problem.dim)
-            _limits.need_time(kernels + 2e-10 * count * n * rows, what, instead)
+            limits.need_memory(8 * count * (rows + 4 * problem.dim), what, instead)
+            kernels = limits.pair_seconds(count * (8 * n + problem.samples), problem.dim)
+            limits.need_time(kernels + 2e-10 * count * n * rows, what, instead)
 
         if self.candidates is None:
             afford(min(_PER_NODE * n, problem.samples or _PER_NODE * n))
             others = _defaults(request)
         else:
-            others = _checks.points("candidates", self.candidates, problem.dim)
+            others = checks.points("candidates", self.candidates, problem.dim)
             problem.inside("candidates", others)
         kept = 0 if start is None else len(start)
         pool = others if start is None else np.concatenate([start, others])
-        first = _checks.distinct(pool)[0]
+        first = checks.distinct(pool)[0]
         pool = pool[np.concatenate([np.arange(kept), first[first >= kept]])]
         if len(pool) < n and not repeats:
             raise ValueError(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy
 
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 from fastkq.measures import Empirical, Measure
 
 

@@ -7,13 +7,14 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from fastkq import _checks, _limits, _linalg, _progress, _specs
-from fastkq._specs import Array
-from fastkq.embeddings import Problem
+from fastkq._support import checks, limits, progress, specs
+from fastkq._support.specs import Array
 from fastkq.kernels import Gaussian
 from fastkq.measures import Normal
 from fastkq.methods.base import Method, Outcome, Request
+from fastkq.problem import Problem
 from fastkq.rule import Report
+from fastkq.weights import factors
 
 _MOST_STEPS = 200
 
@@ -38,12 +39,12 @@ class Fekete(Method):
                 f"Fekete needs a Gaussian kernel; got {problem.kernel}. Use method='refine'"
             )
         if request.start is not None:
-            shape = _checks.brief(request.start.shape)
+            shape = checks.brief(request.start.shape)
             raise ValueError(
                 f"Fekete takes no start; got shape {shape}. Use method='sbq' to extend one"
             )
-        _limits.need_memory(24 * n * n, f"Fekete with n={n:,}", "use method='auto'")
-        _limits.need_time(2e-10 * n**3, f"Fekete with n={n:,}", "use method='auto'")
+        limits.need_memory(24 * n * n, f"Fekete with n={n:,}", "use method='auto'")
+        limits.need_time(2e-10 * n**3, f"Fekete with n={n:,}", "use method='auto'")
         (lower,), (upper,) = problem.support
         centre = problem.origin[0] if isinstance(problem.measure, Normal) else (lower + upper) / 2
         lengthscale = problem.potential.lengthscale[0]
@@ -62,14 +63,14 @@ class Fekete(Method):
 
 def _newton(problem: Problem, n: int, a2: float) -> tuple[Array, int, bool]:
     """Minimise on [-1, 1]. By symmetry both ends bind or neither does."""
-    log = _specs.riesz(0.0, 1)
+    log = specs.riesz(0.0, 1)
 
     def energy(t: Array) -> float:
         return float(a2 * t @ t + problem.loops.pair_energy(log, t[:, None]) / 2)
 
     t = -np.cos(np.linspace(0, math.pi, n)) * min(1.0, math.sqrt(n / a2))
     t = (t - t[::-1]) / 2
-    with _progress.task("fekete", 20) as advance:
+    with progress.task("fekete", 20) as advance:
         for step in range(1, _MOST_STEPS + 1):
             gradient = 2 * a2 * t + problem.loops.pair_gradient(log, t[:, None])[:, 0] / 2
             direction = _direction(t, gradient, a2, pinned=t[-1] == 1 and gradient[-1] <= 0)
@@ -101,7 +102,7 @@ def _direction(t: Array, gradient: Array, a2: float, pinned: bool) -> Array:
     hessian = -1 / hessian
     np.fill_diagonal(hessian, 2 * a2 - hessian.sum(axis=1))
     if len(t[free]):
-        root, order = _linalg.pivoted_cholesky(hessian[free, free].copy(), 0.0)
+        root, order = factors.pivoted_cholesky(hessian[free, free].copy(), 0.0)
         rank = len(root)
         solved = scipy.linalg.cho_solve((root[:, :rank], False), gradient[free][order[:rank]])
         direction[free][order[:rank]] = -solved

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq import _progress
+from fastkq._support import progress
 from fastkq.measures import Empirical
 from fastkq.methods.base import Outcome, Request
 from fastkq.methods.candidates import Greedy
@@ -27,7 +27,7 @@ class Herding(Greedy):
         z, crowding, row = problem.z(pool), np.zeros(len(pool)), np.empty((1, len(pool)))
         write_row = problem.loops.residual_rows(problem.potential, pool)
         chosen = []
-        with _progress.task("herding", n) as advance:
+        with progress.task("herding", n) as advance:
             for i in range(n):
                 pick = i if i < kept else int((z - crowding / (i + 1)).argmax())
                 chosen.append(pick)

@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from fastkq import _checks, _limits, _progress, _specs
-from fastkq._specs import Array, Descent
+from fastkq._support import checks, limits, progress, specs
+from fastkq._support.specs import Array, Descent
 from fastkq.energies import Energy, KernelEnergy, TanakaEnergy, energy_value
 from fastkq.measures import Box
 from fastkq.methods import draws
@@ -19,10 +19,10 @@ _DEFAULT_SECONDS = 60.0  # large n lowers the default budget to this
 _WATCH_EVERY = 50  # sweeps between looks at the energy, when the step adapts
 
 _ENDINGS: dict[int, tuple[Status, str]] = {
-    _specs.CONVERGED: ("converged", "every gradient is below tol"),
-    _specs.RUNNING: ("max_iterations", "max_sweeps ran out before every gradient was below tol"),
-    _specs.STUCK: ("stalled", "nodes are stuck on a wall; walls='slide' lets them move along it"),
-    _specs.SINGULAR: ("stalled", "a gradient overflowed; spread the start, or raise the margin"),
+    specs.CONVERGED: ("converged", "every gradient is below tol"),
+    specs.RUNNING: ("max_iterations", "max_sweeps ran out before every gradient was below tol"),
+    specs.STUCK: ("stalled", "nodes are stuck on a wall; walls='slide' lets them move along it"),
+    specs.SINGULAR: ("stalled", "a gradient overflowed; spread the start, or raise the margin"),
 }
 
 
@@ -53,44 +53,42 @@ class PWGD(Method):
 
     def __post_init__(self) -> None:
         if not isinstance(self.energy, TanakaEnergy | KernelEnergy):
-            raise _checks.BadTypeError(
-                f"energy must be TanakaEnergy() or KernelEnergy(); got {_checks.brief(self.energy)}"
+            raise checks.BadTypeError(
+                f"energy must be TanakaEnergy() or KernelEnergy(); got {checks.brief(self.energy)}"
             )
         if self.step is not None:
-            object.__setattr__(self, "step", _checks.real("step", self.step, above=0))
+            object.__setattr__(self, "step", checks.real("step", self.step, above=0))
         if self.tol is not None:
-            object.__setattr__(self, "tol", _checks.real("tol", self.tol, least=0))
+            object.__setattr__(self, "tol", checks.real("tol", self.tol, least=0))
         if self.max_sweeps is not None:
-            object.__setattr__(
-                self, "max_sweeps", _checks.integer("max_sweeps", self.max_sweeps, 0)
-            )
-        _checks.choice("walls", self.walls, _SWEEPS)
+            object.__setattr__(self, "max_sweeps", checks.integer("max_sweeps", self.max_sweeps, 0))
+        checks.choice("walls", self.walls, _SWEEPS)
 
     def _run(self, request: Request) -> Outcome:
         problem, n = request.problem.standard, request.n
         potential, field = self.energy._terms(problem, n)
-        cost = _limits.pair_seconds(n * (n + problem.samples + 100), problem.dim)
+        cost = limits.pair_seconds(n * (n + problem.samples + 100), problem.dim)
         affordable = max(20, int(_DEFAULT_SECONDS / cost))
         budget = (
             min(_SWEEPS[self.walls], affordable) if self.max_sweeps is None else self.max_sweeps
         )
         # A run with a tolerance may end long before its budget.
         sweeps = budget if self.tol == 0 else min(budget, 20)
-        _limits.need_time(cost * sweeps, f"PWGD on {n:,} nodes", "use method='relax'")
+        limits.need_time(cost * sweeps, f"PWGD on {n:,} nodes", "use method='relax'")
 
         x, fixed = _initial(request)
         singular = potential.family == "riesz" and potential.parameter >= 0
         if singular:
-            _checks.apart("start", x)
+            checks.apart("start", x)
         step = self.step or self.energy._step(problem.dim, field)
         tol = (1e-5 if problem.dim <= 2 else 1e-4) if self.tol is None else self.tol
         descent = Descent(step, tol, self.walls == "slide", fixed, singular)
         adaptive = descent.slide and self.step is None
         batch = _WATCH_EVERY if adaptive else int(np.clip(0.2 / cost, 1, 1000))
 
-        done, ending, level, ceiling = 0, _specs.RUNNING, np.inf, np.inf
-        with _progress.task("pwgd", budget) as advance:
-            while done < budget and ending == _specs.RUNNING:
+        done, ending, level, ceiling = 0, specs.RUNNING, np.inf, np.inf
+        with progress.task("pwgd", budget) as advance:
+            while done < budget and ending == specs.RUNNING:
                 x, ran, ending = problem.loops.sweeps(
                     potential, problem.mean, field, descent, problem.support, x,
                     min(batch, budget - done),

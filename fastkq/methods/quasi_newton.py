@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from fastkq import _limits, _progress
-from fastkq._specs import Array
-from fastkq.embeddings import Problem
+from fastkq._support import limits, progress
+from fastkq._support.specs import Array
+from fastkq.problem import Problem
 from fastkq.rule import Status
 
 RESOLVED = 2e-14  # e² / k0 under which the formula is mostly rounding
@@ -24,7 +24,7 @@ class Descent(NamedTuple):
 
 def seconds_per_iteration(problem: Problem, n: int) -> float:
     pairs = n * (n / 2 + problem.samples) * (2 if problem.potential.family == "matern" else 1)
-    return _limits.pair_seconds(pairs, problem.dim) + 5e-7 * n * problem.dim + 2e-4
+    return limits.pair_seconds(pairs, problem.dim) + 5e-7 * n * problem.dim + 2e-4
 
 
 def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations: int) -> Descent:
@@ -60,7 +60,7 @@ def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations
         flat = len(history) > _WINDOW and history[-1] > 0.999 * history[-1 - _WINDOW]
         return flat or history[-1] < RESOLVED / 10 * k0
 
-    with _progress.task("descent", iterations) as advance:
+    with progress.task("descent", iterations) as advance:
 
         def watch(intermediate_result: Any) -> None:
             history.append(2 / n * intermediate_result.fun)

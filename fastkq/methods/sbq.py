@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq import _progress
-from fastkq._specs import Array
+from fastkq._support import progress
+from fastkq._support.specs import Array
 from fastkq.methods.base import Outcome, Request
 from fastkq.methods.candidates import Greedy
 from fastkq.rule import Report
@@ -35,7 +35,7 @@ class SBQ(Greedy):
             problem.loops.residual_rows(problem.potential, pool),
         )
         chosen, rank, least = list(range(kept)), 0, _LEAST_VARIANCE
-        with _progress.task("sbq", n) as advance:
+        with progress.task("sbq", n) as advance:
             while len(chosen) < n:
                 if kept and variance[:kept].max() > least:
                     pivot = int(variance[:kept].argmax())  # the stable order for given nodes

@@ -5,11 +5,12 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from fastkq._specs import Array, GaussianNormal
-from fastkq.embeddings import Problem, features
-from fastkq.error import estimate
+from fastkq._support.specs import Array, GaussianNormal, Indices
+from fastkq.embeddings import features
+from fastkq.error.worst_case import estimate
 from fastkq.kernels import Gaussian, Matern
 from fastkq.measures import Normal, Uniform
+from fastkq.problem import Problem
 
 _MOST_IN_PANEL = 100
 _MOST_JUDGED = 3000  # nodes on a line; beyond, its error is taken to be at the floor
@@ -35,7 +36,7 @@ def _line(count: int, normal: bool) -> tuple[Array, Array]:
     return x, w / w.sum()
 
 
-def _lines(lines: int, n: int, normal: bool) -> tuple[Array, Array, Array]:
+def _lines(lines: int, n: int, normal: bool) -> tuple[Array, Array, Indices]:
     """Share n nodes between lines: each node's place, its weight in its line, and that line."""
     count, longer = divmod(n, lines)
     parts = [

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastkq._specs import Array
-from fastkq.embeddings import Problem
-from fastkq.error import estimate
+from fastkq._support.specs import Array
+from fastkq.error.worst_case import estimate
 from fastkq.measures import Box
 from fastkq.methods import draws, quasi_newton
 from fastkq.methods.base import Outcome
+from fastkq.problem import Problem
 from fastkq.rule import Report
-from fastkq.weights import best_weights
+from fastkq.weights.optimal import best_weights
 
 AT_FLOOR = 2e-15  # an e that float64 nodes and weights cannot be counted on to beat
 _MOST_SOLVED, _MOST_CONSTRAINED = 4000, 600  # nodes, for optimal and for non-negative weights

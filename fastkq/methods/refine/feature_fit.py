@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastkq._specs import Array
-from fastkq.embeddings import Problem, features
+from fastkq._support.specs import Array
+from fastkq.embeddings import features
 from fastkq.methods.refine import marquardt
 from fastkq.methods.refine.orbits import Orbits
+from fastkq.problem import Problem
 
 # The edge is the size of the last feature that the unknowns can fit. A stage caps the weight of
 # larger features at so many edges, takes features down to a share of it, and has a share of the
@@ -140,5 +141,5 @@ class FeatureFit:
 
 
 def seconds_per_step(unknowns: int) -> float:
-    """A rough cost, in the model of `fastkq._limits.pair_seconds`."""
+    """A rough cost, in the model of `fastkq._support.limits.pair_seconds`."""
     return 1e-3 + 4e-8 * unknowns**2 + 8e-11 * unknowns**3

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 
 _CORRECTIONS = 2
 _MOST_REJECTIONS = 14

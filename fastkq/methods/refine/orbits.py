@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastkq._specs import Array, Indices
+from fastkq._support.specs import Array, Indices
 
 _ODD_AXIS_WEIGHT = 0.3  # roughly what one more odd factor does to a feature's importance
 

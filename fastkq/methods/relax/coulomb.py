@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 
 CELLS_PER_SPACING = 2.0
 _SMOOTHING = 0.45  # in h: the deviation of the heat kernel that softens close encounters

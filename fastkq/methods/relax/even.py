@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastkq import _progress
-from fastkq._specs import Array
+from fastkq._support import progress
+from fastkq._support.specs import Array
 from fastkq.methods.relax import coulomb, moments
 
 _ANNEALING_STEPS = 50
@@ -107,7 +107,7 @@ def even_points(loops: Any, x: Array, widths: Array) -> tuple[Array, int, int, b
     x = x[np.argsort(index, kind="stable")]  # neighbours in space become neighbours in memory
     del index
     meshed, steps = len(wide) > 1, 0
-    with _progress.task("relax", _ANNEALING_STEPS + 8 * _QUIETING_ROUNDS + 15) as advance:
+    with progress.task("relax", _ANNEALING_STEPS + 8 * _QUIETING_ROUNDS + 15) as advance:
         if len(wide) < dim or not meshed:
             _stratify(x)
         if meshed:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastkq._specs import Array, Indices
+from fastkq._support.specs import Array, Indices
 
 # A higher degree stirs the points near the walls more than it gains.
 _MOST_DEGREE = {1: 24, 2: 15}

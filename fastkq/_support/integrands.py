@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastkq import _checks
-from fastkq._specs import Array
+from fastkq._support import checks
+from fastkq._support.specs import Array
 
 _MOST_TASKS = 1024
 
@@ -48,7 +48,7 @@ class _BadResultError(ValueError):
 def _numbers(result: Any) -> NDArray[Any]:
     values = np.asarray(result)
     if values.dtype.kind not in "biufc" or np.ma.is_masked(result):
-        raise _BadResultError(f"f returned {_checks.brief(result)}; it must return numbers")
+        raise _BadResultError(f"f returned {checks.brief(result)}; it must return numbers")
     return values.astype(np.result_type(values, np.float64))
 
 
@@ -150,14 +150,14 @@ def evaluate(
     bad = done & ~np.isfinite(values).reshape(n, -1).all(axis=1)
     if bad.any():
         i = int(bad.argmax())
-        faults.append((i, f"it returned {_checks.brief(values[i])}, which is not finite", None))
+        faults.append((i, f"it returned {checks.brief(values[i])}, which is not finite", None))
         done &= ~bad
     if not faults and not done.all():
         faults.append((int(done.argmin()), "its task was cancelled", None))
     if faults:
         i, reason, cause = min(faults, key=lambda fault: fault[0])
         raise IntegrandError(
-            f"f failed at node {i}, {_checks.brief(x[i])}: {reason}. This error's .values holds "
+            f"f failed at node {i}, {checks.brief(x[i])}: {reason}. This error's .values holds "
             f"the {done.sum()} of {n} values computed, and .done marks them",
             i,
             x[i],

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastkq._checks import brief
+from fastkq._support.checks import brief
 
 
 class Value:

@@ -11,14 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq import _blas, _checks, _feature_error, _limits
 from fastkq._backend import Backend
-from fastkq._executors import checked_executor
-from fastkq._quadratic import quadratic_form
-from fastkq._specs import Array, Samples
-from fastkq.embeddings import Problem, features
+from fastkq._support import blas, checks, limits
+from fastkq._support.executors import checked_executor
+from fastkq._support.specs import Array, Samples
+from fastkq.embeddings import features
+from fastkq.error import feature_sums
 from fastkq.kernels import Kernel
 from fastkq.measures import Measure
+from fastkq.problem import Problem
+from fastkq.summation.quadratic import quadratic_form
 
 __all__ = ["RoundingFloorWarning", "worst_case_error"]
 
@@ -64,20 +66,20 @@ def _from_features(
     if problem.potential.family != "gaussian":
         return None
     expansion = features.covering(problem.mean, x)
-    plan = None if expansion is None else _feature_error.plan(expansion, least)
+    plan = None if expansion is None else feature_sums.plan(expansion, least)
     if expansion is None or plan is None or plan.seconds(len(x)) > seconds:
         return None
     # Rounding errors of different nodes are independent, but the features left out are not.
     scatter = max(1.0, float(np.linalg.norm(w)))
     floor = _EPS if least <= _LEAST_FEATURE and scatter < 4 else 100 * least * scatter
-    result = Estimate(_feature_error.error(plan, x, w, executor), floor)
+    result = Estimate(feature_sums.error(plan, x, w, executor), floor)
     if scatter < 4 or result.value > floor or np.finfo(np.longdouble).eps >= _EPS:
         return result
     # Large weights of both signs magnify rounding: repeat in extended precision.
-    fine = _feature_error.plan(expansion, 1e-20)
+    fine = feature_sums.plan(expansion, 1e-20)
     if fine is None or 40 * fine.seconds(len(x)) > _FEATURE_SECONDS:
         return result
-    value = _feature_error.error(fine, x, w, executor, np.longdouble)
+    value = feature_sums.error(fine, x, w, executor, np.longdouble)
     return Estimate(value, max(_EPS, 10 * float(np.finfo(np.longdouble).eps) * scatter))
 
 
@@ -88,14 +90,14 @@ def estimate(
 
     With ``ranking`` the result need only put rules in order, so a costly k0 may be replaced by 1.
     """
-    direct = _limits.pair_seconds((len(x) + problem.samples) ** 2 / 2, problem.dim)
+    direct = limits.pair_seconds((len(x) + problem.samples) ** 2 / 2, problem.dim)
     cheap = _from_features(problem, x, w, executor, max(direct, 0.02), _LEAST_FEATURE)
     if cheap is not None:
         return cheap
     if ranking and problem.k0_is_costly:
         return _three_terms(problem, x, w, 1.0, None)
     if executor is None:
-        _limits.need_time(
+        limits.need_time(
             direct,
             f"the error of {len(x):,} nodes for this kernel and measure",
             "pass executor= to worst_case_error to spread it, or use a smooth Gaussian kernel",
@@ -115,7 +117,7 @@ def estimate(
 
 def _caller_level() -> int:
     """The ``stacklevel`` of the nearest frame outside this package and ``functools``."""
-    inside = (str(Path(__file__).parent), functools.__file__)
+    inside = (str(Path(__file__).parent.parent), functools.__file__)
     frame: Any = sys._getframe(1)
     level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
@@ -146,14 +148,14 @@ def worst_case_error(
     RoundingFloorWarning
         If e lies under the floor of every affordable formula. That floor is then returned.
     """
-    x = _checks.points("nodes", nodes)
-    with _blas.one_thread():
+    x = checks.points("nodes", nodes)
+    with blas.one_thread():
         problem = Problem(kernel, measure, x.shape[1], backend, source=f"nodes of shape {x.shape}")
         if weights is None:
             w = np.full(len(x), 1 / len(x))
         else:
-            w = _checks.vector("weights", weights, len(x)) / problem.mass
-            _checks.array("weights over the measure's mass", w, 1e140)
+            w = checks.vector("weights", weights, len(x)) / problem.mass
+            checks.array("weights over the measure's mass", w, 1e140)
         result = estimate(problem, x, w, checked_executor(executor))
     if result.value < result.floor and result.floor > _RESOLVED:
         warnings.warn(

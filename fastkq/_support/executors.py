@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from typing import Any
 
-from fastkq import _checks, _progress
+from fastkq._support import checks, progress
 
 _MOST_PENDING = 1024
 
 
 def checked_executor(executor: Any) -> Executor | None:
     if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise _checks.BadTypeError(
+        raise checks.BadTypeError(
             "executor must be a concurrent.futures executor, such as ProcessPoolExecutor(); got "
-            f"{_checks.brief(executor)}"
+            f"{checks.brief(executor)}"
         )
     return executor  # type: ignore[no-any-return]
 
@@ -27,7 +27,7 @@ def in_order(
 ) -> Iterator[Any]:
     """The results in the order of the calls, so that their sum is the same wherever they ran."""
     pending: deque[Future[Any]] = deque()
-    with _progress.task(label, len(calls)) as advance:
+    with progress.task(label, len(calls)) as advance:
         try:
             for index, arguments in enumerate(calls):
                 if executor is None:

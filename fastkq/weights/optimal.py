@@ -4,13 +4,15 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fastkq import _blas, _checks, _limits, _linalg
 from fastkq._backend import Backend
-from fastkq._nnls import nnls
-from fastkq._specs import Array
-from fastkq.embeddings import Problem, features
+from fastkq._support import blas, checks, limits
+from fastkq._support.specs import Array
+from fastkq.embeddings import features
 from fastkq.kernels import Kernel
 from fastkq.measures import Measure
+from fastkq.problem import Problem
+from fastkq.weights import factors
+from fastkq.weights.nnls import nnls
 
 __all__ = ["optimal_weights"]
 
@@ -41,7 +43,7 @@ def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Ar
     else:
         return None
     count = len(chosen.size)
-    _limits.need_memory(
+    limits.need_memory(
         24 * n * min(count, n),
         f"solving for the weights of {n:,} nodes",
         "use equal weights, or fewer nodes",
@@ -49,9 +51,9 @@ def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Ar
     tables, b = expansion.tables(expansion.local(x), chosen.counts()), expansion.targets(chosen)
     if count <= n:
         return chosen.of(tables), b, least
-    height = _linalg.strip_height(n + 1)
+    height = factors.strip_height(n + 1)
     strips = (np.arange(i, min(i + height, count)) for i in range(0, count, height))
-    triangle = _linalg.compress(
+    triangle = factors.compress(
         (np.column_stack([chosen.select(rows).of(tables), b[rows]]) for rows in strips), n + 1
     )
     return triangle[:n, :n], triangle[:n, n], least
@@ -59,14 +61,14 @@ def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Ar
 
 def _from_features(system: tuple[Array, Array, float], nonnegative: bool) -> Array:
     a, b, least = system
-    free = _linalg.least_squares(a, b, least)
+    free = factors.least_squares(a, b, least)
     return nnls(a, b, 3 * least) if nonnegative and free.min() < 0 else free
 
 
 def _need_matrix(n: int, nonnegative: bool) -> None:
     what, instead = f"solving for the weights of {n:,} nodes", "use equal weights, or fewer nodes"
-    _limits.need_memory((26 if nonnegative else 10) * n * n, what, instead)
-    _limits.need_time(n**3 * (1e-9 if nonnegative else 2e-11), what, instead)
+    limits.need_memory((26 if nonnegative else 10) * n * n, what, instead)
+    limits.need_time(n**3 * (1e-9 if nonnegative else 2e-11), what, instead)
 
 
 def _distinct_weights(problem: Problem, x: Array, nonnegative: bool) -> Array:
@@ -77,7 +79,7 @@ def _distinct_weights(problem: Problem, x: Array, nonnegative: bool) -> Array:
     _need_matrix(n, nonnegative)
     matrix = np.empty((n, n))
     problem.loops.gram(problem.potential, x, x, matrix)
-    root, order = _linalg.pivoted_cholesky(matrix, _LEAST_PIVOT)
+    root, order = factors.pivoted_cholesky(matrix, _LEAST_PIVOT)
     rank = len(root)
     if root[-1, rank - 1] ** 2 < 1e-9:  # K has lost digits that the features still hold
         system = _feature_system(problem, x, _FEATURE_FLOPS)
@@ -94,7 +96,7 @@ def _distinct_weights(problem: Problem, x: Array, nonnegative: bool) -> Array:
 
 def best_weights(problem: Problem, x: Array, nonnegative: bool = False) -> Array:
     """The weights for the measure scaled to mass 1. Repeats of a node share its weight."""
-    first, group = _checks.distinct(x)
+    first, group = checks.distinct(x)
     return np.asarray(
         (_distinct_weights(problem, x[first], nonnegative) / np.bincount(group))[group]
     )
@@ -107,7 +109,7 @@ def need_weights(problem: Problem, n: int, nonnegative: bool) -> None:
         chosen = expansion and features.products(
             expansion.axes, _LEAST_FEATURES[-1], _MOST_FEATURE_RANK
         )
-        if chosen and _limits.fits(24 * n * len(chosen.size)):
+        if chosen and limits.fits(24 * n * len(chosen.size)):
             return
     _need_matrix(n, nonnegative)
 
@@ -125,7 +127,7 @@ def optimal_weights(
     The solve is rank-revealing, so nodes may repeat and K may be singular. With ``nonnegative``
     the minimum is over weights >= 0, some of which are then usually 0.
     """
-    x = _checks.points("nodes", nodes)
-    with _blas.one_thread():
+    x = checks.points("nodes", nodes)
+    with blas.one_thread():
         problem = Problem(kernel, measure, x.shape[1], backend, source=f"nodes of shape {x.shape}")
-        return problem.mass * best_weights(problem, x, _checks.flag("nonnegative", nonnegative))
+        return problem.mass * best_weights(problem, x, checks.flag("nonnegative", nonnegative))

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastkq import _blas
-from fastkq._executors import in_order
-from fastkq._specs import Array
+from fastkq._support import blas
+from fastkq._support.executors import in_order
+from fastkq._support.specs import Array
 from fastkq.embeddings.features import Expansion, Products, products
 
 _MOST_PER_HALF = 200_000
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
         return len(self.left.size) + (len(self.right.size) if self.right else 0)
 
     def seconds(self, n: int) -> float:
-        """A rough cost for n nodes, in the model of `fastkq._limits.pair_seconds`."""
+        """A rough cost for n nodes, in the model of `fastkq._support.limits.pair_seconds`."""
         samples = self.expansion.samples
         waves = sum(len(axis.size) * (1 + len(axis.size) / 100) for axis in self.expansion.axes)
         each = 3e-9 * (self.rows() + waves) + 7e-11 * self.residuals()
@@ -83,7 +83,7 @@ class _Sum:
 def _weighted_sums(plan: Plan, x: Array, weights: Array, precision: Any) -> Array:
     counts, sums = plan.counts(), _Sum()
     step = int(np.clip(2**18 // plan.rows(), 128, 1024))
-    with _blas.one_thread():
+    with blas.one_thread():
         for i in range(0, len(x), step):
             u = plan.expansion.local(x[i : i + step].astype(precision))
             sums.add(_contract(plan, plan.expansion.tables(u, counts), weights[i : i + step]))

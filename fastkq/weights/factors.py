@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import scipy
 
-from fastkq import _progress
-from fastkq._specs import Array, Indices
+from fastkq._support import progress
+from fastkq._support.specs import Array, Indices
 
 _PANEL = 128
 _LAPACK_ROWS = 2500  # a factorisation of this size is one short step
@@ -22,7 +22,7 @@ def pivoted_cholesky(matrix: Array, least: float) -> tuple[Array, Indices]:
         lower, pivots, rank, _ = scipy.linalg.lapack.dpstrf(matrix.T, least, 1, overwrite_a=1)
         return np.triu(lower.T[:rank]), pivots.astype(np.int64) - 1
     a, order, left = matrix, np.arange(n), matrix.diagonal().copy()
-    with _progress.task("weights", n) as advance:
+    with progress.task("weights", n) as advance:
         for start in range(0, n, _PANEL):
             stop = min(start + _PANEL, n)
             for j in range(start, stop):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastkq._specs import Array, Indices
+from fastkq._support.specs import Array, Indices
 
 MAX_DIM = 1000
 # Squares and ratios of lengths within these bounds stay inside float64.

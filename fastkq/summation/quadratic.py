@@ -6,8 +6,8 @@ from concurrent.futures import Executor
 import numpy as np
 
 from fastkq import _backend
-from fastkq._executors import in_order
-from fastkq._specs import Array, Potential
+from fastkq._support.executors import in_order
+from fastkq._support.specs import Array, Potential
 
 
 def _block(backend: str, potential: Potential, x: Array, v: Array, *other: Array) -> float:

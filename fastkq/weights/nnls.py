@@ -8,7 +8,7 @@ against the active ones, so the gain of adding it is known to full accuracy.
 import numpy as np
 import scipy
 
-from fastkq._specs import Array
+from fastkq._support.specs import Array
 
 
 def _drop(work: Array, active: list[int], position: int) -> None:

@@ -1,0 +1,1 @@
+"""Checks, limits, cost models and other services. They know nothing of kernels or measures."""

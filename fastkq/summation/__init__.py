@@ -1,0 +1,1 @@
+"""Sums over many pairs, split into blocks above the hot loops."""
