@@ -10,7 +10,7 @@ from fastkq._support import blas, checks, limits
 from fastkq._support.progress import shown
 from fastkq._support.specs import Array
 from fastkq.kernels import Kernel
-from fastkq.measures import Measure, mass_of
+from fastkq.measures import Measure
 from fastkq.methods.auto import Auto
 from fastkq.methods.base import Method, Request
 from fastkq.methods.fekete import Fekete
@@ -54,7 +54,7 @@ def _request(
     n = checks.integer("n", n, most=_MOST_POINTS)
     dim, source, weights = None if dim is None else checks.dimension(dim), "dim", None
     if isinstance(start, Rule):
-        weights = start.weights / mass_of(start.measure)
+        weights = start.weights / start.measure.mass
         if measure is None:
             kernel, measure = start.kernel if kernel is None else kernel, start.measure
         elif kernel is None and measure == start.measure:
@@ -109,6 +109,8 @@ def quadrature(
     with blas.one_thread(), shown(checks.flag("progress", progress)):
         request = _request(n, dim, kernel, measure, start, rng, backend)
         problem = request.problem
+        if refusal := chosen._refusal(problem):
+            raise ValueError(refusal)
         if kind == "optimal" or (kind == "nonnegative" and chosen._weights is not None):
             need_weights(problem, request.n, kind == "nonnegative")
         nodes, report, w = chosen._run(request)

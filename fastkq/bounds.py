@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from fastkq._support import checks, limits
 from fastkq._support.specs import Array
 from fastkq.kernels import Gaussian
-from fastkq.measures import Box, Lebesgue, Uniform
+from fastkq.measures import Lebesgue, Uniform
 from fastkq.problem import Problem
 
 __all__ = [
@@ -165,7 +165,7 @@ def error_bound(
         kernel, measure, _dim(x.shape[1]), "numpy", source=f"nodes of shape {x.shape}"
     )
     lengthscale = problem.potential.lengthscale
-    if not isinstance(problem.measure, Box):
+    if not problem.measure.fills_bounds:
         raise ValueError(f"the theorem needs a Uniform or Lebesgue measure; got {problem.measure}")
     if not isinstance(problem.kernel, Gaussian) or lengthscale.max() > lengthscale.min() * _SLACK:
         raise ValueError(

@@ -8,7 +8,6 @@ import numpy as np
 
 from fastkq._support import checks, specs
 from fastkq._support.specs import Array, Field, Potential
-from fastkq.measures import Box
 from fastkq.problem import Problem
 
 __all__ = ["KernelEnergy", "TanakaEnergy"]
@@ -36,14 +35,17 @@ class TanakaEnergy:
         if self.margin is not None:
             object.__setattr__(self, "margin", checks.real("margin", self.margin, above=0))
 
+    def _refusal(self, problem: Problem) -> str | None:
+        if problem.measure.fills_bounds and problem.dim <= _MOST_TANAKA_DIM:
+            return None
+        return (
+            f"TanakaEnergy needs a box of at most {_MOST_TANAKA_DIM} dimensions, but the measure "
+            f"is {type(problem.measure).__name__} in {problem.dim}; use method='refine' or "
+            "PWGD(energy=KernelEnergy())"
+        )
+
     def _terms(self, problem: Problem, n: int) -> tuple[Potential, Field]:
         dim = problem.dim
-        if not isinstance(problem.measure, Box) or dim > _MOST_TANAKA_DIM:
-            raise ValueError(
-                f"TanakaEnergy needs a box of at most {_MOST_TANAKA_DIM} dimensions, but the "
-                f"measure is {type(problem.measure).__name__} in {dim}; use method='refine' or "
-                "PWGD(energy=KernelEnergy())"
-            )
         power, margin = _BARRIERS.get(dim, (None, _HIGH_DIM_MARGIN))
         power = power if self.power is None else self.power
         # The repulsion grows about e-fold with each dimension, and the barrier has to match it.
@@ -64,6 +66,9 @@ class TanakaEnergy:
 class KernelEnergy:
     """The squared worst-case error under equal weights: the paper's baseline M2."""
 
+    def _refusal(self, problem: Problem) -> str | None:
+        return None
+
     def _terms(self, problem: Problem, n: int) -> tuple[Potential, Field]:
         return problem.potential, Field(1 / n**2, 2 / n, 0.0, 0.0, False)
 
@@ -76,12 +81,12 @@ Energy: TypeAlias = TanakaEnergy | KernelEnergy
 
 def energy_value(problem: Problem, potential: Potential, field: Field, x: Array) -> float:
     """The energy at x, up to a constant."""
-    if potential.family == "riesz":
-        pairs = problem.loops.pair_energy(potential, x)
-    else:
+    if potential.is_kernel:
         pairs = problem.loops.self_sums(potential, x, np.ones(len(x)))[0].sum()
+    else:
+        pairs = problem.loops.pair_energy(potential, x)
     value = field.pair * pairs - field.pull * problem.z(x).sum()
     if field.barrier:
-        gaps = np.array([x - problem.support[0], problem.support[1] - x]) + field.margin
+        gaps = np.array([x - problem.bounds[0], problem.bounds[1] - x]) + field.margin
         value += field.barrier * (-np.log(gaps) if field.logarithmic else 1 / gaps).sum()
     return float(value)

@@ -13,7 +13,8 @@ from fastkq import _backend
 from fastkq._backend import Backend
 from fastkq._support import checks, limits, specs
 from fastkq._support.specs import Array
-from fastkq.kernels import Kernel, potential_of
+from fastkq.kernels import Kernel, checked_kernel
+from fastkq.kernels.matrix import kernel_matrix
 
 __all__ = ["gram", "kernel_matvec", "riesz_energy", "riesz_gradient"]
 
@@ -68,35 +69,7 @@ def gram(
     backend: Backend = "numba",
 ) -> Array:
     """The matrix k(x_i, y_j), with y = x by default, written to the float64 ``out`` if given."""
-    x = checks.points("x", x)
-    y = x if y is None else checks.points("y", y, x.shape[1])
-    loops, potential = _backend.loops(backend), potential_of(kernel, x.shape[1])
-    shape = (len(x), len(y))
-    if out is not None:
-        if not isinstance(out, np.ndarray):
-            raise checks.BadTypeError(f"out must be a NumPy array; got {checks.brief(out)}")
-        if out.shape != shape or out.dtype != np.float64 or not out.flags.writeable:
-            raise ValueError(
-                f"out must be a writable float64 array of shape {shape}; got a "
-                f"{'writable' if out.flags.writeable else 'read-only'} {out.dtype} array of "
-                f"shape {out.shape}"
-            )
-        if np.may_share_memory(out, x) or np.may_share_memory(out, y):
-            raise ValueError("out overlaps x or y; give it memory of its own")
-        if out.flags.carray:
-            loops.gram(potential, x, y, np.asarray(out))
-            return out
-    limits.need_memory(
-        8 * len(x) * len(y),
-        f"a {len(x):,} × {len(y):,} kernel matrix",
-        "ops.kernel_matvec multiplies by it without forming it",
-    )
-    matrix = np.empty(shape)
-    loops.gram(potential, x, y, matrix)
-    if out is None:
-        return matrix
-    out[...] = matrix
-    return out
+    return kernel_matrix(checked_kernel(kernel).potential, x, y, out, backend)
 
 
 def kernel_matvec(
@@ -111,7 +84,7 @@ def kernel_matvec(
     v = checks.array("v", v, 1e290)
     if v.ndim not in (1, 2) or len(v) != len(y):
         raise ValueError(f"v must have shape ({len(y)},) or ({len(y)}, columns); got {v.shape}")
-    loops, potential = _backend.loops(backend), potential_of(kernel, x.shape[1])
+    loops, potential = _backend.loops(backend), checked_kernel(kernel).potential(x.shape[1])
     _need_pairs(len(x), v.size, x.shape[1])
     result = np.empty((len(x), *v.shape[1:]))
     same = np.array_equal(x, y)

@@ -53,7 +53,7 @@ def nodes(rule: Rule, *, ax: Any = None) -> Any:
         corner = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         legend = ax.legend(**corner, fontsize="small", frameon=False, handletextpad=0)
         legend.legend_handles[0].set_sizes([30])
-    lower, upper = rule.measure._support()
+    lower, upper = rule.measure.bounds()
     if dim == 1:
         ax.vlines(columns[0], 0, w, colors=np.where(w < 0, _NEGATIVE, _POSITIVE), linewidth=0.6)
         ax.axhline(0, color="0.6", linewidth=0.6)

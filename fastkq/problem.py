@@ -1,7 +1,7 @@
 """A kernel with a measure: what every method, error and weight is computed for."""
 
 import math
-from dataclasses import replace
+from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +10,25 @@ import numpy as np
 from fastkq import _backend
 from fastkq._support import checks
 from fastkq._support.specs import Array, Mean
-from fastkq.embeddings import empirical, gaussian_box, gaussian_normal, matern_box, matern_normal
-from fastkq.kernels import Gaussian, Kernel, checked_kernel, potential_of
-from fastkq.measures import Box, Empirical, Measure, Uniform, checked_measure, mass_of
+from fastkq.embeddings.base import Separation
+from fastkq.embeddings.table import embed
+from fastkq.kernels import Gaussian, Kernel, checked_kernel
+from fastkq.measures import Measure, Uniform, checked_measure
+
+_COSTLY_TERMS = 50_000  # from here the O(terms²) sum for k0 takes longer than placing a small rule
+_ON_SUPPORT = 1e-9  # widths by which rounding may carry a given point off a curved support
 
 
 class Problem:
     """A kernel, a measure and a backend, validated and of one dimension.
 
     Everything here is for the measure scaled to mass 1; callers apply ``mass``.
+
+    Attributes
+    ----------
+    origin, width, bounds : the measure's frame and bounding box.
+    potential, mean : the kernel and its mean z, as the hot loops take them.
+    mean_terms : the points of the rule that z is a sum over; 0 for a closed form.
     """
 
     def __init__(
@@ -42,26 +52,18 @@ class Problem:
                 "make them agree"
             )
         self.dim = checks.dimension((given.dim or 1) if dim is None else dim)
-        self.measure: Measure = given if given.dim else given._broadcast(self.dim)
-        self.mass = mass_of(self.measure)
-        self.origin, self.width = self.measure._frame()
-        self.support = self.measure._support()
+        self.measure: Measure = given if given.dim else given.in_dimension(self.dim)
+        self.mass = self.measure.mass
+        self.origin, self.width = self.measure.frame()
+        self.bounds = self.measure.bounds()
         self.kernel_is_named = named is not None
         self.kernel: Kernel = named or Gaussian(self.width / math.sqrt(2))
-        self.potential = potential_of(self.kernel, self.dim)
+        self.potential = self.kernel.potential(self.dim)
         self.backend = checks.choice("backend", backend, ("numba", "numpy"))
-        gaussian = isinstance(self.kernel, Gaussian)
-        pair: Any
-        if isinstance(self.measure, Empirical):
-            pair = empirical
-        elif isinstance(self.measure, Box):
-            pair = gaussian_box if gaussian else matern_box
-        else:
-            pair = gaussian_normal if gaussian else matern_normal
-        self._double_integral = pair.double_integral
-        self.mean: Mean = pair.describe(self.potential, self.measure)
-        self.samples = len(self.measure.samples) if isinstance(self.measure, Empirical) else 0
-        self.k0_is_costly = self.samples > 50_000
+        self._embedding = embed(self.kernel, self.measure)
+        self.mean: Mean = self._embedding.mean
+        self.mean_terms = self._embedding.terms
+        self.k0_is_costly = self.mean_terms > _COSTLY_TERMS
 
     @property
     def loops(self) -> Any:
@@ -70,7 +72,13 @@ class Problem:
     @cached_property
     def k0(self) -> float:
         """∫∫ k dμ dμ."""
-        return float(self._double_integral(self.mean, self.backend))
+        return float(self._embedding.double_integral(self.mean, self.backend))
+
+    def k0_on(self, executor: Executor | None) -> float:
+        """`k0`, spread over the executor if it is a sum."""
+        if executor is None or not self.mean_terms:
+            return self.k0
+        return self._embedding.double_integral(self.mean, self.backend, executor)
 
     def z(self, x: Array) -> Array:
         """∫ k(x, y) dμ(y)."""
@@ -83,24 +91,37 @@ class Problem:
     @cached_property
     def standard(self) -> "Problem":
         """The same problem with unit width on every axis, so that steps and tolerances fit it."""
-        kernel = replace(self.kernel, lengthscale=self.potential.lengthscale / self.width)
-        return Problem(kernel, self.measure._standard(), self.dim, self.backend)
+        kernel = self.kernel.with_lengthscale(self.potential.lengthscale / self.width)
+        return Problem(kernel, self.measure.standard(), self.dim, self.backend)
+
+    def separation(self) -> Separation | None:
+        """A standard problem as a product of symmetric ones on a line, if it is one."""
+        separate = self._embedding.separate
+        return None if separate is None else separate(self.mean)
 
     def to_standard(self, x: Array) -> Array:
-        return np.clip((x - self.origin) / self.width, *self.standard.support)
+        return self.standard.measure.nearest((x - self.origin) / self.width)
 
     def from_standard(self, u: Array) -> Array:
-        lower, upper = self.support
-        x = np.clip(self.origin + u * self.width, lower, upper)
-        return np.where(u == self.standard.support[1], upper, x)
+        # origin + width may round to just short of the upper wall.
+        on_wall = u == self.standard.bounds[1]
+        return self.measure.nearest(np.where(on_wall, self.bounds[1], self.origin + u * self.width))
 
     def inside(self, name: str, x: Array) -> None:
         """Refuse points outside the support."""
-        lower, upper = self.support
+        lower, upper = self.bounds
         outside = (x < lower) | (x > upper)
         if outside.any():
             i, k = np.argwhere(outside)[0]
             raise ValueError(
                 f"{name}[{i}, {k}] is {x[i, k]}, outside the measure's box, which spans "
                 f"[{lower[k]}, {upper[k]}] on axis {k}; move it inside, or widen the measure"
+            )
+        nearest = self.measure.nearest(x)
+        off = (np.abs(nearest - x) > _ON_SUPPORT * self.width + 4 * np.spacing(np.abs(x))).any(1)
+        if off.any():
+            i = off.argmax()
+            raise ValueError(
+                f"{name}[{i}] is {checks.brief(x[i])}, outside the measure's support; move it "
+                f"inside, for instance to {checks.brief(nearest[i])}"
             )

@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastkq as kq
 from fastkq import _numba, _numpy
-from fastkq.kernels import potential_of
 from tests.exact import Exact
 
 BACKENDS = pytest.mark.parametrize("backend", ["numba", "numpy"])
@@ -74,7 +73,7 @@ def test_herding_repeats_heavy_samples():
 def test_threaded_rows_match_twin():
     rng = np.random.default_rng(3)
     pool, factor = rng.random((20_003, 3)), rng.normal(size=(131, 20_003))
-    potential, twin = potential_of(kq.Gaussian(0.5), 3), factor.copy()
+    potential, twin = kq.Gaussian(0.5).potential(3), factor.copy()
     _numba.residual_rows(potential, pool)(factor, 130, 77)
     _numpy.residual_rows(potential, pool)(twin, 130, 77)
     assert_allclose(factor, twin, atol=1e-12)

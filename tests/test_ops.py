@@ -10,7 +10,6 @@ from scipy.spatial.distance import cdist, pdist
 
 import fastkq as kq
 from fastkq import _numba, _numpy, ops
-from fastkq.kernels import potential_of
 
 BACKENDS = pytest.mark.parametrize("backend", ["numba", "numpy"])
 seeds = st.integers(0, 2**32 - 1)
@@ -107,7 +106,7 @@ def test_kernel_loops_match_twins(seed, n, m, dim, kernel):
     assert_allclose(ops.gram(x, y, kernel=kernel), matrix, rtol=1e-12, atol=1e-290)
     error = ops.kernel_matvec(x, y, v, kernel=kernel) - matrix @ v
     assert (np.abs(error) <= 1e-12 * matrix @ np.abs(v) + 1e-290).all()
-    potential, w = potential_of(kernel, dim), rng.normal(size=n)
+    potential, w = kernel.potential(dim), rng.normal(size=n)
     for loop, args in (("cross_sums", (x, y, v)), ("self_sums", (x, w))):
         ours, twin = (getattr(loops, loop)(potential, *args, True) for loops in (_numba, _numpy))
         for a, b in zip(ours, twin, strict=True):

@@ -16,7 +16,7 @@ MEASURES = [kq.Lebesgue([-1, 5], [1, 9]), kq.Normal([1, -1], [2, 0.5]), SAMPLES]
 
 
 def assert_sound(rule, n):
-    lower, upper = rule.measure._support()
+    lower, upper = rule.measure.bounds()
     assert rule.nodes.shape[0] == n
     assert rule.weights.min() > 0
     assert ((lower <= rule.nodes) & (rule.nodes <= upper)).all()
@@ -174,7 +174,7 @@ def test_tensor_rules_fit_the_problem(problem):
 
 
 def test_a_large_sample_is_fitted_without_its_quadratic_constant(monkeypatch):
-    monkeypatch.setattr("fastkq.embeddings.empirical.double_integral", None)
+    monkeypatch.setattr("fastkq.embeddings.reference.double_integral", None)
     samples = np.random.default_rng(2).normal(size=(60_000, 1))
     rule = kq.quadrature(8, measure=kq.Empirical(samples), kernel=kq.Matern(2.5, 2), rng=0)
     assert rule.integrate(lambda x: np.cos(x[:, 0])) == pytest.approx(

@@ -7,7 +7,7 @@ import fastkq as kq
 from bench.integrands import GENZ, median_error
 from bench.spacing import covering_radius, least_distance
 from fastkq import _numba, _numpy
-from fastkq.methods.draws import sobol
+from fastkq.measures.sobol import sobol
 from fastkq.methods.relax import moments
 
 

@@ -18,12 +18,22 @@ class Potential(NamedTuple):
     """A function of the difference of two points.
 
     ``parameter`` is s for "riesz" and nu for "matern". ``lengthscale`` has one entry per axis;
-    "riesz" reads only its length.
+    "riesz" reads only its length. ``family`` selects the formula, and only the backends read it.
     """
 
     family: Literal["riesz", "gaussian", "matern"]
     parameter: float
     lengthscale: Array
+
+    @property
+    def is_kernel(self) -> bool:
+        """Whether it has the value 1 at 0, so that sums over pairs include the diagonal."""
+        return self.family != "riesz"
+
+    @property
+    def is_singular(self) -> bool:
+        """Whether it is infinite at 0."""
+        return self.family == "riesz" and self.parameter >= 0
 
 
 def riesz(s: float, dim: int) -> Potential:

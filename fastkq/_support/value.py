@@ -8,16 +8,18 @@ import numpy as np
 from fastkq._support.checks import brief
 
 
+def arguments(value: Any) -> dict[str, Any]:
+    """The fields of a value, from which its constructor builds it again."""
+    return {field.name: getattr(value, field.name) for field in fields(value)}
+
+
 class Value:
     """Compared by content, and unpickled through the constructor so that arrays stay read-only."""
-
-    def _items(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
     def _key(self) -> tuple[Any, ...]:
         return tuple(
             (item.shape, (item + 0.0).tobytes()) if isinstance(item, np.ndarray) else item
-            for item in self._items().values()
+            for item in arguments(self).values()
         )
 
     def _set(self, **values: Any) -> None:
@@ -33,11 +35,11 @@ class Value:
         return hash(self._key())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._items().values())
+        return type(self), tuple(arguments(self).values())
 
     def __repr__(self) -> str:
         parts = (
             f"{name}={brief(item) if isinstance(item, np.ndarray) else repr(item)}"
-            for name, item in self._items().items()
+            for name, item in arguments(self).items()
         )
         return f"{type(self).__name__}({', '.join(parts)})"

@@ -12,7 +12,7 @@ from fastkq import files, plot
 from fastkq._support.limits import LimitError
 from fastkq._support.optional import require
 from fastkq.api import points, quadrature
-from fastkq.cli.options import kernel_from, measure_from
+from fastkq.cli.problem_options import kernel_from, measure_from
 from fastkq.error import RoundingFloorWarning
 from fastkq.files import atomic
 from fastkq.rule import Rule
@@ -79,7 +79,7 @@ def _loaded(args: argparse.Namespace) -> Rule:
     measure = measure_from(args)
     rule = files.load(args.file, dim=args.dim, measure=measure, decimal=args.decimal)
     kernel = kernel_from(args, rule.measure, rule.nodes.shape[1], rule.kernel)
-    lower, upper = rule.measure._support()
+    lower, upper = rule.measure.bounds()
     outside = int(((rule.nodes < lower) | (rule.nodes > upper)).any(axis=1).sum())
     if outside:
         warnings.warn(

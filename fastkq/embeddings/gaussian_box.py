@@ -2,12 +2,22 @@
 
 import math
 
-from fastkq._support.specs import GaussianBox, Potential
-from fastkq.measures import Box
+import numpy as np
+
+from fastkq._support.specs import GaussianBox, MaternBox
+from fastkq.embeddings.base import Embedding, Separation
+from fastkq.kernels import Gaussian
+from fastkq.measures import Uniform, lines
+from fastkq.measures.box import Box
 
 
-def describe(potential: Potential, measure: Box) -> GaussianBox:
-    return GaussianBox(potential.lengthscale, *measure._support())
+def embed(kernel: Gaussian, measure: Box) -> Embedding:
+    mean = GaussianBox(kernel.lengthscales(measure.dim or 1), *measure.bounds())
+    return Embedding(mean, double_integral, separate=separate_cube)
+
+
+def separate_cube(mean: GaussianBox | MaternBox) -> Separation:
+    return Separation(Uniform(0, 1), lines.uniform_rule, mean.lengthscale, np.asarray)
 
 
 def double_integral(mean: GaussianBox, backend: str) -> float:

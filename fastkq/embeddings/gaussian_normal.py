@@ -2,15 +2,26 @@
 
 import numpy as np
 
-from fastkq._support.specs import GaussianNormal, Potential
-from fastkq.measures import Normal
+from fastkq._support.specs import Array, GaussianNormal
+from fastkq.embeddings.base import Embedding, Separation
+from fastkq.embeddings.features import Expansion
+from fastkq.kernels import Gaussian
+from fastkq.measures import Normal, lines
 
 
-def describe(potential: Potential, measure: Normal) -> GaussianNormal:
-    lengthscale = potential.lengthscale
+def embed(kernel: Gaussian, measure: Normal) -> Embedding:
+    lengthscale = kernel.lengthscales(measure.dim or 1)
     # Singular values of the factor keep small variances that eigenvalues of cov would lose.
     axes, std, _ = np.linalg.svd(np.linalg.cholesky(np.asarray(measure.cov)) / lengthscale[:, None])
-    return GaussianNormal(np.asarray(measure.mean), axes / lengthscale[:, None], std**2)
+    mean = GaussianNormal(np.asarray(measure.mean), axes / lengthscale[:, None], std**2)
+    return Embedding(mean, double_integral, separate=_separate)
+
+
+def _separate(mean: GaussianNormal) -> Separation:
+    def place(scores: Array) -> Array:
+        return Expansion(mean).original(scores * np.sqrt(mean.variance))
+
+    return Separation(Normal(0, 1), lines.normal_rule, mean.variance**-0.5, place)
 
 
 def double_integral(mean: GaussianNormal, backend: str) -> float:

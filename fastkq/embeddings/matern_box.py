@@ -5,12 +5,16 @@ import math
 import numpy as np
 import scipy
 
-from fastkq._support.specs import MATERN_POLYNOMIALS, MaternBox, Potential
-from fastkq.measures import Box
+from fastkq._support.specs import MATERN_POLYNOMIALS, MaternBox
+from fastkq.embeddings.base import Embedding
+from fastkq.embeddings.gaussian_box import separate_cube
+from fastkq.kernels import Matern
+from fastkq.measures.box import Box
 
 
-def describe(potential: Potential, measure: Box) -> MaternBox:
-    return MaternBox(potential.parameter, potential.lengthscale, *measure._support())
+def embed(kernel: Matern, measure: Box) -> Embedding:
+    mean = MaternBox(kernel.nu, kernel.lengthscales(measure.dim or 1), *measure.bounds())
+    return Embedding(mean, double_integral, separate=separate_cube)
 
 
 def double_integral(mean: MaternBox, backend: str) -> float:

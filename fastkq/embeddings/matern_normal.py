@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from fastkq._backend import loops
-from fastkq._support.specs import MaternNormal, Potential
-from fastkq.measures import Normal
+from fastkq._support.specs import MaternNormal
+from fastkq.embeddings.base import Embedding, Separation
+from fastkq.kernels import Matern
+from fastkq.measures import Normal, lines
+from fastkq.measures.base import WIDTH_PER_STD
 
 
-def describe(potential: Potential, measure: Normal) -> MaternNormal:
+def embed(kernel: Matern, measure: Normal) -> Embedding:
     cov = np.asarray(measure.cov)
     coupled = np.argwhere(np.triu(cov, 1))
     if len(coupled):
@@ -19,7 +22,13 @@ def describe(potential: Potential, measure: Normal) -> MaternNormal:
             "Gaussian kernel, or an Empirical measure of samples"
         )
     std = np.sqrt(np.diag(cov))
-    return MaternNormal(potential.parameter, potential.lengthscale, np.asarray(measure.mean), std)
+    mean = MaternNormal(kernel.nu, kernel.lengthscales(len(std)), np.asarray(measure.mean), std)
+    return Embedding(mean, double_integral, separate=_separate)
+
+
+def _separate(mean: MaternNormal) -> Separation:
+    in_deviations = mean.lengthscale * WIDTH_PER_STD
+    return Separation(Normal(0, 1), lines.normal_rule, in_deviations, lambda z: z / WIDTH_PER_STD)
 
 
 def double_integral(mean: MaternNormal, backend: str) -> float:

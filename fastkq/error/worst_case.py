@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from fastkq._backend import Backend
 from fastkq._support import blas, checks, limits
 from fastkq._support.executors import checked_executor
-from fastkq._support.specs import Array, Samples
+from fastkq._support.specs import Array
 from fastkq.embeddings import features
 from fastkq.error import feature_sums
 from fastkq.kernels import Kernel
@@ -63,7 +63,7 @@ def _from_features(
     problem: Problem, x: Array, w: Array, executor: Executor | None, seconds: float, least: float
 ) -> Estimate | None:
     """None if the features down to size ``least`` would take over ``seconds``."""
-    if problem.potential.family != "gaussian":
+    if not problem.kernel.has_features:
         return None
     expansion = features.covering(problem.mean, x)
     plan = None if expansion is None else feature_sums.plan(expansion, least)
@@ -90,7 +90,7 @@ def estimate(
 
     With ``ranking`` the result need only put rules in order, so a costly k0 may be replaced by 1.
     """
-    direct = limits.pair_seconds((len(x) + problem.samples) ** 2 / 2, problem.dim)
+    direct = limits.pair_seconds((len(x) + problem.mean_terms) ** 2 / 2, problem.dim)
     cheap = _from_features(problem, x, w, executor, max(direct, 0.02), _LEAST_FEATURE)
     if cheap is not None:
         return cheap
@@ -102,11 +102,7 @@ def estimate(
             f"the error of {len(x):,} nodes for this kernel and measure",
             "pass executor= to worst_case_error to spread it, or use a smooth Gaussian kernel",
         )
-    if executor is not None and isinstance(problem.mean, Samples):
-        k0 = quadratic_form(problem.backend, *problem.mean, executor)
-    else:
-        k0 = problem.k0
-    rough = _three_terms(problem, x, w, k0, executor)
+    rough = _three_terms(problem, x, w, problem.k0_on(executor), executor)
     if rough.value < 100 * rough.floor:
         for least in (_LEAST_FEATURE, 1e-14, 1e-12, 1e-10):
             fine = _from_features(problem, x, w, executor, _FEATURE_SECONDS, least)

@@ -15,7 +15,7 @@ from fastkq.files import archive, atomic, columns
 from fastkq.files.table import Table, read_table
 from fastkq.files.text import TableError
 from fastkq.kernels import Kernel
-from fastkq.measures import Empirical, Measure, checked_measure
+from fastkq.measures import Measure, checked_measure
 from fastkq.problem import Problem
 from fastkq.rule import Rule
 
@@ -97,13 +97,13 @@ def _read(path: Path, decimal: str | None) -> Rule | Table:
         return read_table(content, decimal)
 
 
-def load_samples(path: Path, decimal: str | None) -> Empirical:
-    """Every column is a coordinate, but for one that the header names as weights."""
+def load_samples(path: Path, decimal: str | None) -> tuple[Array, Array | None]:
+    """Points and weights. Every column is a coordinate, unless the header names it as weights."""
     content = _read(path, decimal)
     if isinstance(content, Rule):
-        return Empirical(content.nodes, content.weights)
+        return content.nodes, content.weights
     with _naming(path):
-        return Empirical(*columns.named_columns(content))
+        return columns.named_columns(content)
 
 
 def load(

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, BinaryIO
@@ -12,15 +12,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fastkq._support import limits
-from fastkq.kernels import Gaussian, Matern
-from fastkq.measures import Empirical, Lebesgue, Normal, Uniform
+from fastkq._support.table import Table
+from fastkq._support.value import arguments
+from fastkq.kernels import KERNELS
+from fastkq.measures import MEASURES
 from fastkq.rule import Report, Rule
 
 VERSION = 1
-_CLASSES: dict[str, dict[str, Any]] = {
-    "kernel": {"Gaussian": Gaussian, "Matern": Matern},
-    "measure": {"Uniform": Uniform, "Lebesgue": Lebesgue, "Normal": Normal, "Empirical": Empirical},
-}
+_CLASSES: dict[str, Table[Any]] = {"kernel": KERNELS, "measure": MEASURES}
 # What zipfile and NumPy raise on damaged bytes.
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, TokenError, SyntaxError),
@@ -37,8 +36,8 @@ def write(stream: BinaryIO, rule: Rule) -> None:
     }
     for role, classes in _CLASSES.items():
         value = getattr(rule, role)
-        entries[role] = next(name for name, kind in classes.items() if isinstance(value, kind))
-        entries |= {f"{role}_{name}": item for name, item in value._items().items()}
+        entries[role] = classes.name_of(value)
+        entries |= {f"{role}_{name}": item for name, item in arguments(value).items()}
     np.savez(stream, **entries)
 
 
@@ -56,10 +55,10 @@ def _entries(path: Path, content: bytes) -> dict[str, Any]:
 def _rule(entries: dict[str, Any]) -> Rule:
     parts = {}
     for role, classes in _CLASSES.items():
-        prefix = f"{role}_"
-        fields = {k.removeprefix(prefix): v for k, v in entries.items() if k.startswith(prefix)}
         kind = classes[str(entries[role])]
-        parts[role] = kind(**{name: fields[name] for name in kind.__dataclass_fields__})
+        parts[role] = kind(
+            **{field.name: entries[f"{role}_{field.name}"] for field in fields(kind)}
+        )
     report = Report(**json.loads(str(entries["report"])))
     return Rule(entries["nodes"], entries["weights"], report=report, **parts)
 

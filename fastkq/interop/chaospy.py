@@ -2,7 +2,6 @@
 
 from fastkq._support import checks
 from fastkq._support.specs import Array
-from fastkq.measures import mass_of
 from fastkq.rule import Rule
 
 __all__ = ["to_quadrature"]
@@ -15,4 +14,4 @@ def to_quadrature(rule: Rule) -> tuple[Array, Array]:
     """
     if not isinstance(rule, Rule):
         raise checks.BadTypeError(f"rule must be a fastkq.Rule; got {checks.brief(rule)}")
-    return rule.nodes.T.copy(), rule.weights / mass_of(rule.measure)
+    return rule.nodes.T.copy(), rule.weights / rule.measure.mass

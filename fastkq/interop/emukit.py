@@ -7,7 +7,7 @@ import numpy as np
 from fastkq import ops
 from fastkq._support import checks
 from fastkq._support.optional import require
-from fastkq._support.specs import MATERN_POLYNOMIALS, Array
+from fastkq._support.specs import Array
 from fastkq.kernels import Gaussian, Kernel, Matern
 from fastkq.measures import Lebesgue, Measure, Normal, Uniform
 from fastkq.problem import Problem
@@ -75,12 +75,10 @@ class QuadratureKernel(_Base):
         return matrix
 
     def dK_dx1(self, x1: Array, x2: Array) -> Array:
-        family, nu, lengthscale = self._problem().potential
-        matrix, lengthscale = self.K(x1, x2), lengthscale[:, None, None]
+        problem = self._problem()
+        matrix, lengthscale = self.K(x1, x2), problem.potential.lengthscale[:, None, None]
         u = (np.asarray(x2).T[:, None, :] - np.asarray(x1).T[:, :, None]) / lengthscale
-        if family == "matern":
-            c, p = np.sqrt(2 * nu), np.polynomial.Polynomial(MATERN_POLYNOMIALS[int(nu)])
-            u = c * np.sign(u) * (p - p.deriv())(c * np.abs(u)) / p(c * np.abs(u))
+        u = problem.kernel.decay_rate(u)
         u /= lengthscale
         u *= matrix
         return np.asarray(u)

@@ -42,8 +42,8 @@ def to_measure(distribution: Any) -> Uniform | Normal:
     """
     if isinstance(distribution, Sequence) and not isinstance(distribution, str) and distribution:
         parts = [to_measure(part) for part in distribution]
-        axes = [part._broadcast(1) for part in parts if part.dim in (None, 1)]
-        boxes = [axis._support() for axis in axes if isinstance(axis, Uniform)]
+        axes = [part.in_dimension(1) for part in parts if part.dim in (None, 1)]
+        boxes = [axis.bounds() for axis in axes if isinstance(axis, Uniform)]
         normals = [
             (np.ravel(axis.mean), np.ravel(axis.cov)) for axis in axes if isinstance(axis, Normal)
         ]

@@ -12,8 +12,6 @@ import numpy as np
 
 from fastkq._support import checks
 from fastkq._support.specs import Array
-from fastkq.measures import Box, Empirical
-from fastkq.methods import draws
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.refine import candidate, feature_fit, orbits
 from fastkq.methods.refine.candidate import AT_FLOOR, Candidate
@@ -43,24 +41,20 @@ class Auto(Method):
             return relax.place(request, relax.is_affordable(problem, n))
         if start is not None:
             return (Refine() if len(start) == n else SBQ())._run(request)
-        if isinstance(problem.measure, Empirical):
-            exact = _all_samples(request, problem.measure)
-            return exact or _search(request, None)
-        tensor = Tensor(problem.standard, n)
+        if (separation := problem.standard.separation()) is None:
+            return _all_samples(request) or _search(request, None)
+        tensor = Tensor(problem.standard, separation, n)
         if tensor.relative_error < 2 * AT_FLOOR:
             x, w = tensor.build()
-            return Outcome(problem.from_standard(x), _tensor_report(tensor), w)
+            return Outcome(problem.from_standard(x), tensor.report(), w)
         return _search(request, tensor)
 
 
-def _tensor_report(tensor: Tensor) -> Report:
-    shape = " × ".join(map(str, tensor.counts[:12])) + (" × ..." if len(tensor.counts) > 12 else "")
-    return Report("gauss", "converged", 0, f"a tensor Gauss rule of at least {shape} nodes")
-
-
-def _all_samples(request: Request, measure: Empirical) -> Outcome | None:
+def _all_samples(request: Request) -> Outcome | None:
     """The measure itself, if n nodes can hold it."""
-    points, weights = measure._atoms()
+    if (atoms := request.problem.measure.atoms()) is None:
+        return None
+    points, weights = atoms
     first, group = checks.distinct(points)
     if len(first) > request.n:
         return None
@@ -85,7 +79,7 @@ def _search(request: Request, tensor: Tensor | None) -> Outcome:
     if tensor is not None:
         predicted = tensor.relative_error * math.sqrt(standard.k0)
         if found is None or predicted < 3 * found.error:
-            gauss = Candidate(*tensor.build(), predicted, _tensor_report(tensor))
+            gauss = Candidate(*tensor.build(), predicted, tensor.report())
             if affordable:
                 gauss = candidate.judged(standard, gauss.nodes, gauss.weights, gauss.report)
                 gauss = candidate.reweighted(standard, gauss)
@@ -125,7 +119,7 @@ def _symmetric_fit(
     problem: Problem, n: int, rng: np.random.Generator
 ) -> tuple[Candidate, float] | None:
     """A feature fit with as little symmetry as the budget allows, of up to n nodes."""
-    if problem.potential.family != "gaussian":
+    if not problem.kernel.has_features:
         return None
     dim, seconds = problem.dim, _seconds(n)
 
@@ -140,7 +134,7 @@ def _symmetric_fit(
     most = 1
     while cost(most + 1) <= max(seconds, _LEAST_SECONDS):
         most += 1
-    top = 0 if problem.samples else min(dim, _MOST_ORDER, max(most - _LEAST_ORBITS, 0))
+    top = 0 if problem.mean_terms else min(dim, _MOST_ORDER, max(most - _LEAST_ORBITS, 0))
     order = next((k for k in range(top) if orbits.count(n, k) <= most), top)
     size = min(n, (most + 1 << order) - 1)
     # Symmetry costs some accuracy. Just past a doubling, fewer nodes with less of it may win.
@@ -158,8 +152,8 @@ def _starts(
     problem: Problem, layout: orbits.Orbits, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
     for _ in range(count):
-        x, w = draws.spread(problem.measure, len(layout.orders), rng), 2.0**layout.orders
-        if isinstance(problem.measure, Box):  # good rules crowd towards the walls, as Gauss's do
+        x, w = problem.measure.draws(len(layout.orders), rng), 2.0**layout.orders
+        if problem.measure.fills_bounds:  # good rules crowd towards the walls, as Gauss's do
             angle = 2.8 * (x - 0.5)
             x, w = (
                 (1 + np.sin(angle)) / 2,

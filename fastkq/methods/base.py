@@ -32,5 +32,9 @@ class Method(ABC):
     # The weights that go with its nodes; None if it makes its own.
     _weights: ClassVar[str | None]
 
+    def _refusal(self, problem: Problem) -> str | None:
+        """Why the method does not serve this kernel and measure, with a remedy; None if it does."""
+        return None
+
     @abstractmethod
     def _run(self, request: Request) -> Outcome: ...

@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 from fastkq._support import checks, limits
 from fastkq._support.specs import Array
 from fastkq._support.value import Value
-from fastkq.measures import Box, Empirical
-from fastkq.methods import draws
 from fastkq.methods.base import Method, Request
 
 _GRID_SIDES = {1: 2001, 2: 50, 3: 20}  # the paper's in 2-D and 3-D
@@ -22,17 +20,17 @@ _MOST_SAMPLE_PAIRS = 1e10  # z at a candidate is a sum over all samples
 def _defaults(request: Request) -> Array:
     problem, n, rng = request[:3]
     measure, dim, wanted = problem.measure, problem.dim, _PER_NODE * n
-    if isinstance(measure, Empirical):
-        points = measure._atoms()[0]
+    if (atoms := measure.atoms()) is not None:
+        points = atoms[0]
         count = max(wanted, _LEAST_DRAWS, int(_MOST_SAMPLE_PAIRS / len(points)))
         if count < len(points):
             points = points[np.sort(rng.choice(len(points), count, replace=False))]
         return points
-    if isinstance(measure, Box) and dim in _GRID_SIDES:
+    if measure.fills_bounds and dim in _GRID_SIDES:
         side = np.linspace(0, 1, max(_GRID_SIDES[dim], math.ceil(wanted ** (1 / dim))))
         grid = np.stack(np.meshgrid(*[side] * dim, indexing="ij"), axis=-1)
         return problem.from_standard(grid.reshape(-1, dim))
-    return draws.spread(measure, max(_LEAST_DRAWS, wanted), rng)
+    return measure.draws(max(_LEAST_DRAWS, wanted), rng)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -55,11 +53,11 @@ class Greedy(Value, Method):
 
         def afford(count: int) -> None:
             limits.need_memory(8 * count * (rows + 4 * problem.dim), what, instead)
-            kernels = limits.pair_seconds(count * (8 * n + problem.samples), problem.dim)
+            kernels = limits.pair_seconds(count * (8 * n + problem.mean_terms), problem.dim)
             limits.need_time(kernels + 2e-10 * count * n * rows, what, instead)
 
         if self.candidates is None:
-            afford(min(_PER_NODE * n, problem.samples or _PER_NODE * n))
+            afford(min(_PER_NODE * n, problem.mean_terms or _PER_NODE * n))
             others = _defaults(request)
         else:
             others = checks.points("candidates", self.candidates, problem.dim)

@@ -9,11 +9,9 @@ import scipy
 
 from fastkq._support import checks, limits, progress, specs
 from fastkq._support.specs import Array
-from fastkq.kernels import Gaussian
-from fastkq.measures import Normal
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.problem import Problem
-from fastkq.rule import Report
+from fastkq.rule import Report, Status
 from fastkq.weights import factors
 
 _MOST_STEPS = 200
@@ -30,14 +28,15 @@ class Fekete(Method):
 
     _weights: ClassVar[str | None] = "optimal"
 
+    def _refusal(self, problem: Problem) -> str | None:
+        if problem.dim != 1:
+            return f"Fekete needs dim=1, but dim is {problem.dim}; use method='refine'"
+        if not problem.kernel.has_features:
+            return f"Fekete needs a Gaussian kernel; got {problem.kernel}. Use method='refine'"
+        return None
+
     def _run(self, request: Request) -> Outcome:
         problem, n = request.problem, request.n
-        if problem.dim != 1:
-            raise ValueError(f"Fekete needs dim=1, but dim is {problem.dim}; use method='refine'")
-        if not isinstance(problem.kernel, Gaussian):
-            raise ValueError(
-                f"Fekete needs a Gaussian kernel; got {problem.kernel}. Use method='refine'"
-            )
         if request.start is not None:
             shape = checks.brief(request.start.shape)
             raise ValueError(
@@ -45,8 +44,8 @@ class Fekete(Method):
             )
         limits.need_memory(24 * n * n, f"Fekete with n={n:,}", "use method='auto'")
         limits.need_time(2e-10 * n**3, f"Fekete with n={n:,}", "use method='auto'")
-        (lower,), (upper,) = problem.support
-        centre = problem.origin[0] if isinstance(problem.measure, Normal) else (lower + upper) / 2
+        (lower,), (upper,) = problem.bounds
+        centre = (lower + upper) / 2 if np.isfinite(upper - lower) else problem.origin[0]
         lengthscale = problem.potential.lengthscale[0]
         if n == 1 or lower == upper:
             return Outcome(np.full((n, 1), centre), Report("fekete", "converged", 0, "the centre"))
@@ -57,8 +56,10 @@ class Fekete(Method):
             [t == -1, t == 1], [lower, upper], np.clip(centre + half * t, lower, upper)
         )
         message = f"{int((np.abs(t) == 1).sum())} nodes lie on the interval's ends"
-        status = "converged" if converged else "max_iterations"
-        return Outcome(nodes[:, None], Report("fekete", status, steps, message))  # type: ignore[arg-type]
+        status: Status = "converged" if converged else "max_iterations"
+        return Outcome(
+            problem.measure.nearest(nodes[:, None]), Report("fekete", status, steps, message)
+        )
 
 
 def _newton(problem: Problem, n: int, a2: float) -> tuple[Array, int, bool]:

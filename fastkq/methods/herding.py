@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq._support import progress
-from fastkq.measures import Empirical
+from fastkq._support import checks, progress
+from fastkq.measures import Measure
 from fastkq.methods.base import Outcome, Request
 from fastkq.methods.candidates import Greedy
 from fastkq.rule import Report
@@ -22,7 +22,7 @@ class Herding(Greedy):
 
     def _run(self, request: Request) -> Outcome:
         problem, n = request.problem, request.n
-        repeats = isinstance(problem.measure, Empirical) and problem.measure._is_uneven()
+        repeats = _has_uneven_atoms(problem.measure)
         pool, kept = self._pool(request, rows=4, repeats=repeats)
         z, crowding, row = problem.z(pool), np.zeros(len(pool)), np.empty((1, len(pool)))
         write_row = problem.loops.residual_rows(problem.potential, pool)
@@ -38,3 +38,11 @@ class Herding(Greedy):
                 advance(1)
         report = Report("herding", "converged", n - kept, "every choice was greedy")
         return Outcome(pool[chosen], report)
+
+
+def _has_uneven_atoms(measure: Measure) -> bool:
+    """Whether the measure is discrete, and some of its points carry more mass than others."""
+    if (atoms := measure.atoms()) is None:
+        return False
+    points, weights = atoms
+    return bool(np.ptp(np.bincount(checks.distinct(points)[1], weights)) > 0)

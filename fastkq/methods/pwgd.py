@@ -8,9 +8,8 @@ import numpy as np
 from fastkq._support import checks, limits, progress, specs
 from fastkq._support.specs import Array, Descent
 from fastkq.energies import Energy, KernelEnergy, TanakaEnergy, energy_value
-from fastkq.measures import Box
-from fastkq.methods import draws
 from fastkq.methods.base import Method, Outcome, Request
+from fastkq.problem import Problem
 from fastkq.rule import Report, Status
 
 _PAPER_ENERGY = TanakaEnergy()
@@ -64,10 +63,13 @@ class PWGD(Method):
             object.__setattr__(self, "max_sweeps", checks.integer("max_sweeps", self.max_sweeps, 0))
         checks.choice("walls", self.walls, _SWEEPS)
 
+    def _refusal(self, problem: Problem) -> str | None:
+        return self.energy._refusal(problem)
+
     def _run(self, request: Request) -> Outcome:
         problem, n = request.problem.standard, request.n
         potential, field = self.energy._terms(problem, n)
-        cost = limits.pair_seconds(n * (n + problem.samples + 100), problem.dim)
+        cost = limits.pair_seconds(n * (n + problem.mean_terms + 100), problem.dim)
         affordable = max(20, int(_DEFAULT_SECONDS / cost))
         budget = (
             min(_SWEEPS[self.walls], affordable) if self.max_sweeps is None else self.max_sweeps
@@ -77,12 +79,11 @@ class PWGD(Method):
         limits.need_time(cost * sweeps, f"PWGD on {n:,} nodes", "use method='relax'")
 
         x, fixed = _initial(request)
-        singular = potential.family == "riesz" and potential.parameter >= 0
-        if singular:
+        if potential.is_singular:
             checks.apart("start", x)
         step = self.step or self.energy._step(problem.dim, field)
         tol = (1e-5 if problem.dim <= 2 else 1e-4) if self.tol is None else self.tol
-        descent = Descent(step, tol, self.walls == "slide", fixed, singular)
+        descent = Descent(step, tol, self.walls == "slide", fixed, potential.is_singular)
         adaptive = descent.slide and self.step is None
         batch = _WATCH_EVERY if adaptive else int(np.clip(0.2 / cost, 1, 1000))
 
@@ -90,9 +91,10 @@ class PWGD(Method):
         with progress.task("pwgd", budget) as advance:
             while done < budget and ending == specs.RUNNING:
                 x, ran, ending = problem.loops.sweeps(
-                    potential, problem.mean, field, descent, problem.support, x,
+                    potential, problem.mean, field, descent, problem.bounds, x,
                     min(batch, budget - done),
                 )  # fmt: skip
+                x = problem.measure.nearest(x)  # a sweep knows only the bounding box
                 done += ran
                 advance(ran)
                 if adaptive:
@@ -116,8 +118,8 @@ def _initial(request: Request) -> tuple[Array, int]:
     given = np.empty((0, problem.dim)) if start is None else problem.to_standard(start)
     if len(given) == n:
         return given, 0
-    if isinstance(problem.measure, Box):
+    if problem.measure.fills_bounds:
         new = rng.uniform(0.1, 0.9, (n - len(given), problem.dim))
     else:
-        new = draws.spread(problem.standard.measure, n - len(given), rng)
+        new = problem.standard.measure.draws(n - len(given), rng)
     return np.concatenate([given, new]), len(given)

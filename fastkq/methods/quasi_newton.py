@@ -23,7 +23,7 @@ class Descent(NamedTuple):
 
 
 def seconds_per_iteration(problem: Problem, n: int) -> float:
-    pairs = n * (n / 2 + problem.samples) * (2 if problem.potential.family == "matern" else 1)
+    pairs = n * (n / 2 + problem.mean_terms) * problem.kernel.relative_cost
     return limits.pair_seconds(pairs, problem.dim) + 5e-7 * n * problem.dim + 2e-4
 
 
@@ -33,14 +33,14 @@ def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations
     # In these units nodes and weights curve e² alike, and a unit gradient step is safe.
     unit = np.minimum(problem.potential.lengthscale, 1.0)
     k0 = None if problem.k0_is_costly else problem.k0
-    lower, upper = (np.tile(bound / unit, n) for bound in problem.support)
+    lower, upper = (np.tile(bound / unit, n) for bound in problem.bounds)
     start = (x / unit).ravel()
     if free_weights:
         lower = np.concatenate([lower, np.minimum(n * w, _LEAST_WEIGHT)])
         upper, start = np.concatenate([upper, np.full(n, np.inf)]), np.concatenate([start, n * w])
 
     def split(v: Array) -> tuple[Array, Array]:
-        nodes = np.clip(v[: n * dim].reshape(n, dim) * unit, *problem.support)
+        nodes = np.clip(v[: n * dim].reshape(n, dim) * unit, *problem.bounds)
         return nodes, v[n * dim :] / n if free_weights else w
 
     def objective(v: Array) -> tuple[float, Array]:

@@ -28,12 +28,10 @@ def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Ar
     The condition number of A is the square root of K's.
     """
     n = len(x)
-    expansion = (
-        features.covering(problem.mean, x) if problem.potential.family == "gaussian" else None
-    )
+    expansion = features.covering(problem.mean, x) if problem.kernel.has_features else None
     if expansion is None:
         return None
-    most = flops / (2 * n * n + 100 * (n + problem.samples) + 2e3 * problem.dim)
+    most = flops / (2 * n * n + 100 * (n + problem.mean_terms) + 2e3 * problem.dim)
     wide = min(n, _MOST_FEATURE_RANK, (flops / (2 * n)) ** 0.5)
     most = int(max(most, wide) if n <= _MOST_FEATURE_RANK else _MOST_FEATURE_RANK * (flops > 1e9))
     for least in _LEAST_FEATURES if flops > 1e9 else _LEAST_FEATURES[:1]:
@@ -104,7 +102,7 @@ def best_weights(problem: Problem, x: Array, nonnegative: bool = False) -> Array
 
 def need_weights(problem: Problem, n: int, nonnegative: bool) -> None:
     """Refuse at once if the weights of n nodes, not yet placed, would be out of reach."""
-    if problem.potential.family == "gaussian" and n > _MOST_FEATURE_RANK:
+    if problem.kernel.has_features and n > _MOST_FEATURE_RANK:
         expansion = features.covering(problem.mean, problem.origin[None])
         chosen = expansion and features.products(
             expansion.axes, _LEAST_FEATURES[-1], _MOST_FEATURE_RANK

@@ -8,8 +8,7 @@ import numpy as np
 
 from fastkq._support.specs import Array
 from fastkq.error.worst_case import estimate
-from fastkq.measures import Box
-from fastkq.methods import draws, quasi_newton
+from fastkq.methods import quasi_newton
 from fastkq.methods.base import Outcome
 from fastkq.problem import Problem
 from fastkq.rule import Report
@@ -28,7 +27,7 @@ class Candidate(NamedTuple):
 
 
 def judged(problem: Problem, x: Array, w: Array, report: Report) -> Candidate:
-    x = np.clip(x, *problem.support)
+    x = problem.measure.nearest(x)
     return Candidate(x, w, estimate(problem, x, w, ranking=True).bound, report)
 
 
@@ -45,11 +44,11 @@ def _repeated(problem: Problem, given: Candidate, n: int) -> Candidate:
     """Where all axes are alike, average the rule over permutations of them. No error can rise."""
     dim = problem.dim
     copies = min(n // len(given.nodes), math.factorial(min(dim, 20)))
-    if copies < 2 or not isinstance(problem.measure, Box):
+    if copies < 2 or not problem.measure.fills_bounds:
         return given
     if (
         not np.allclose(problem.potential.lengthscale, problem.potential.lengthscale[0], 1e-14, 0)
-        or np.ptp(problem.support, axis=1).any()
+        or np.ptp(problem.bounds, axis=1).any()
     ):
         return given
     orders = itertools.islice(itertools.permutations(range(dim)), copies)
@@ -64,7 +63,7 @@ def padded(problem: Problem, given: Candidate, n: int, rng: np.random.Generator)
     extra = n - len(given.nodes)
     if not extra:
         return given
-    nodes = np.concatenate([given.nodes, draws.spread(problem.measure, extra, rng)])
+    nodes = np.concatenate([given.nodes, problem.measure.draws(extra, rng)])
     weights = np.concatenate([given.weights, np.full(extra, 1e-3 * min(given.error, 1e-6) / extra)])
     report = noted(given.report, f"{extra:,} nodes carry next to no weight")
     return Candidate(nodes, weights, given.error, report)
@@ -90,7 +89,7 @@ def reweighted(problem: Problem, given: Candidate) -> Candidate:
 
 def is_below_descent(problem: Problem, given: Candidate) -> bool:
     """Whether the error is too small for the three-term formula to see."""
-    k0 = problem.z(given.nodes[:16]).mean() if problem.samples else problem.k0  # near enough
+    k0 = problem.z(given.nodes[:16]).mean() if problem.mean_terms else problem.k0  # near enough
     return bool(given.error**2 < 10 * quasi_newton.RESOLVED * k0)
 
 

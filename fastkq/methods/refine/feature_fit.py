@@ -73,9 +73,7 @@ class FeatureFit:
     @classmethod
     def plan(cls, problem: Problem, orbits: Orbits) -> "FeatureFit | None":
         """None if the kernel has no features, or too many that matter."""
-        expansion = (
-            features.typical(problem.mean) if problem.potential.family == "gaussian" else None
-        )
+        expansion = features.typical(problem.mean) if problem.kernel.has_features else None
         if expansion is None:
             return None
         unknowns = len(orbits.orders) * (problem.dim + 1)

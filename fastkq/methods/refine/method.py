@@ -8,7 +8,6 @@ import numpy as np
 
 from fastkq._support import limits, progress
 from fastkq._support.specs import Array
-from fastkq.measures import Box
 from fastkq.methods import quasi_newton
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.pwgd import PWGD
@@ -72,7 +71,7 @@ def _first_nodes(request: Request) -> Array:
     """In standard coordinates."""
     problem, n, _, start, _ = request
     small = n <= _MOST_PWGD_NODES and problem.dim <= _MOST_PWGD_DIM
-    if start is None and small and isinstance(problem.measure, Box):
+    if start is None and small and problem.measure.fills_bounds:
         return problem.to_standard(PWGD(max_sweeps=200, walls="slide")._run(request).nodes)
     return relax.first_points(request, descend=True)[0]
 

@@ -8,8 +8,8 @@ import numpy as np
 from fastkq._support import checks, limits
 from fastkq._support.specs import Array
 from fastkq.error.worst_case import estimate
-from fastkq.measures import Box, Empirical
-from fastkq.methods import draws, quasi_newton
+from fastkq.measures.sobol import sobol
+from fastkq.methods import quasi_newton
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.relax import even, moments
 from fastkq.problem import Problem
@@ -57,7 +57,7 @@ def place(request: Request, descend: bool) -> Outcome:
 
 
 def _is_meshed(problem: Problem) -> bool:
-    return isinstance(problem.measure, Box) and problem.dim <= 3
+    return problem.measure.fills_bounds and problem.dim <= 3
 
 
 def _wants_descent(problem: Problem) -> bool:
@@ -72,9 +72,9 @@ def is_affordable(problem: Problem, n: int, seconds: float = _OPTIONAL_SECONDS) 
 def _serves_without_descent(problem: Problem) -> bool:
     """Matching moments is a low-rank stand-in for descent on a smooth kernel."""
     if not problem.kernel_is_named:
-        return not isinstance(problem.measure, Empirical)
+        return problem.measure.has_cube_map
     smooth = bool((problem.potential.lengthscale >= _SMOOTH * problem.width).all())
-    return isinstance(problem.measure, Box) and problem.potential.family == "gaussian" and smooth
+    return problem.measure.fills_bounds and problem.kernel.has_features and smooth
 
 
 def _require_descent(problem: Problem, n: int) -> None:
@@ -84,7 +84,7 @@ def _require_descent(problem: Problem, n: int) -> None:
     while most > 1 and not is_affordable(problem, most, _REQUIRED_SECONDS):
         most = int(0.9 * most)
     minutes = _LEAST_ITERATIONS * quasi_newton.seconds_per_iteration(problem, n) / 60
-    other = "use method='herding'" if problem.samples else "leave the kernel and start out"
+    other = "use method='herding'" if problem.mean_terms else "leave the kernel and start out"
     raise limits.LimitError(
         f"minimising this kernel's error over n={n:,} points costs O(n²) a step, about "
         f"{minutes:,.0f} minutes in all; lower n to {most:,}, or {other}"
@@ -93,7 +93,7 @@ def _require_descent(problem: Problem, n: int) -> None:
 
 def _is_resolved(problem: Problem, x: Array, w: Array) -> bool:
     """Whether e² is already below what descent could see."""
-    if problem.potential.family != "gaussian" or problem.samples:
+    if not problem.kernel.has_features or problem.mean_terms:
         return False
     return estimate(problem, x, w).value ** 2 < quasi_newton.RESOLVED * problem.k0
 
@@ -111,16 +111,16 @@ def first_points(request: Request, descend: bool) -> tuple[Array, Report]:
     given = np.empty((0, dim)) if start is None else problem.to_standard(start)
     if len(given):  # repeats feel equal forces and would never part, so new points replace them
         given = given[checks.distinct(given)[0]]
-    if isinstance(measure, Empirical) or (start is not None and descend):
-        drawn = [draws.spread(measure, n - len(given), rng)] if len(given) < n else []
+    if not measure.has_cube_map or (start is not None and descend):
+        drawn = [measure.draws(n - len(given), rng)] if len(given) < n else []
         source = "samples" if start is None else "the start"
         return np.concatenate([given, *drawn]), Report("relax", "converged", 0, source)
-    x = draws.sobol(n, dim, rng)
+    x = sobol(n, dim, rng)
     x[: len(given)] = given
     status: Status = "converged"
     if dim <= 3:
         # A named kernel sets the geometry; otherwise the box has its own.
-        widths = problem.width if isinstance(measure, Box) else np.ones(dim)
+        widths = problem.width if measure.fills_bounds else np.ones(dim)
         if problem.kernel_is_named:
             widths = problem.width / problem.potential.lengthscale
         x, steps, degree, settled = even.even_points(problem.loops, x, widths)
@@ -128,6 +128,6 @@ def first_points(request: Request, descend: bool) -> tuple[Array, Report]:
     else:
         x, degree = moments.fit(problem.loops, x, np.ones(dim), moments.degree_for(n, dim), 1.0)
         steps, source = 1, "Sobol' points"
-    if isinstance(measure, Box):
+    if measure.fills_bounds:
         return x, Report("relax", status, steps, f"{source}, with moments exact to degree {degree}")
-    return measure._from_cube(x), Report("relax", status, steps, f"{source}, mapped to the measure")
+    return measure.from_cube(x), Report("relax", status, steps, f"{source}, mapped to the measure")

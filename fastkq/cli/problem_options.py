@@ -1,0 +1,106 @@
+"""The options that describe a kernel and a measure, as their classes declare them."""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fastkq import files
+from fastkq._support.table import Option
+from fastkq.kernels import KERNELS, Kernel
+from fastkq.measures import MEASURES, Measure
+from fastkq.problem import Problem
+
+_LENGTHSCALE = Option("the kernel's lengthscale (default: the measure's width over sqrt 2)")
+
+
+def _by_name(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {name.lower(): kind for name, kind in table.items()}
+
+
+def _declared(table: Mapping[str, Any]) -> dict[str, Option]:
+    return {name: option for kind in table.values() for name, option in kind.options.items()}
+
+
+def _all_options() -> dict[str, Option]:
+    return _declared(MEASURES) | {"lengthscale": _LENGTHSCALE} | _declared(KERNELS)
+
+
+def vector_flags() -> set[str]:
+    """The flags that take one number, or one per axis."""
+    return {f"--{name}" for name, option in _all_options().items() if option.form == "vector"}
+
+
+def _vector(text: str) -> float | list[float]:
+    try:
+        values = [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one number or one per axis") from None
+    return values[0] if len(values) == 1 else values
+
+
+_FORMS: dict[str, dict[str, Any]] = {
+    "number": {"type": float},
+    "vector": {"type": _vector, "metavar": "X"},
+    "samples": {"type": Path, "metavar": "FILE"},
+}
+
+
+def add_to(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("kernel and measure", "X is one number, or one per axis.")
+    implied = "default: what the options imply"
+    group.add_argument("--measure", choices=_by_name(MEASURES), help=f"{implied}, or uniform")
+    group.add_argument("--kernel", choices=_by_name(KERNELS), help=f"{implied}, or gaussian")
+    for name, option in _all_options().items():
+        default = "" if option.default is None else f" (default {option.default:g})"
+        group.add_argument(f"--{name}", help=option.help + default, **_FORMS[option.form])
+
+
+def _chosen(args: argparse.Namespace, role: str, table: Mapping[str, Any]) -> Any:
+    """The class that --measure or --kernel names, or else the first to take the options given."""
+    classes = _by_name(table)
+    given = [option for option in _declared(table) if getattr(args, option) is not None]
+    name = getattr(args, role)
+    if name is None and not given:
+        return None
+    name = name or next(name for name, kind in classes.items() if given[0] in kind.options)
+    for option in given:
+        if option not in classes[name].options:
+            raise ValueError(
+                f"--{option} does not apply to the {name} {role}; leave one of them out"
+            )
+    return classes[name]
+
+
+def measure_from(args: argparse.Namespace) -> Measure | None:
+    """None if no option describes one."""
+    kind: type[Measure] | None = _chosen(args, "measure", MEASURES)
+    if kind is None:
+        return None
+    values = {}
+    for name, option in kind.options.items():
+        value = option.default if getattr(args, name) is None else getattr(args, name)
+        if value is None:
+            raise ValueError(f"--measure {kind.__name__.lower()} needs its {name}; add --{name}")
+        values[name] = (
+            files.load_samples(value, args.decimal) if option.form == "samples" else value
+        )
+    return kind.from_options(args.dim, values)
+
+
+def kernel_from(
+    args: argparse.Namespace, measure: Measure | None, dim: int | None, saved: Kernel | None = None
+) -> Kernel | None:
+    """The options, over a saved kernel or the default one. None if there is neither."""
+    kind = _chosen(args, "kernel", KERNELS)
+    if kind is None and args.lengthscale is None:
+        return saved
+    kind = kind or (KERNELS["Gaussian"] if saved is None else type(saved))
+    values = {"lengthscale": args.lengthscale}
+    if args.lengthscale is None:
+        values["lengthscale"] = Problem(saved, measure, dim).kernel.lengthscale
+    for name, option in kind.options.items():
+        given = getattr(args, name)
+        values[name] = getattr(saved, name, option.default) if given is None else given
+    kernel: Kernel = kind(**values)
+    return kernel

@@ -1,0 +1,77 @@
+"""What the rest of the package may ask of a kernel."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq._support import checks
+from fastkq._support.specs import Array, Potential
+from fastkq._support.table import Option, Table
+from fastkq._support.value import Value
+from fastkq.kernels.matrix import kernel_matrix
+
+
+class Kernel(Value, ABC):
+    """A frozen dataclass for k(x, y) = Π_axes κ((x - y) / lengthscale), with κ(0) = 1.
+
+    Its fields are the arguments of its constructor.
+    """
+
+    lengthscale: float | Array
+
+    # Whether `fastkq.embeddings.features` expands it, which resolves errors far below 1e-8.
+    has_features: ClassVar[bool] = False
+    # The time of one value with its gradient, over the Gaussian's.
+    relative_cost: ClassVar[int] = 1
+    # Its command-line options besides --lengthscale. Its name there is its class's, in lower case.
+    options: ClassVar[Mapping[str, Option]] = {}
+
+    @abstractmethod
+    def potential(self, dim: int) -> Potential:
+        """The kernel as the hot loops take it."""
+
+    @abstractmethod
+    def decay_rate(self, u: Array) -> Array:
+        """-κ'(u) / κ(u), elementwise."""
+
+    @abstractmethod
+    def resolving_degree(self, span: float) -> int:
+        """The degree of polynomial that stands in for k(x, ·) across ``span`` lengthscales."""
+
+    def lengthscales(self, dim: int) -> Array:
+        """One lengthscale for each axis."""
+        if np.ndim(self.lengthscale) and np.size(self.lengthscale) != dim:
+            raise ValueError(
+                f"the kernel's lengthscale has {np.size(self.lengthscale)} entries, but the "
+                f"dimension is {dim}; give one number, or one per axis"
+            )
+        return np.full(dim, self.lengthscale)
+
+    def with_lengthscale(self, lengthscale: ArrayLike) -> Self:
+        return replace(self, lengthscale=lengthscale)  # type: ignore[type-var]
+
+    def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Any:
+        """The matrix k(x_i, y_j); or, for two flat sequences, k between those two points.
+
+        These are the two ways in which scikit-learn calls a kernel.
+        """
+        if y is not None and np.ndim(x) == np.ndim(y) == 1:
+            rows = np.asarray(x)[None], np.asarray(y)[None]
+            return float(kernel_matrix(self.potential, *rows)[0, 0])
+        return kernel_matrix(self.potential, x, y)
+
+
+KERNELS: Table[Kernel] = Table()
+
+
+def checked_kernel(kernel: Any) -> Kernel:
+    if not isinstance(kernel, Kernel):
+        raise checks.BadTypeError(
+            f"kernel must be one of fastkq's {', '.join(KERNELS)}; got {checks.brief(kernel)} "
+            "(fastkq.interop converts other libraries' kernels)"
+        )
+    return kernel

@@ -1,0 +1,40 @@
+"""The Gaussian kernel."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from numpy.typing import ArrayLike
+
+from fastkq._support import checks
+from fastkq._support.specs import Array, Potential
+from fastkq.kernels.base import KERNELS, Kernel
+
+
+@KERNELS.add
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Gaussian(Kernel):
+    """exp(-Σ_k Δ_k² / 2ℓ_k²). The lengthscale ℓ is a number, or one per axis."""
+
+    lengthscale: float | Array
+
+    has_features: ClassVar[bool] = True
+
+    def __init__(self, lengthscale: ArrayLike) -> None:
+        self._set(lengthscale=checks.lengths("lengthscale", lengthscale))
+
+    @classmethod
+    def from_shape(cls, a: ArrayLike) -> "Gaussian":
+        """exp(-a²|Δ|²), as the paper writes it."""
+        return cls(1 / (math.sqrt(2) * checks.lengths("a", a)))
+
+    def potential(self, dim: int) -> Potential:
+        return Potential("gaussian", 0.0, self.lengthscales(dim))
+
+    def decay_rate(self, u: Array) -> Array:
+        return u
+
+    def resolving_degree(self, span: float) -> int:
+        # Chebyshev coefficient m falls as exp(-2m² / span²), which is 1e-16 at m = 4.3 span. Across
+        # a short span the Taylor series sets the pace instead.
+        return math.ceil(4.3 * span) + 16

@@ -1,0 +1,50 @@
+"""The product Matérn kernel."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq._support import checks
+from fastkq._support.specs import MATERN_POLYNOMIALS, Array, Potential
+from fastkq._support.table import Option
+from fastkq.kernels.base import KERNELS, Kernel
+
+
+@KERNELS.add
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Matern(Kernel):
+    """The product over axes of Matérn kernels in √(2ν)|Δ_k| / ℓ_k, for ν = 1/2, 3/2, 5/2 or 7/2."""
+
+    nu: float
+    lengthscale: float | Array
+
+    relative_cost: ClassVar[int] = 2
+    options: ClassVar[Mapping[str, Option]] = {
+        "nu": Option("Matern smoothness: 0.5, 1.5, 2.5 or 3.5", 1.5, "number")
+    }
+
+    def __init__(self, nu: float, lengthscale: ArrayLike) -> None:
+        nu = checks.real("nu", nu)
+        if nu not in (0.5, 1.5, 2.5, 3.5):
+            raise ValueError(f"nu must be one of 0.5, 1.5, 2.5, 3.5; got {nu}")
+        self._set(nu=nu, lengthscale=checks.lengths("lengthscale", lengthscale))
+
+    def potential(self, dim: int) -> Potential:
+        lengthscale = self.lengthscales(dim)
+        # Past this the polynomial factors can outweigh an exponential that has underflowed.
+        checks.integer("the dimension of a Matern kernel", dim, most=checks.MAX_DIM)
+        return Potential("matern", self.nu, lengthscale)
+
+    def decay_rate(self, u: Array) -> Array:
+        c, p = np.sqrt(2 * self.nu), np.polynomial.Polynomial(MATERN_POLYNOMIALS[int(self.nu)])
+        t = c * np.abs(u)
+        return np.asarray(c * np.sign(u) * (p - p.deriv())(t) / p(t))
+
+    def resolving_degree(self, span: float) -> int:
+        # No degree resolves the kink at 0: the error of z falls only as degree^-(2ν + 1). This one
+        # puts ten Gauss nodes in a lengthscale.
+        return math.ceil(20 * span) + 40

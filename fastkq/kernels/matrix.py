@@ -1,0 +1,50 @@
+"""The kernel matrix, behind both `ops.gram` and a call of a kernel."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq import _backend
+from fastkq._backend import Backend
+from fastkq._support import checks, limits
+from fastkq._support.specs import Array, Potential
+
+
+def kernel_matrix(
+    potential_in: Callable[[int], Potential],
+    x: ArrayLike,
+    y: ArrayLike | None,
+    out: Array | None = None,
+    backend: Backend = "numba",
+) -> Array:
+    """``potential_in`` gives the kernel for a dimension. The rest is as in `ops.gram`."""
+    x = checks.points("x", x)
+    y = x if y is None else checks.points("y", y, x.shape[1])
+    loops, potential = _backend.loops(backend), potential_in(x.shape[1])
+    shape = (len(x), len(y))
+    if out is not None:
+        if not isinstance(out, np.ndarray):
+            raise checks.BadTypeError(f"out must be a NumPy array; got {checks.brief(out)}")
+        if out.shape != shape or out.dtype != np.float64 or not out.flags.writeable:
+            raise ValueError(
+                f"out must be a writable float64 array of shape {shape}; got a "
+                f"{'writable' if out.flags.writeable else 'read-only'} {out.dtype} array of "
+                f"shape {out.shape}"
+            )
+        if np.may_share_memory(out, x) or np.may_share_memory(out, y):
+            raise ValueError("out overlaps x or y; give it memory of its own")
+        if out.flags.carray:
+            loops.gram(potential, x, y, np.asarray(out))
+            return out
+    limits.need_memory(
+        8 * len(x) * len(y),
+        f"a {len(x):,} × {len(y):,} kernel matrix",
+        "ops.kernel_matvec multiplies by it without forming it",
+    )
+    matrix = np.empty(shape)
+    loops.gram(potential, x, y, matrix)
+    if out is None:
+        return matrix
+    out[...] = matrix
+    return out

@@ -1,0 +1,173 @@
+"""What the rest of the package may ask of a measure."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from fastkq._support import checks
+from fastkq._support.specs import Array
+from fastkq._support.table import Option, Table
+from fastkq._support.value import Value
+from fastkq.measures.sobol import sobol
+
+WIDTH_PER_STD = math.sqrt(12)  # as for a uniform distribution
+
+
+class Measure(Value, ABC):
+    """A frozen dataclass whose fields are the arguments of its constructor.
+
+    A measure has to give `dim`, `bounds`, `reference_rule`, and `from_cube` or `draws`. If its
+    support is not a box, it gives `nearest` too. All the rest has a default that follows from
+    those. Points have shape (n, dim). Apart from `mass`, everything describes the measure scaled to
+    mass 1, and is asked only of a measure that has a dimension.
+    """
+
+    # What it is.
+
+    @property
+    @abstractmethod
+    def dim(self) -> int | None:
+        """The number of coordinates, or None if the measure fits any."""
+
+    def in_dimension(self, dim: int) -> Self:
+        """The measure in ``dim`` dimensions, if its own `dim` is None."""
+        return self
+
+    @property
+    def mass(self) -> float:
+        """The integral of 1."""
+        return 1.0
+
+    # Its support.
+
+    @abstractmethod
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and upper corners, maybe infinite, of the least box round the support."""
+
+    def nearest(self, x: Array) -> Array:
+        """The way back into the support: the nearest place where a node may lie, for each point."""
+        return np.clip(x, *self.bounds())
+
+    # Its draws.
+
+    def from_cube(self, u: Array) -> Array:
+        """Map points that are uniform in the unit cube to points that follow the measure."""
+        raise NotImplementedError(f"{type(self).__name__} needs from_cube or draws; define one")
+
+    def draws(self, n: int, rng: np.random.Generator) -> Array:
+        """n points that follow the measure fairly evenly, distinct where the support allows."""
+        return self.from_cube(sobol(n, self.dim or 1, rng))
+
+    # Its integrals.
+
+    @abstractmethod
+    def reference_rule(self, degree: int) -> tuple[Array, Array]:
+        """Points, and non-negative weights that integrate polynomials of this total degree.
+
+        Where `fastkq.embeddings` has no closed form, z, k0 and the features' means are sums over
+        this rule.
+        """
+
+    def frame(self) -> tuple[Array, Array]:
+        """An origin and a width for each axis: by default the mean, and √12 deviations."""
+        points, weights = self.reference_rule(2)
+        lower, upper = self.bounds()
+        offset = np.where(np.isfinite(lower), lower, 0.0)  # keeps digits far from the origin
+        centre = offset + weights @ (points - offset)
+        std = np.sqrt(weights @ (points - centre) ** 2)
+        return centre, np.where((upper > lower) & (std > checks.SHORTEST), WIDTH_PER_STD * std, 1.0)
+
+    def standard(self) -> "Measure":
+        """The measure of (x - origin) / width, on which methods work."""
+        return _Standardised(self, *self.frame())
+
+    # What only some measures offer.
+
+    @property
+    def fills_bounds(self) -> bool:
+        """Whether it is uniform on `bounds`. Its standard measure is then the unit cube."""
+        return False
+
+    @property
+    def has_cube_map(self) -> bool:
+        """Whether it has `from_cube`."""
+        return type(self).from_cube is not Measure.from_cube
+
+    def atoms(self) -> tuple[Array, Array] | None:
+        """The points that carry all of its mass, and their positive weights, if it is discrete."""
+        return None
+
+    # The command line. The measure's name there is that of its class, in lower case.
+
+    options: ClassVar[Mapping[str, Option]] = {}
+
+    @classmethod
+    def from_options(cls, dim: int | None, values: Mapping[str, Any]) -> Self:
+        """The measure for ``--dim`` and the value of each of its `options`."""
+        return cls(**values)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Standardised(Measure):
+    """The measure of (x - origin) / width, where x follows ``original``."""
+
+    original: Measure
+    origin: Array
+    width: Array
+
+    def _scaled(self, x: Array) -> Array:
+        return (x - self.origin) / self.width
+
+    @property
+    def dim(self) -> int:
+        return len(self.origin)
+
+    def bounds(self) -> tuple[Array, Array]:
+        lower, upper = self.original.bounds()
+        return self._scaled(lower), self._scaled(upper)
+
+    def nearest(self, x: Array) -> Array:
+        there = self.origin + x * self.width
+        moved = self.original.nearest(there)
+        return np.where(moved == there, x, self._scaled(moved))
+
+    def from_cube(self, u: Array) -> Array:
+        return self._scaled(self.original.from_cube(u))
+
+    def draws(self, n: int, rng: np.random.Generator) -> Array:
+        return self._scaled(self.original.draws(n, rng))
+
+    def reference_rule(self, degree: int) -> tuple[Array, Array]:
+        points, weights = self.original.reference_rule(degree)
+        return self._scaled(points), weights
+
+    def frame(self) -> tuple[Array, Array]:
+        return np.zeros(self.dim), np.ones(self.dim)
+
+    @property
+    def fills_bounds(self) -> bool:
+        return self.original.fills_bounds
+
+    @property
+    def has_cube_map(self) -> bool:
+        return self.original.has_cube_map
+
+    def atoms(self) -> tuple[Array, Array] | None:
+        atoms = self.original.atoms()
+        return None if atoms is None else (self._scaled(atoms[0]), atoms[1])
+
+
+MEASURES: Table[Measure] = Table()
+
+
+def checked_measure(measure: Any) -> Measure:
+    if not isinstance(measure, Measure):
+        raise checks.BadTypeError(
+            f"measure must be one of fastkq's {', '.join(MEASURES)}; got {checks.brief(measure)} "
+            "(fastkq.interop.scipy converts SciPy's distributions)"
+        )
+    return measure

@@ -1,0 +1,81 @@
+"""The measure of a set of samples."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq._support import checks
+from fastkq._support.specs import Array
+from fastkq._support.table import Option
+from fastkq.measures.base import MEASURES, Measure
+
+_NUDGE = 1e-3  # of the way to the centre: enough to part two draws of one sample
+
+
+@MEASURES.add
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Empirical(Measure):
+    """The probability measure on ``samples`` (count, dim). Weights are scaled to sum to 1.
+
+    Nodes may lie anywhere in the samples' bounding box.
+    """
+
+    samples: Array
+    weights: Array
+
+    options: ClassVar[Mapping[str, Option]] = {
+        "samples": Option("an empirical measure's samples", form="samples")
+    }
+
+    def __init__(self, samples: ArrayLike, weights: ArrayLike | None = None) -> None:
+        points = checks.points("samples", samples)
+        count = len(points)
+        mass = np.ones(count) if weights is None else checks.vector("weights", weights, count)
+        if mass.min() < 0 or mass.max() == 0:
+            worst = int(mass.argmin())
+            raise ValueError(
+                f"weights must be non-negative and not all 0; weights[{worst}] is {mass[worst]}"
+            )
+        if abs(math.fsum(mass) - 1) > 1e-15:  # scaling twice would change the last bits
+            mass = mass / math.fsum(mass)
+        self._set(samples=checks.frozen(points), weights=checks.frozen(mass))
+
+    @classmethod
+    def from_options(cls, dim: int | None, values: Mapping[str, Any]) -> Self:
+        return cls(*values["samples"])
+
+    @property
+    def dim(self) -> int:
+        return int(self.samples.shape[1])
+
+    def atoms(self) -> tuple[Array, Array]:
+        keep = self.weights > 0
+        if keep.all():
+            return self.samples, self.weights
+        return self.samples[keep], self.weights[keep]
+
+    def bounds(self) -> tuple[Array, Array]:
+        points = self.atoms()[0]
+        return points.min(axis=0), points.max(axis=0)
+
+    def draws(self, n: int, rng: np.random.Generator) -> Array:
+        """Systematic resampling, in a random order."""
+        points, weights = self.atoms()
+        order = rng.permutation(len(points))
+        edges = np.cumsum(weights[order])
+        picks = order[np.searchsorted(edges, (np.arange(n) + rng.random()) / n * edges[-1])]
+        # Equal points feel equal forces, so they would never part.
+        lower, upper = self.bounds()
+        nudge = _NUDGE * rng.random((n, self.dim))
+        return self.nearest(points[picks] + nudge * ((lower + upper) / 2 - points[picks]))
+
+    def reference_rule(self, degree: int) -> tuple[Array, Array]:
+        return self.samples, self.weights
+
+    def standard(self) -> "Empirical":
+        centre, width = self.frame()
+        return Empirical((self.samples - centre) / width, self.weights)

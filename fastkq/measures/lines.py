@@ -1,0 +1,55 @@
+"""Rules on a line, and their products. A rule is (nodes, weights that sum to 1)."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from fastkq._support.specs import Array, Indices
+
+LineRule: TypeAlias = Callable[[int], tuple[Array, Array]]
+
+_MOST_GAUSS_NODES = 100  # NumPy documents its Gauss rules as tested up to this size
+_TAIL = 8.5  # deviations, past which a normal has mass 2e-17
+
+
+@lru_cache(maxsize=16)
+def uniform_rule(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre on [0, 1], in equal panels if it is large."""
+    if count <= _MOST_GAUSS_NODES:
+        x, w = np.polynomial.legendre.leggauss(count)
+        return (x + 1) / 2, w / w.sum()
+    panels = -(-count // _MOST_GAUSS_NODES)
+    x, w, panel = shared_between(panels, count, uniform_rule)
+    return (panel + x) / panels, w / w.sum()
+
+
+@lru_cache(maxsize=16)
+def normal_rule(count: int) -> tuple[Array, Array]:
+    """Gauss-Hermite for the standard normal, or the trapezoid rule if it is large."""
+    if count <= _MOST_GAUSS_NODES:
+        x, w = np.polynomial.hermite_e.hermegauss(count)
+    else:  # Hermite nodes would stray to where weights underflow. Even steps converge as fast.
+        x = np.linspace(-_TAIL, _TAIL, count)
+        w = np.exp(-x * x / 2)
+    return x, w / w.sum()
+
+
+def shared_between(lines: int, n: int, rule: LineRule) -> tuple[Array, Array, Indices]:
+    """Share n nodes between lines: each node's place, its weight in its line, and that line."""
+    count, longer = divmod(n, lines)
+    sizes = ((count + 1, longer), (count, lines - longer))
+    parts = [(rule(size), times) for size, times in sizes if times]
+    x, w = (np.concatenate([np.tile(part[i], times) for part, times in parts]) for i in range(2))
+    return x, w, np.repeat(np.arange(lines), count + (np.arange(lines) < longer))
+
+
+def product_rule(rules: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The tensor product, with the last axis running fastest. No axes give one empty point."""
+    points: Array = np.empty((1, 0))
+    weights: Array = np.ones(1)
+    for x, w in rules:
+        points = np.column_stack([np.repeat(points, len(x), axis=0), np.tile(x, len(points))])
+        weights = np.outer(weights, w).ravel()
+    return points, weights
