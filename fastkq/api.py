@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastkq._backend import Backend
-from fastkq._support import blas, checks, limits
+from fastkq._support import blas, checks, costs, limits
 from fastkq._support.progress import shown
 from fastkq._support.specs import Array
 from fastkq.kernels import Kernel
@@ -70,7 +70,7 @@ def _request(
     problem = Problem(kernel, measure, dim, backend, source)
     if start is not None:
         problem.inside("start", start)
-    limits.need_memory(32 * n * (problem.dim + 1), f"n={n:,} in {problem.dim}-D", "lower n")
+    limits.need_memory(costs.rule_bytes(n, problem.dim), f"n={n:,} in {problem.dim}-D", "lower n")
     return Request(problem, n, checks.generator(rng), start, weights)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fastkq._support import checks, limits
+from fastkq._support import checks, costs, limits
 from fastkq._support.specs import Array
 from fastkq.kernels import Gaussian
 from fastkq.measures import Lebesgue, Uniform
@@ -92,7 +92,9 @@ def heat_constant(t: float, dim: int) -> float:
 
 def _pair_sum(x: Array, term: Callable[[Array], Any]) -> float:
     """Σ_{i≠j} term(r_ij), a row at a time."""
-    limits.need_time(1e-7 * len(x) ** 2, f"the bound for {len(x):,} nodes", "use worst_case_error")
+    limits.need_time(
+        costs.bound_seconds(len(x)), f"the bound for {len(x):,} nodes", "use worst_case_error"
+    )
     rows = (np.linalg.norm(x[:i] - x[i], axis=1) for i in range(1, len(x)))
     return float(_finite(lambda: 2 * np.sum([np.sum(term(r)) for r in rows])))
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastkq import _backend
 from fastkq._backend import Backend
-from fastkq._support import checks, limits, specs
+from fastkq._support import checks, costs, limits, specs
 from fastkq._support.specs import Array
 from fastkq.kernels import Kernel, checked_kernel
 from fastkq.kernels.matrix import kernel_matrix
@@ -21,7 +21,7 @@ __all__ = ["gram", "kernel_matvec", "riesz_energy", "riesz_gradient"]
 
 def _need_pairs(n: int, m: int, dim: int) -> None:
     limits.need_time(
-        limits.pair_seconds(n * m, dim) / 8,
+        costs.least_pair_seconds(n * m, dim),
         f"a sum over {n:,} × {m:,} pairs",
         "split it into blocks, or use a multipole method such as fmm3dpy",
     )

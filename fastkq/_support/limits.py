@@ -52,14 +52,6 @@ def need_memory(size: float, what: str, instead: str) -> None:
         )
 
 
-def pair_seconds(pairs: float, dim: int) -> float:
-    """A fixed, rough cost of kernel evaluations on two cores.
-
-    Choices rest on this model and never on a clock, so that one seed gives one result.
-    """
-    return pairs * (dim + 4) * 1.5e-10
-
-
 def need_time(seconds: float, what: str, instead: str) -> None:
     if seconds > MOST_SECONDS:
         raise LimitError(f"{what} would take about {seconds / 3600:,.1f} hours; {instead}")

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from fastkq._support import limits
+from fastkq._support import costs, limits
 from fastkq._support.specs import Samples
 from fastkq.embeddings.base import Embedding
 from fastkq.kernels import Kernel
@@ -22,7 +22,7 @@ def embed(kernel: Kernel, measure: Measure) -> Embedding:
         degree = kernel.resolving_degree(float(np.linalg.norm(extent / potential.lengthscale)))
         product_rule_points = math.exp(min(dim * math.log(degree / 2 + 1), 600))
         limits.need_memory(
-            24 * (dim + 1) * product_rule_points,
+            costs.dense_bytes(product_rule_points, dim + 1),
             f"integrating {kernel} against {type(measure).__name__}",
             "use a longer lengthscale, or an Empirical measure of draws",
         )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastkq._support import blas
+from fastkq._support import blas, costs
 from fastkq._support.executors import in_order
 from fastkq._support.specs import Array
 from fastkq.embeddings.features import Expansion, Products, products
@@ -35,11 +35,11 @@ class Plan(NamedTuple):
         return len(self.left.size) + (len(self.right.size) if self.right else 0)
 
     def seconds(self, n: int) -> float:
-        """A rough cost for n nodes, in the model of `fastkq._support.limits.pair_seconds`."""
+        """The cost for n nodes."""
         samples = self.expansion.samples
-        waves = sum(len(axis.size) * (1 + len(axis.size) / 100) for axis in self.expansion.axes)
-        each = 3e-9 * (self.rows() + waves) + 7e-11 * self.residuals()
-        return (n + (len(samples.points) if samples else 0) + 100) * each
+        points = n + (len(samples.points) if samples else 0)
+        sizes = [len(axis.size) for axis in self.expansion.axes]
+        return costs.feature_error_seconds(points, sizes, self.rows(), self.residuals())
 
 
 def plan(expansion: Expansion, least: float) -> Plan | None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastkq._backend import Backend
-from fastkq._support import blas, checks, limits
+from fastkq._support import blas, checks, costs, limits
 from fastkq._support.executors import checked_executor
 from fastkq._support.specs import Array
 from fastkq.embeddings import features
@@ -90,7 +90,7 @@ def estimate(
 
     With ``ranking`` the result need only put rules in order, so a costly k0 may be replaced by 1.
     """
-    direct = limits.pair_seconds((len(x) + problem.mean_terms) ** 2 / 2, problem.dim)
+    direct = costs.pair_seconds((len(x) + problem.mean_terms) ** 2 / 2, problem.dim)
     cheap = _from_features(problem, x, w, executor, max(direct, 0.02), _LEAST_FEATURE)
     if cheap is not None:
         return cheap

@@ -10,10 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq._support import checks
+from fastkq._support import checks, costs
 from fastkq._support.specs import Array
 from fastkq.methods.base import Method, Outcome, Request
-from fastkq.methods.refine import candidate, feature_fit, orbits
+from fastkq.methods.refine import candidate, orbits
 from fastkq.methods.refine.candidate import AT_FLOOR, Candidate
 from fastkq.methods.refine.method import COVERED, Refine, fitted
 from fastkq.methods.relax import method as relax
@@ -63,11 +63,6 @@ def _all_samples(request: Request) -> Outcome | None:
     return Outcome(points[first][index], Report("samples", "converged", 0, "every sample"), shares)
 
 
-def _seconds(n: int) -> float:
-    """The budget of each search."""
-    return float(0.06 * min(n, 10_000) ** 0.55)
-
-
 def _search(request: Request, tensor: Tensor | None) -> Outcome:
     problem, n, rng = request[:3]
     standard, affordable = problem.standard, relax.is_affordable(problem, n)
@@ -75,7 +70,7 @@ def _search(request: Request, tensor: Tensor | None) -> Outcome:
     # A fit that leaves out much of the error, or many nodes, may lose to plain descent.
     trusted = found is not None and covered > 0.7 and len(found.nodes) > 0.7 * n
     if found is not None and len(found.nodes) == n and covered < COVERED and affordable:
-        found = candidate.descended(standard, found, _seconds(n) / 2)
+        found = candidate.descended(standard, found, costs.search_seconds(n) / 2)
     if tensor is not None:
         predicted = tensor.relative_error * math.sqrt(standard.k0)
         if found is None or predicted < 3 * found.error:
@@ -91,7 +86,7 @@ def _search(request: Request, tensor: Tensor | None) -> Outcome:
 
 def _from_even_points(request: Request, rival: Candidate | None, affordable: bool) -> Candidate:
     problem, n = request[:2]
-    standard, seconds = problem.standard, _seconds(n)
+    standard, seconds = problem.standard, costs.search_seconds(n)
 
     def even(count: int) -> tuple[Array, Array, Report]:
         x, report = relax.first_points(request._replace(n=count), descend=False)
@@ -121,10 +116,10 @@ def _symmetric_fit(
     """A feature fit with as little symmetry as the budget allows, of up to n nodes."""
     if not problem.kernel.has_features:
         return None
-    dim, seconds = problem.dim, _seconds(n)
+    dim, seconds = problem.dim, costs.search_seconds(n)
 
     def cost(count: int) -> float:
-        return _STEPS * feature_fit.seconds_per_step(count * (dim + 1))
+        return _STEPS * costs.marquardt_step_seconds(count * (dim + 1))
 
     def fit(size: int, order: int, restarts: bool) -> tuple[Candidate, float] | None:
         layout = orbits.orbits(size, dim, order)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq._support import checks, limits
+from fastkq._support import checks, costs, limits
 from fastkq._support.specs import Array
 from fastkq._support.value import Value
 from fastkq.methods.base import Method, Request
@@ -52,9 +52,9 @@ class Greedy(Value, Method):
         what, instead = f"{type(self).__name__} with n={n:,}", "use fewer nodes or method='auto'"
 
         def afford(count: int) -> None:
-            limits.need_memory(8 * count * (rows + 4 * problem.dim), what, instead)
-            kernels = limits.pair_seconds(count * (8 * n + problem.mean_terms), problem.dim)
-            limits.need_time(kernels + 2e-10 * count * n * rows, what, instead)
+            limits.need_memory(costs.greedy_bytes(problem.dim, count, rows), what, instead)
+            seconds = costs.greedy_seconds(n, problem.dim, problem.mean_terms, count, rows)
+            limits.need_time(seconds, what, instead)
 
         if self.candidates is None:
             afford(min(_PER_NODE * n, problem.mean_terms or _PER_NODE * n))

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from fastkq._support import checks, limits, progress, specs
+from fastkq._support import checks, costs, limits, progress, specs
 from fastkq._support.specs import Array
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.problem import Problem
@@ -42,8 +42,8 @@ class Fekete(Method):
             raise ValueError(
                 f"Fekete takes no start; got shape {shape}. Use method='sbq' to extend one"
             )
-        limits.need_memory(24 * n * n, f"Fekete with n={n:,}", "use method='auto'")
-        limits.need_time(2e-10 * n**3, f"Fekete with n={n:,}", "use method='auto'")
+        limits.need_memory(costs.dense_bytes(n, n), f"Fekete with n={n:,}", "use method='auto'")
+        limits.need_time(costs.fekete_seconds(n), f"Fekete with n={n:,}", "use method='auto'")
         (lower,), (upper,) = problem.bounds
         centre = (lower + upper) / 2 if np.isfinite(upper - lower) else problem.origin[0]
         lengthscale = problem.potential.lengthscale[0]

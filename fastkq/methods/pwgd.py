@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from fastkq._support import checks, limits, progress, specs
+from fastkq._support import checks, costs, limits, progress, specs
 from fastkq._support.specs import Array, Descent
 from fastkq.energies import Energy, KernelEnergy, TanakaEnergy, energy_value
 from fastkq.methods.base import Method, Outcome, Request
@@ -69,7 +69,7 @@ class PWGD(Method):
     def _run(self, request: Request) -> Outcome:
         problem, n = request.problem.standard, request.n
         potential, field = self.energy._terms(problem, n)
-        cost = limits.pair_seconds(n * (n + problem.mean_terms + 100), problem.dim)
+        cost = costs.sweep_seconds(n, problem.dim, problem.mean_terms)
         affordable = max(20, int(_DEFAULT_SECONDS / cost))
         budget = (
             min(_SWEEPS[self.walls], affordable) if self.max_sweeps is None else self.max_sweeps

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from fastkq._support import limits, progress
+from fastkq._support import costs, progress
 from fastkq._support.specs import Array
 from fastkq.problem import Problem
 from fastkq.rule import Status
@@ -23,8 +23,9 @@ class Descent(NamedTuple):
 
 
 def seconds_per_iteration(problem: Problem, n: int) -> float:
-    pairs = n * (n / 2 + problem.mean_terms) * problem.kernel.relative_cost
-    return limits.pair_seconds(pairs, problem.dim) + 5e-7 * n * problem.dim + 2e-4
+    return costs.descent_step_seconds(
+        n, problem.dim, problem.mean_terms, problem.kernel.relative_cost
+    )
 
 
 def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations: int) -> Descent:

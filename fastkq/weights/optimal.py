@@ -5,7 +5,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from fastkq._backend import Backend
-from fastkq._support import blas, checks, limits
+from fastkq._support import blas, checks, costs, limits
 from fastkq._support.specs import Array
 from fastkq.embeddings import features
 from fastkq.kernels import Kernel
@@ -31,7 +31,7 @@ def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Ar
     expansion = features.covering(problem.mean, x) if problem.kernel.has_features else None
     if expansion is None:
         return None
-    most = flops / (2 * n * n + 100 * (n + problem.mean_terms) + 2e3 * problem.dim)
+    most = flops / costs.feature_row_flops(n, problem.dim, problem.mean_terms)
     wide = min(n, _MOST_FEATURE_RANK, (flops / (2 * n)) ** 0.5)
     most = int(max(most, wide) if n <= _MOST_FEATURE_RANK else _MOST_FEATURE_RANK * (flops > 1e9))
     for least in _LEAST_FEATURES if flops > 1e9 else _LEAST_FEATURES[:1]:
@@ -42,7 +42,7 @@ def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Ar
         return None
     count = len(chosen.size)
     limits.need_memory(
-        24 * n * min(count, n),
+        costs.dense_bytes(n, min(count, n)),
         f"solving for the weights of {n:,} nodes",
         "use equal weights, or fewer nodes",
     )
@@ -65,8 +65,8 @@ def _from_features(system: tuple[Array, Array, float], nonnegative: bool) -> Arr
 
 def _need_matrix(n: int, nonnegative: bool) -> None:
     what, instead = f"solving for the weights of {n:,} nodes", "use equal weights, or fewer nodes"
-    limits.need_memory((26 if nonnegative else 10) * n * n, what, instead)
-    limits.need_time(n**3 * (1e-9 if nonnegative else 2e-11), what, instead)
+    limits.need_memory(costs.weights_bytes(n, nonnegative), what, instead)
+    limits.need_time(costs.weights_seconds(n, nonnegative), what, instead)
 
 
 def _distinct_weights(problem: Problem, x: Array, nonnegative: bool) -> Array:
@@ -107,7 +107,7 @@ def need_weights(problem: Problem, n: int, nonnegative: bool) -> None:
         chosen = expansion and features.products(
             expansion.axes, _LEAST_FEATURES[-1], _MOST_FEATURE_RANK
         )
-        if chosen and limits.fits(24 * n * len(chosen.size)):
+        if chosen and limits.fits(costs.dense_bytes(n, len(chosen.size))):
             return
     _need_matrix(n, nonnegative)
 

@@ -136,8 +136,3 @@ class FeatureFit:
         nodes, weights = self._orbits.unfold(*self._split(p)[:2])
         residual = self._edge * float(np.linalg.norm(self.residuals(p)))
         return Fitted(self._expansion.original(nodes), weights, total, converged, residual)
-
-
-def seconds_per_step(unknowns: int) -> float:
-    """A rough cost, in the model of `fastkq._support.limits.pair_seconds`."""
-    return 1e-3 + 4e-8 * unknowns**2 + 8e-11 * unknowns**3

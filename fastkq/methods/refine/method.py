@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq._support import limits, progress
+from fastkq._support import costs, limits, progress
 from fastkq._support.specs import Array
 from fastkq.methods import quasi_newton
 from fastkq.methods.base import Method, Outcome, Request
@@ -90,7 +90,7 @@ def fitted(
     fit = feature_fit.FeatureFit.plan(problem, layout)
     if fit is None:
         return None
-    cost = feature_fit.seconds_per_step(len(layout.orders) * (problem.dim + 1))
+    cost = costs.marquardt_step_seconds(len(layout.orders) * (problem.dim + 1))
     steps = int(np.clip(seconds / cost / 2, _LEAST_STEPS, _MOST_STEPS))
     results: list[feature_fit.Fitted] = []
     with progress.task("refine", int(count * steps * feature_fit.STEP_SHARES)) as advance:

@@ -20,11 +20,6 @@ _EARLY_HOLE, _HOLE = (0.92, 0.87), (0.94, 0.90)
 _REPAIRS_FROM = 24  # points; fewer cannot meet both bounds and still integrate well
 
 
-def memory(n: int, dim: int) -> float:
-    """Bytes at the peak."""
-    return float(n * (150, 230, 400)[dim - 1])
-
-
 def _sides(widths: Array, n: int) -> Array:
     """The widths in units of h. An axis thinner than h holds one layer, and does not count."""
     logs = np.sort(np.log(widths))[::-1]

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq._support import checks, limits
+from fastkq._support import checks, costs, limits
 from fastkq._support.specs import Array
 from fastkq.error.worst_case import estimate
 from fastkq.measures.sobol import sobol
@@ -101,9 +101,8 @@ def _is_resolved(problem: Problem, x: Array, w: Array) -> bool:
 def first_points(request: Request, descend: bool) -> tuple[Array, Report]:
     """The best points short of descent, in standard coordinates."""
     problem, n, rng, start, _ = request
-    size = even.memory(n, problem.dim) if problem.dim <= 3 else 64 * n * problem.dim
     limits.need_memory(
-        size,
+        costs.relax_bytes(n, problem.dim),
         f"relaxing {n:,} points in {problem.dim}-D",
         "lower n, or draw scipy.stats.qmc.Sobol points in batches",
     )

@@ -1,0 +1,103 @@
+"""Every cost model: rough seconds on two cores, and bytes at the peak.
+
+Budgets and refusals rest on these and never on a clock, so that one seed gives one result. The
+figures are good to a factor of a few. Changing one changes the rules that a seed gives.
+"""
+
+# Time.
+
+
+def pair_seconds(pairs: float, dim: int) -> float:
+    """Kernel values with their gradients: one term for each axis, and four for the exponential."""
+    return pairs * (dim + 4) * 1.5e-10
+
+
+def least_pair_seconds(pairs: float, dim: int) -> float:
+    """The cheapest of the array-level sums, which use symmetry and need no gradient."""
+    return pair_seconds(pairs, dim) / 8
+
+
+def descent_step_seconds(n: int, dim: int, mean_terms: int, kernel_cost: int) -> float:
+    """An iteration of L-BFGS-B on e²: half of K, z at each node, and SciPy's own work."""
+    pairs = n * (n / 2 + mean_terms) * kernel_cost
+    return pair_seconds(pairs, dim) + 5e-7 * n * dim + 2e-4
+
+
+def marquardt_step_seconds(unknowns: int) -> float:
+    """A Levenberg-Marquardt step: the overhead, the Jacobian, and its factorisation."""
+    return 1e-3 + 4e-8 * unknowns**2 + 8e-11 * unknowns**3
+
+
+def sweep_seconds(n: int, dim: int, mean_terms: int) -> float:
+    """A sweep of point-wise descent. Moving a node costs as much as a hundred pairs."""
+    return pair_seconds(n * (n + mean_terms + 100), dim)
+
+
+def greedy_seconds(n: int, dim: int, mean_terms: int, candidates: int, rows: int) -> float:
+    """n greedy choices: z, a kernel row for each choice, and its update against ``rows`` more."""
+    return pair_seconds(candidates * (8 * n + mean_terms), dim) + 2e-10 * candidates * n * rows
+
+
+def feature_error_seconds(points: int, axis_sizes: list[int], rows: int, residuals: int) -> float:
+    """The error from features: each axis's waves and their rotation, ``rows`` products of them,
+    and a matrix product with ``residuals`` entries. Setting up costs as much as a hundred points.
+    """
+    waves = sum(size * (1 + size / 100) for size in axis_sizes)
+    return (points + 100) * (3e-9 * (rows + waves) + 7e-11 * residuals)
+
+
+def feature_row_flops(n: int, dim: int, mean_terms: int) -> float:
+    """One more feature in the least-squares system for n weights: QR, its values, and its mean."""
+    return 2 * n * n + 100 * (n + mean_terms) + 2e3 * dim
+
+
+def weights_seconds(n: int, nonnegative: bool) -> float:
+    """A pivoted Cholesky factor of K, or the active-set solve, which works a column at a time."""
+    return n**3 * (1e-9 if nonnegative else 2e-11)
+
+
+def fekete_seconds(n: int) -> float:
+    """About ten Newton steps, each with a Cholesky factor."""
+    return 2e-10 * n**3
+
+
+def bound_seconds(n: int) -> float:
+    """A special function from SciPy for each pair."""
+    return 1e-7 * n**2
+
+
+def search_seconds(n: int) -> float:
+    """What ``method="auto"`` spends on each of its searches.
+
+    It is half a second at n = 50 and two at n = 600. It grows more slowly than any search's cost,
+    and stops growing where none is affordable.
+    """
+    return float(0.06 * min(n, 10_000) ** 0.55)
+
+
+# Memory.
+
+
+def rule_bytes(n: int, dim: int) -> float:
+    """Four copies of the nodes and weights."""
+    return 32 * n * (dim + 1)
+
+
+def relax_bytes(n: int, dim: int) -> float:
+    """Up to 3-D the mesh has 2^dim cells for each point. Above, eight copies of the points."""
+    return n * (150, 230, 400)[dim - 1] if dim <= 3 else 64 * n * dim
+
+
+def greedy_bytes(dim: int, candidates: int, rows: int) -> float:
+    """``rows`` numbers for each candidate, and four copies of the candidates."""
+    return 8 * candidates * (rows + 4 * dim)
+
+
+def weights_bytes(n: int, nonnegative: bool) -> float:
+    """K, factored in place. The active-set solve holds two more matrices."""
+    return (26 if nonnegative else 10) * n * n
+
+
+def dense_bytes(rows: float, columns: float) -> float:
+    """A matrix, and two working copies of it."""
+    return 24 * rows * columns
