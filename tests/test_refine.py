@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastkq as kq
-from fastkq.methods.refine import candidate, orbits
+from fastkq.methods.refine import candidate, mirrors
 from fastkq.methods.refine.feature_fit import FeatureFit
 from fastkq.problem import Problem
 from tests.exact import Exact, tensor_gauss
@@ -82,8 +82,8 @@ def test_symmetry_carries_the_gain_to_larger_rules():
 
 @pytest.mark.parametrize(("n", "dim", "order"), [(5, 2, 0), (23, 3, 2), (61, 6, 4)])
 def test_orbits_make_n_distinct_nodes(n, dim, order):
-    layout = orbits.orbits(n, dim, order)
-    count = orbits.count(n, order)
+    layout = mirrors.orbit_layout(n, dim, order)
+    count = mirrors.orbit_count(n, order)
     u = (1 + np.random.default_rng(0).random((count, dim))) * layout.free().T
     nodes, weights = layout.unfold(u, np.ones(count))
     assert len(np.unique(nodes + 0.0, axis=0)) == n
@@ -93,7 +93,7 @@ def test_orbits_make_n_distinct_nodes(n, dim, order):
 
 @pytest.mark.parametrize("measure", MEASURES)
 def test_the_jacobian_matches_finite_differences(measure):
-    fit = FeatureFit.plan(Problem(None, measure, 2).standard, orbits.orbits(6, 2, 0))
+    fit = FeatureFit.plan(Problem(None, measure, 2).standard, mirrors.orbit_layout(6, 2, 0))
     fit._stage(1.0, 0.1)
     p, direction = np.random.default_rng(1).normal(size=(2, 18))
     expected = (fit.residuals(p + 1e-6 * direction) - fit.residuals(p - 1e-6 * direction)) / 2e-6

@@ -83,20 +83,28 @@ def _weighted_axis(spread: float, normal: bool) -> Axis:
     return Axis(reach, grid, mass / mass.sum())
 
 
-class Products(NamedTuple):
-    """Products of one feature per axis, as a tree: each level pairs a parent with a feature."""
+class FeatureProducts(NamedTuple):
+    """A list of features ψ_α(x) = Π_k φ_{k, α_k}(x_k), as a tree that shares partial products.
+
+    Attributes
+    ----------
+    levels : for each axis k, two arrays (parent, feature) of one length. Entry i is the partial
+        product over axes 0 to k: entry parent[i] of the level before, times φ_{k, feature[i]}.
+        The entries of the last level are the ψ_α.
+    size : (products,) the product of the factors' sizes.
+    """
 
     levels: list[tuple[Indices, Indices]]
     size: Array
 
-    def select(self, rows: Any) -> "Products":
+    def select(self, rows: Any) -> "FeatureProducts":
         """Only these products, in this order."""
         levels, wanted = [], rows
         for parent, feature in reversed(self.levels):
             parents, renumbered = np.unique(parent[wanted], return_inverse=True)
             levels.append((renumbered, feature[wanted]))
             wanted = parents
-        return Products(levels[::-1], self.size[rows])
+        return FeatureProducts(levels[::-1], self.size[rows])
 
     def counts(self) -> list[int]:
         """How many features of each axis are used."""
@@ -111,7 +119,7 @@ class Products(NamedTuple):
         return np.array(columns[::-1])
 
     def of(self, tables: list[Array]) -> Array:
-        """Multiply out one table of features per axis."""
+        """ψ_α(x_j), shape (products, n), from tables[k][m, j] = φ_{k, m}(x_jk)."""
         result = tables[0][self.levels[0][1]]
         for (parent, feature), table in zip(self.levels[1:], tables[1:], strict=True):
             result = result[parent]
@@ -119,7 +127,7 @@ class Products(NamedTuple):
         return result
 
 
-def products(axes: list[Axis], least: float, most: int) -> Products | None:
+def largest_products(axes: list[Axis], least: float, most: int) -> FeatureProducts | None:
     """All products of size ``least`` or more, largest first; None if there are over ``most``."""
     size, levels = np.ones(1), []
     for axis in axes:
@@ -133,7 +141,7 @@ def products(axes: list[Axis], least: float, most: int) -> Products | None:
         levels.append((parent, feature))
     order = np.argsort(-size, kind="stable")
     levels[-1] = (parent[order], feature[order])
-    return Products(levels, size[order])
+    return FeatureProducts(levels, size[order])
 
 
 class Expansion:
@@ -184,7 +192,7 @@ class Expansion:
             for axis, spread, count in zip(self.axes, self.spread, counts, strict=True)
         ]
 
-    def targets(self, chosen: Products) -> Array:
+    def targets(self, chosen: FeatureProducts) -> Array:
         """∫ψ_α dμ."""
         if self.samples is None:
             return chosen.of(self.mean_tables(chosen.counts()))[:, 0]

@@ -13,7 +13,7 @@ import numpy as np
 from fastkq._support import blas, costs
 from fastkq._support.executors import in_order
 from fastkq._support.specs import Array
-from fastkq.embeddings.features import Expansion, Products, products
+from fastkq.embeddings.features import Expansion, FeatureProducts, largest_products
 
 _MOST_PER_HALF = 200_000
 _MOST_RESIDUALS = 30_000_000
@@ -21,8 +21,8 @@ _MOST_RESIDUALS = 30_000_000
 
 class Plan(NamedTuple):
     expansion: Expansion
-    left: Products
-    right: Products | None  # None in one dimension
+    left: FeatureProducts
+    right: FeatureProducts | None  # None in one dimension
     stairs: list[tuple[slice, int]]  # rows of the left half, and how many of the right they meet
 
     def counts(self) -> list[int]:
@@ -45,12 +45,12 @@ class Plan(NamedTuple):
 def plan(expansion: Expansion, least: float) -> Plan | None:
     """Take the features down to size ``least``; None if they are too many."""
     half = (len(expansion.axes) + 1) // 2
-    left = products(expansion.axes[:half], least, _MOST_PER_HALF)
+    left = largest_products(expansion.axes[:half], least, _MOST_PER_HALF)
     if left is None:
         return None
     if len(expansion.axes) == 1:
         return Plan(expansion, left, None, [(slice(0, len(left.size)), 1)])
-    right = products(expansion.axes[half:], least, _MOST_PER_HALF)
+    right = largest_products(expansion.axes[half:], least, _MOST_PER_HALF)
     if right is None:
         return None
     met = np.searchsorted(-right.size, -least / left.size, side="right")

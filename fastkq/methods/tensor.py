@@ -12,7 +12,7 @@ from fastkq.measures import lines
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
-_MOST_JUDGED = 3000  # nodes on a line; beyond, its error is taken to be at the floor
+_MOST_MEASURED = 3000  # nodes on a line; beyond, its error is taken to be at the floor
 _LINE_FLOOR = 1e-15  # an error on a line that is all rounding
 _MOST_AXES_REPORTED = 12
 
@@ -44,7 +44,7 @@ class Tensor:
 
     def _line_error(self, lengthscale: float, count: int) -> float:
         """e / √k0 on one axis."""
-        if count > _MOST_JUDGED:
+        if count > _MOST_MEASURED:
             return 0.0
         kernel = self._problem.kernel.with_lengthscale(float(np.clip(lengthscale, 1e-30, 1e30)))
         line = Problem(kernel, self._separation.line, 1, self._problem.backend)

@@ -35,7 +35,7 @@ def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Ar
     wide = min(n, _MOST_FEATURE_RANK, (flops / (2 * n)) ** 0.5)
     most = int(max(most, wide) if n <= _MOST_FEATURE_RANK else _MOST_FEATURE_RANK * (flops > 1e9))
     for least in _LEAST_FEATURES if flops > 1e9 else _LEAST_FEATURES[:1]:
-        chosen = features.products(expansion.axes, least, most)
+        chosen = features.largest_products(expansion.axes, least, most)
         if chosen is not None:
             break
     else:
@@ -104,7 +104,7 @@ def need_weights(problem: Problem, n: int, nonnegative: bool) -> None:
     """Refuse at once if the weights of n nodes, not yet placed, would be out of reach."""
     if problem.kernel.has_features and n > _MOST_FEATURE_RANK:
         expansion = features.covering(problem.mean, problem.origin[None])
-        chosen = expansion and features.products(
+        chosen = expansion and features.largest_products(
             expansion.axes, _LEAST_FEATURES[-1], _MOST_FEATURE_RANK
         )
         if chosen and limits.fits(costs.dense_bytes(n, len(chosen.size))):

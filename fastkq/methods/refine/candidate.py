@@ -26,7 +26,11 @@ class Candidate(NamedTuple):
     report: Report
 
 
-def judged(problem: Problem, x: Array, w: Array, report: Report) -> Candidate:
+def with_error(problem: Problem, x: Array, w: Array, report: Report) -> Candidate:
+    """Nodes (n, dim), brought into the support, and weights (n,), with their e (not squared).
+
+    The error serves to rank rules for one problem: see `estimate`.
+    """
     x = problem.measure.nearest(x)
     return Candidate(x, w, estimate(problem, x, w, ranking=True).bound, report)
 
@@ -84,7 +88,7 @@ def reweighted(problem: Problem, given: Candidate) -> Candidate:
         short = 1e-3 * min(1.0, estimate(problem, x, w, ranking=True).bound / given.error)
         share = reach * (1 - max(short, 1e-15))
         w = (1 - share) * given.weights + share * w
-    return best(given, judged(problem, x, w, given.report)) if w.min() > 0 else given
+    return best(given, with_error(problem, x, w, given.report)) if w.min() > 0 else given
 
 
 def is_below_descent(problem: Problem, given: Candidate) -> bool:
@@ -102,7 +106,9 @@ def descended(problem: Problem, given: Candidate, seconds: float) -> Candidate:
     x, w, steps, status = quasi_newton.descend(problem, given.nodes, given.weights, True, budget)
     message = f"{given.report.message}; L-BFGS-B on the error"
     report = Report("refine", status, given.report.iterations + steps, message)
-    return reweighted(problem, best(judged(problem, x, w, report), given._replace(report=report)))
+    return reweighted(
+        problem, best(with_error(problem, x, w, report), given._replace(report=report))
+    )
 
 
 def restored(problem: Problem, found: Candidate) -> Outcome:
@@ -111,5 +117,5 @@ def restored(problem: Problem, found: Candidate) -> Outcome:
     # Far from the origin the nodes round, and new weights win back some of the loss.
     rounding = np.finfo(np.float64).eps * (np.abs(problem.origin) / problem.width).max()
     if rounding > max(found.error, AT_FLOOR) and len(x) <= _MOST_SOLVED:
-        found = reweighted(problem, judged(problem, x, found.weights, found.report))
+        found = reweighted(problem, with_error(problem, x, found.weights, found.report))
     return Outcome(x, found.report, found.weights)

@@ -1,6 +1,10 @@
 """Fitting nodes and weights to the leading features of a Gaussian kernel.
 
-A node is reach × sin(θ) and a weight is exp(v), so that neither needs a constraint.
+The residual of feature α is scale_α (Σ_j w_j ψ_α(u_j) - ∫ψ_α dμ). With all scales equal, the
+squares sum to e² over the features fitted.
+
+Coordinate k of node j is u_jk = half_range_kj sin(rate θ_kj) and its weight is w_j = exp(v_j), so
+that neither needs a constraint. The unknowns p are the rows θ_0, ..., θ_{dim-1}, v, flattened.
 """
 
 from collections.abc import Callable
@@ -11,12 +15,13 @@ import numpy as np
 from fastkq._support.specs import Array
 from fastkq.embeddings import features
 from fastkq.methods.refine import marquardt
-from fastkq.methods.refine.orbits import Orbits
+from fastkq.methods.refine.mirrors import MirrorOrbits
 from fastkq.problem import Problem
 
-# The edge is the size of the last feature that the unknowns can fit. A stage caps the weight of
-# larger features at so many edges, takes features down to a share of it, and has a share of the
-# steps. Under a low cap the landscape is broad; the last stage is the true error.
+# With U unknowns, about the U largest features can be fitted; call the size of the last one s. A
+# stage is (cap, depth, share): scale_α = min(1 / s, cap / size_α) for the features of size at least
+# depth × s, for that share of the steps. Under a low cap the landscape is broad; the last stage is
+# the true error.
 _STAGES = ((1.0, 1 / 3, 1.0), (30.0, 1 / 10, 1.0), (1e3, 1 / 30, 0.5), (np.inf, 1 / 30, 0.4))
 STEP_SHARES = sum(share for *_, share in _STAGES)
 _STIFF = 1e5  # the range of weights from which normal equations fail
@@ -25,10 +30,11 @@ _LEAST_FEATURES = 400
 _MOST_LISTED = 3_000_000
 _LEAST_SIZE = 3e-16
 _FLOOR = 2e-16  # of e
-_NORMAL_REACH = 9.0  # deviations
+_NORMAL_HALF_RANGE = 9.0  # deviations, past which a normal has no mass in float64
+_LEAST_VARIANCE_SHARE = 0.6  # of k(x, x), that the features have to carry for a fit to make sense
 
 
-class Fitted(NamedTuple):
+class FitResult(NamedTuple):
     nodes: Array
     weights: Array
     steps: int
@@ -36,14 +42,18 @@ class Fitted(NamedTuple):
     residual: float  # e over the features fitted
 
 
-def _leading(expansion: features.Expansion, orbits: Orbits, most: int) -> features.Products | None:
+def _leading(
+    expansion: features.Expansion, orbits: MirrorOrbits, most: int
+) -> features.FeatureProducts | None:
     """The largest features that the symmetry leaves, up to ``most``."""
     found, least = None, 0.1
     while least > _LEAST_SIZE and (found is None or len(found.size) < most):
         least = max(least / 2, _LEAST_SIZE)
         if np.prod([axis.size[0] for axis in expansion.axes]) < least:
             continue
-        listed = features.products(expansion.axes, least, _MOST_LISTED // len(expansion.axes) * 8)
+        listed = features.largest_products(
+            expansion.axes, least, _MOST_LISTED // len(expansion.axes) * 8
+        )
         if listed is None:
             break
         syndrome = np.zeros(1, dtype=np.int64)
@@ -59,19 +69,22 @@ class FeatureFit:
     """The least-squares problem of a standard `Problem`, for one node of each orbit."""
 
     def __init__(
-        self, expansion: features.Expansion, chosen: features.Products, orbits: Orbits
+        self, expansion: features.Expansion, chosen: features.FeatureProducts, orbits: MirrorOrbits
     ) -> None:
         self._expansion, self._all, self._orbits = expansion, chosen, orbits
         self._all_targets = expansion.targets(chosen)
-        self._reach = expansion.spread[:, None] * orbits.free()
+        self._half_ranges = expansion.spread[:, None] * orbits.free()
         self._rate = 1.0
         if expansion.normal:  # so that a unit of θ is two deviations, as it is in a box
-            self._reach, self._rate = _NORMAL_REACH * self._reach, 2 / _NORMAL_REACH
+            self._half_ranges, self._rate = (
+                _NORMAL_HALF_RANGE * self._half_ranges,
+                2 / _NORMAL_HALF_RANGE,
+            )
         unknowns = int(orbits.free().sum()) + len(orbits.orders)
-        self._edge = float(chosen.size[min(unknowns, len(chosen.size)) - 1])
+        self._smallest_fitted_size = float(chosen.size[min(unknowns, len(chosen.size)) - 1])
 
     @classmethod
-    def plan(cls, problem: Problem, orbits: Orbits) -> "FeatureFit | None":
+    def plan(cls, problem: Problem, orbits: MirrorOrbits) -> "FeatureFit | None":
         """None if the kernel has no features, or too many that matter."""
         expansion = features.typical(problem.mean) if problem.kernel.has_features else None
         if expansion is None:
@@ -79,21 +92,25 @@ class FeatureFit:
         unknowns = len(orbits.orders) * (problem.dim + 1)
         chosen = _leading(expansion, orbits, max(_FEATURES_PER_UNKNOWN * unknowns, _LEAST_FEATURES))
         # Over all features, squared sizes sum to k(x, x) = 1.
-        if chosen is None or (chosen.size**2).sum() < 0.6 / 2 ** orbits.orders.max():
+        if (
+            chosen is None
+            or (chosen.size**2).sum() < _LEAST_VARIANCE_SHARE / 2 ** orbits.orders.max()
+        ):
             return None
         return cls(expansion, chosen, orbits)
 
     def _stage(self, cap: float, depth: float) -> None:
-        count = int((self._all.size >= depth * self._edge).sum())
+        count = int((self._all.size >= depth * self._smallest_fitted_size).sum())
         self._chosen = self._all.select(np.arange(count))
         self._indices, self._counts = self._chosen.indices(), self._chosen.counts()
         self._targets = self._all_targets[:count]
-        self._scale = np.minimum(1 / self._edge, cap / self._chosen.size)
+        self._scale = np.minimum(1 / self._smallest_fitted_size, cap / self._chosen.size)
 
     def _split(self, p: Array) -> tuple[Array, Array, Array]:
-        rows = p.reshape(len(self._reach) + 1, -1)
+        """Nodes u (orbits, dim), weights (orbits,), and the angles rate × θ (dim, orbits)."""
+        rows = p.reshape(len(self._half_ranges) + 1, -1)
         angle = self._rate * rows[:-1]
-        return (self._reach * np.sin(angle)).T, np.exp(np.clip(rows[-1], -80, 5)), angle
+        return (self._half_ranges * np.sin(angle)).T, np.exp(np.clip(rows[-1], -80, 5)), angle
 
     def residuals(self, p: Array) -> Array:
         u, weights, _ = self._split(p)
@@ -101,8 +118,9 @@ class FeatureFit:
         return np.asarray(self._scale * (sums - self._targets))
 
     def jacobian(self, p: Array) -> Array:
+        """∂residuals/∂p, shape (features, (dim + 1) × orbits)."""
         u, weights, angle = self._split(p)
-        dim, speed = u.shape[1], self._rate * self._reach * np.cos(angle)
+        dim, speed = u.shape[1], self._rate * self._half_ranges * np.cos(angle)
         tables = self._expansion.tables(u, self._counts)
         factors = [table[index] for table, index in zip(tables, self._indices, strict=True)]
         jacobian = np.empty((len(self._targets), dim + 1, len(weights)))
@@ -117,10 +135,12 @@ class FeatureFit:
             right *= factors[k]
         return jacobian.reshape(len(jacobian), -1)
 
-    def run(self, x: Array, weights: Array, steps: int, advance: Callable[[int], object]) -> Fitted:
+    def run(
+        self, x: Array, weights: Array, steps: int, advance: Callable[[int], object]
+    ) -> FitResult:
         """Fit from one node and total weight per orbit, with up to ``steps`` in a full stage."""
         u = self._expansion.local(x).T
-        ratio = np.divide(u, self._reach, out=np.zeros(u.shape), where=self._reach > 0)
+        ratio = np.divide(u, self._half_ranges, out=np.zeros(u.shape), where=self._half_ranges > 0)
         # On a wall the sine is flat, and a node would never leave.
         p = np.vstack(
             [np.arcsin(np.clip(ratio, -0.99, 0.99)) / self._rate, np.log(weights)]
@@ -128,11 +148,11 @@ class FeatureFit:
         total, converged = 0, False
         for cap, depth, share in _STAGES:
             self._stage(cap, depth)
-            stiff = min(cap, self._all.size[0] / self._edge) > _STIFF
+            stiff = min(cap, self._all.size[0] / self._smallest_fitted_size) > _STIFF
             budget, floor = max(3, int(share * steps)), (_FLOOR * self._scale[0]) ** 2
             p, taken, converged = marquardt.minimise(self, p, budget, stiff, floor, advance)
             total += taken
             advance(budget - taken)
         nodes, weights = self._orbits.unfold(*self._split(p)[:2])
-        residual = self._edge * float(np.linalg.norm(self.residuals(p)))
-        return Fitted(self._expansion.original(nodes), weights, total, converged, residual)
+        residual = self._smallest_fitted_size * float(np.linalg.norm(self.residuals(p)))
+        return FitResult(self._expansion.original(nodes), weights, total, converged, residual)
