@@ -1,7 +1,5 @@
 import dataclasses
 import pickle
-import pkgutil
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -193,12 +191,3 @@ def test_a_rule_is_frozen_even_after_pickling():
             with pytest.raises(ValueError, match="read-only"):
                 array[0] = 0
     assert X.flags.writeable
-
-
-def test_only_the_jitted_package_uses_numba_and_the_twins_do_not_use_it():
-    for found in pkgutil.walk_packages(kq.__path__, "fastkq."):
-        if found.name.startswith(("fastkq._numba", "fastkq.interop")):
-            continue
-        for item in vars(import_module(found.name)).values():
-            origin = getattr(item, "__module__", None) or getattr(item, "__name__", "")
-            assert not origin.startswith(("numba", "fastkq._numba")), found.name

@@ -1,0 +1,63 @@
+"""Programs and pickles made against a release keep working."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import fastkq as kq
+from tests import released
+
+RELEASES = sorted((Path(__file__).parent / "data" / "released").iterdir())
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def unpickled(release, name):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
+
+
+def test_signatures_only_grow(release):
+    now = released.public_signatures()
+    for name, before in json.loads((release / "signatures.json").read_text()).items():
+        after = now[name]
+        if before is None:
+            continue
+        positional = [p for p in before if p[1].startswith("POSITIONAL")]
+        assert after[: len(positional)] == positional, name
+        assert all(parameter in after for parameter in before), name
+        assert all(p[2] is not None for p in after if p not in before), name
+
+
+def test_flags_only_grow(release):
+    now = released.command_flags()
+    for command, words in json.loads((release / "flags.json").read_text()).items():
+        assert set(words) <= set(now[command])
+
+
+def test_pickled_values(release):
+    values = unpickled(release, "values")
+    assert values == released.released_values()
+    for method in values["methods"]:
+        dim = 1 if isinstance(method, kq.Fekete) else 2
+        assert kq.quadrature(3, dim, method=method, rng=0).nodes.shape == (3, dim)
+
+
+def test_pickled_functions_and_classes(release):
+    for name, item in unpickled(release, "names").items():
+        assert item is getattr(kq, name)
+
+
+def test_a_pickled_failure_keeps_its_values(release):
+    error, expected = unpickled(release, "integrand_error"), released.failed_integration()
+    assert str(error) == str(expected)
+    np.testing.assert_equal(vars(error), vars(expected))
+
+
+def test_an_emukit_kernel_drops_its_pickled_cache(release):
+    fresh = released.emukit_kernel()
+    restored = object.__new__(type(fresh))
+    restored.__setstate__(vars(fresh) | {"_last": unpickled(release, "emukit_cache")})
+    assert_array_equal(restored.qK(np.array(released.X)), fresh.qK(np.array(released.X)))
