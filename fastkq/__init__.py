@@ -12,7 +12,7 @@ from fastkq.energies import KernelEnergy, TanakaEnergy
 from fastkq.error import RoundingFloorWarning, worst_case_error
 from fastkq.files import load
 from fastkq.kernels import Gaussian, Matern
-from fastkq.measures import Empirical, Lebesgue, Normal, Uniform
+from fastkq.measures import Empirical, Independent, Lebesgue, Normal, Uniform
 from fastkq.methods.fekete import Fekete
 from fastkq.methods.herding import Herding
 from fastkq.methods.pwgd import PWGD
@@ -33,6 +33,7 @@ __all__ = [
     "Fekete",
     "Gaussian",
     "Herding",
+    "Independent",
     "IntegrandError",
     "KernelEnergy",
     "Lebesgue",

@@ -10,9 +10,9 @@ from fastkq._support import blas, checks, costs, limits
 from fastkq._support.progress import shown
 from fastkq._support.specs import Array
 from fastkq.kernels import Kernel
-from fastkq.measures import Measure
+from fastkq.measures import MeasureLike, checked_measure
 from fastkq.methods.auto import Auto
-from fastkq.methods.base import Method, Request
+from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.fekete import Fekete
 from fastkq.methods.herding import Herding
 from fastkq.methods.pwgd import PWGD
@@ -20,7 +20,7 @@ from fastkq.methods.refine import Refine
 from fastkq.methods.relax import Relax
 from fastkq.methods.sbq import SBQ
 from fastkq.problem import Problem
-from fastkq.rule import Rule
+from fastkq.rule import Report, Rule
 from fastkq.weights.optimal import best_weights, need_weights
 
 __all__ = ["points", "quadrature"]
@@ -53,6 +53,7 @@ def _request(
 ) -> Request:
     n = checks.integer("n", n, most=_MOST_POINTS)
     dim, source, weights = None if dim is None else checks.dimension(dim), "dim", None
+    measure = None if measure is None else checked_measure(measure)
     if isinstance(start, Rule):
         weights = start.weights / start.measure.mass
         if measure is None:
@@ -74,12 +75,32 @@ def _request(
     return Request(problem, n, checks.generator(rng), start, weights)
 
 
+def _placed(method: Method, request: Request, kind: str | None) -> Outcome:
+    """Run the method on the axes that vary, and give its nodes weights of that kind."""
+    whole, n = request.problem, request.n
+    if not len(whole.varying):
+        report = Report("samples", "converged", 0, "every input is fixed")
+        return Outcome(whole.completed(np.empty((n, 0))), report, np.full(n, 1 / n))
+    method, request = method._reduced(whole), request.reduced()
+    problem = request.problem
+    if refusal := method._refusal(problem):
+        raise ValueError(refusal)
+    if kind == "optimal" or (kind == "nonnegative" and method._weights is not None):
+        need_weights(problem, n, kind == "nonnegative")
+    nodes, report, w = method._run(request)
+    if kind == "equal":
+        w = np.full(n, 1 / n)
+    elif w is None or kind == "optimal" or (kind == "nonnegative" and w.min() < 0):
+        w = best_weights(problem, nodes, kind == "nonnegative")
+    return Outcome(whole.completed(nodes), report, w)
+
+
 def quadrature(
     n: int,
     dim: int | None = None,
     *,
     kernel: Kernel | None = None,
-    measure: Measure | None = None,
+    measure: MeasureLike | None = None,
     method: str | Method = "auto",
     weights: Literal["optimal", "nonnegative", "equal"] | None = None,
     start: ArrayLike | Rule | None = None,
@@ -109,15 +130,8 @@ def quadrature(
     with blas.one_thread(), shown(checks.flag("progress", progress)):
         request = _request(n, dim, kernel, measure, start, rng, backend)
         problem = request.problem
-        if refusal := chosen._refusal(problem):
-            raise ValueError(refusal)
-        if kind == "optimal" or (kind == "nonnegative" and chosen._weights is not None):
-            need_weights(problem, request.n, kind == "nonnegative")
-        nodes, report, w = chosen._run(request)
-        if kind == "equal":
-            w = np.full(len(nodes), 1 / len(nodes))
-        elif w is None or kind == "optimal" or (kind == "nonnegative" and w.min() < 0):
-            w = best_weights(problem, nodes, kind == "nonnegative")
+        nodes, report, w = _placed(chosen, request, kind)
+        assert w is not None
         return Rule(nodes, problem.mass * w, problem.kernel, problem.measure, report)
 
 
@@ -126,7 +140,7 @@ def points(
     dim: int | None = None,
     *,
     kernel: Kernel | None = None,
-    measure: Measure | None = None,
+    measure: MeasureLike | None = None,
     rng: Any = None,
     progress: bool = False,
 ) -> Array:
@@ -135,4 +149,5 @@ def points(
     The arguments are those of `quadrature`.
     """
     with blas.one_thread(), shown(checks.flag("progress", progress)):
-        return Relax()._run(_request(n, dim, kernel, measure, None, rng, "numba")).nodes
+        request = _request(n, dim, kernel, measure, None, rng, "numba")
+        return _placed(Relax(), request, "equal").nodes

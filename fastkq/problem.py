@@ -9,7 +9,7 @@ import numpy as np
 
 from fastkq import _backend
 from fastkq._support import checks
-from fastkq._support.specs import Array, Mean
+from fastkq._support.specs import Array, Indices, Mean
 from fastkq.embeddings.base import Separation
 from fastkq.embeddings.table import embed
 from fastkq.kernels import Gaussian, Kernel, checked_kernel
@@ -93,6 +93,42 @@ class Problem:
         """The same problem with unit width on every axis, so that steps and tolerances fit it."""
         kernel = self.kernel.with_lengthscale(self.potential.lengthscale / self.width)
         return Problem(kernel, self.measure.standard(), self.dim, self.backend)
+
+    @cached_property
+    def _essential(self) -> tuple[Indices, Measure | None]:
+        return self.measure.essential()
+
+    @property
+    def varying(self) -> Indices:
+        """The axes that are not held fixed."""
+        return self._essential[0]
+
+    def reduced(self) -> "Problem":
+        """The problem on the `varying` axes alone, for the plainest equivalent measure.
+
+        A kernel is a product over axes that is 1 at 0, so nodes that hold the other axes at their
+        values have the same error and the same best weights in both problems.
+        """
+        varying, measure = self._essential
+        if measure is None or measure is self.measure:
+            return self
+        lengthscale = self.potential.lengthscale[varying]
+        kernel = self.kernel.with_lengthscale(lengthscale) if self.kernel_is_named else None
+        return Problem(kernel, measure, None, self.backend)
+
+    def reduced_for(self, x: Array) -> "tuple[Problem, Array]":
+        """`reduced`, with x on its axes, if x holds the others at their values."""
+        if 0 < len(self.varying) < self.dim and (self.completed(x[:, self.varying]) == x).all():
+            return self.reduced(), x[:, self.varying]
+        return self, x
+
+    def completed(self, x: Array) -> Array:
+        """Points on the `varying` axes, with the values of the others put in."""
+        if len(self.varying) == self.dim:
+            return x
+        whole = np.tile(self.origin, (len(x), 1))
+        whole[:, self.varying] = x
+        return whole
 
     def separation(self) -> Separation | None:
         """A standard problem as a product of symmetric ones on a line, if it is one."""

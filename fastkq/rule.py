@@ -16,7 +16,7 @@ from fastkq._support.specs import Array
 from fastkq._support.value import Value
 from fastkq.error import worst_case_error
 from fastkq.kernels import Kernel
-from fastkq.measures import Measure
+from fastkq.measures import Measure, MeasureLike
 from fastkq.problem import Problem
 
 __all__ = ["Report", "Rule"]
@@ -62,7 +62,7 @@ class Rule(Value):
         nodes: ArrayLike,
         weights: ArrayLike | None = None,
         kernel: Kernel | None = None,
-        measure: Measure | None = None,
+        measure: MeasureLike | None = None,
         report: Report | None = None,
     ) -> None:
         """Wrap nodes of your own. The defaults are those of `worst_case_error`."""

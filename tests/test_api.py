@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import stats
 
 import fastkq as kq
 from fastkq import ops
@@ -54,7 +55,7 @@ BAD = {
     r"lengthscale is nan": lambda: kq.Matern(1.5, NAN),
     r"a must be positive": lambda: kq.Gaussian.from_shape(-1),
     r"nu must be one of": lambda: kq.Matern(1, 1),
-    r"positive definite": lambda: kq.Normal([0, 0], [[1, 1], [1, 1]]),
+    r"positive definite": lambda: kq.Normal([0, 0], [[1, 1.1], [1.1, 1]]),
     r"symmetric": lambda: kq.Normal([0, 0], [[1, 0.5], [0, 1]]),
     r"positive variances": lambda: kq.Normal(0, -1),
     r"cov must be a number, or have shape \(2,\)": lambda: kq.Normal([0, 0], [1, 1, 1]),
@@ -167,7 +168,7 @@ def test_every_public_object_pickles():
         *(G, kq.Matern(1.5, [1, 2]), kq.Uniform(0, 1), kq.Lebesgue([0], [2]), kq.Normal([0, 0], 2)),
         *(kq.Empirical(X, [1, 2, 4]), kq.TanakaEnergy(1, 1), kq.KernelEnergy(), kq.PWGD(step=2)),
         *(kq.SBQ(X), kq.Herding(), kq.Fekete(), kq.Relax(), kq.Refine()),
-        *(kq.Report("sbq", "stalled", 2), kq.Rule(X)),
+        *(kq.Report("sbq", "stalled", 2), kq.Rule(X), kq.Independent([stats.expon(), 2])),
     ]
     for value in values:
         copy = pickle.loads(pickle.dumps(value))

@@ -17,6 +17,7 @@ from fastkq._support.specs import (
     Array,
     GaussianBox,
     GaussianNormal,
+    Indices,
     MaternBox,
     MaternNormal,
     Mean,
@@ -35,12 +36,27 @@ class _PackedSamples(NamedTuple):
     size: int
 
 
+class _PackedLines(NamedTuple):
+    """Axis k has the blocks from ``starts[k]`` to ``starts[k + 1]`` of ``points``."""
+
+    kind: Any
+    scales: Array
+    factor: Array
+    points: Array
+    starts: Indices
+
+
 def compile_mean(mean: Mean) -> Any:
     """The mean as `mean_at` takes it. Fresh copies give every call the same array types."""
     if isinstance(mean, specs.Samples):
         kind, scales, _, factor = compile_potential(mean.potential, unroll=False)
         packed = pack(mean.points, mean.weights)
         return _PackedSamples(kind, scales, factor, packed, len(mean.points))
+    if isinstance(mean, specs.Lines):
+        kind, scales, _, factor = compile_potential(mean.potential, unroll=False)
+        axes = [pack(points[:, None], weights) for points, weights in mean.rules]
+        starts = np.cumsum([0, *map(len, axes)])
+        return _PackedLines(kind, scales, factor, np.concatenate(axes), starts)
     parts: list[Any] = [np.array(p, order="C") if isinstance(p, np.ndarray) else p for p in mean]
     return type(mean)(*parts)
 
@@ -133,7 +149,21 @@ def _matern_line(mean: Any, k: int, x: float, slopes: bool) -> Any:
     return value, rate * slope
 
 
-_AXIS = {GaussianBox: _gaussian_interval, MaternBox: _matern_interval, MaternNormal: _matern_line}
+def _line_sum(mean: Any, k: int, x: float, slopes: bool) -> Any:
+    point, out = np.zeros((1, 2, LANES)), np.zeros((1, 2, LANES))
+    point[0, 0, 0] = x
+    blocks, scales = (mean.starts[k], mean.starts[k + 1]), mean.scales[k : k + 1]
+    count = blocks[1] * LANES  # the padding has no weight
+    across(mean.kind, scales, Both(0), point, (0, 1), mean.points, blocks, count, False, out)
+    return out[0, 1, 0], out[0, 0, 0] * mean.factor[k]
+
+
+_AXIS = {
+    GaussianBox: _gaussian_interval,
+    MaternBox: _matern_interval,
+    MaternNormal: _matern_line,
+    _PackedLines: _line_sum,
+}
 
 
 def _axis_mean(mean: Any, k: int, x: float, slopes: bool) -> Any:
@@ -211,12 +241,19 @@ def _each_point(mean: Any, x: Array, z: Array, gradient: Array, slopes: bool) ->
         z[i] = mean_at(mean, x[i], gradient[i], slopes)
 
 
+def terms_per_axis(mean: Mean) -> int:
+    """How many values of the kernel on one axis cost as much as that axis's part in z."""
+    if isinstance(mean, specs.Lines):
+        return max(len(points) for points, _ in mean.rules)
+    return len(mean.points) if isinstance(mean, specs.Samples) else 400
+
+
 def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, Array]:
     """z as (n,), and its gradient as (n, dim), if wanted."""
     if isinstance(mean, specs.Samples):
         return pairs.cross_sums(mean.potential, x, mean.points, mean.weights, gradients)
     compiled, x = compile_mean(mean), np.array(x, order="C")
     z, slopes = np.empty(len(x)), np.empty(x.shape)
-    for start, stop in pairs.calls("kernel mean", len(x), 2000 * x.size):
+    for start, stop in pairs.calls("kernel mean", len(x), terms_per_axis(mean) * 5 * x.size):
         _each_point(compiled, x[start:stop], z[start:stop], slopes[start:stop], gradients)
     return z, slopes

@@ -10,7 +10,7 @@ import numpy as np
 from numba import prange
 
 from fastkq._numba.launch import Parallel, inner
-from fastkq._numba.means import compile_mean, mean_at
+from fastkq._numba.means import compile_mean, mean_at, terms_per_axis
 from fastkq._numba.pairs import PER_CALL, calls
 from fastkq._numba.potentials import compile_potential
 from fastkq._numba.simd import LANES
@@ -25,7 +25,6 @@ from fastkq._support.specs import (
     Field,
     Mean,
     Potential,
-    Samples,
 )
 
 _THREADS_FROM = 1024  # nodes; below it a block's sums are too short to share
@@ -164,7 +163,7 @@ def sweeps(
     # The serial part of a sweep is n × size pairs, and a block feeds size / LANES threads.
     size = n if not large else 64 if n < 16_384 else 128 if n < 65_536 else 512
     blocks = -(-n // size)
-    work = n * (n + (len(mean.points) if isinstance(mean, Samples) else 400)) * (dim + 2)
+    work = n * (n + terms_per_axis(mean)) * (dim + 2)
     shared = (kind, scales, compile_mean(mean), field, descent, axes, packed, n, size)
     done, seen = 0, _MOVING
     while done < count and seen & _MOVING and not seen & _SINGULAR:

@@ -11,6 +11,7 @@ from fastkq._support.specs import (
     Array,
     GaussianBox,
     GaussianNormal,
+    Lines,
     MaternBox,
     MaternNormal,
     Mean,
@@ -86,6 +87,11 @@ def _matern_normal_factors(mean: MaternNormal, x: Array) -> tuple[Array, Array]:
     return value, slope * c / mean.std
 
 
+def _line_factors(mean: Lines, x: Array) -> tuple[Array, Array]:
+    parts = [kernel_mean(mean.axis(k), x[:, [k]], True) for k in range(x.shape[1])]
+    return np.column_stack([z for z, _ in parts]), np.hstack([slope for _, slope in parts])
+
+
 def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, Array]:
     """z as (n,), and its gradient as (n, dim), if wanted."""
     if isinstance(mean, Samples):
@@ -99,6 +105,8 @@ def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, A
         return z, -z[:, None] * ((u / spread) @ mean.rotation.T)
     if isinstance(mean, MaternNormal):
         factors, slopes = _matern_normal_factors(mean, x)
+    elif isinstance(mean, Lines):
+        factors, slopes = _line_factors(mean, x)
     else:
         factors, slopes = _box_factors(mean, x)
     z = factors.prod(axis=1)

@@ -75,8 +75,20 @@ class Samples(NamedTuple):
     weights: Array
 
 
+class Lines(NamedTuple):
+    """A product of rules on a line: for each axis, its points and their weights."""
+
+    potential: Potential
+    rules: tuple[tuple[Array, Array], ...]
+
+    def axis(self, k: int) -> Samples:
+        points, weights = self.rules[k]
+        potential = self.potential._replace(lengthscale=self.potential.lengthscale[k : k + 1])
+        return Samples(potential, points[:, None], weights)
+
+
 # The kernel mean z of a probability measure.
-Mean: TypeAlias = GaussianBox | MaternBox | GaussianNormal | MaternNormal | Samples
+Mean: TypeAlias = GaussianBox | MaternBox | GaussianNormal | MaternNormal | Samples | Lines
 
 
 class Field(NamedTuple):

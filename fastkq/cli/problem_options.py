@@ -15,7 +15,8 @@ _LENGTHSCALE = Option("the kernel's lengthscale (default: the measure's width ov
 
 
 def _by_name(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {name.lower(): kind for name, kind in table.items()}
+    offered = (name for name, kind in table.items() if kind.options or table is KERNELS)
+    return {name.lower(): table[name] for name in offered}
 
 
 def _declared(table: Mapping[str, Any]) -> dict[str, Option]:

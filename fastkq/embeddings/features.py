@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastkq._support.specs import Array, GaussianBox, GaussianNormal, Indices, Mean, Samples
+from fastkq._support.specs import Array, GaussianBox, GaussianNormal, Indices, Lines, Mean, Samples
 
 _FAR = 13.7  # lengthscales, or inverse ones, at which the kernel or its transform is 1e-41
 _NOISE = 2e-16  # the rotation does not resolve features below this size
@@ -149,6 +149,7 @@ class Expansion:
 
     def __init__(self, mean: Mean) -> None:
         self.samples = mean if isinstance(mean, Samples) else None
+        self.lines = mean if isinstance(mean, Lines) else None
         self.normal = isinstance(mean, GaussianNormal)
         self.axes: list[Axis] = []
         if isinstance(mean, GaussianNormal):
@@ -158,6 +159,9 @@ class Expansion:
         if isinstance(mean, Samples):
             lengthscale = mean.potential.lengthscale
             lower, upper = mean.points.min(axis=0), mean.points.max(axis=0)
+        elif isinstance(mean, Lines):
+            lengthscale = mean.potential.lengthscale
+            lower, upper = np.array([(points[0], points[-1]) for points, _ in mean.rules]).T
         else:
             assert isinstance(mean, GaussianBox)
             lengthscale, lower, upper = mean
@@ -167,7 +171,7 @@ class Expansion:
     def without_samples(self) -> "Expansion":
         """A copy that is cheap to send to a worker, and has no means."""
         light = copy.copy(self)
-        light.samples = None
+        light.samples = light.lines = None
         return light
 
     def local(self, x: Array) -> Array:
@@ -182,11 +186,27 @@ class Expansion:
             return np.asarray(self._start + np.linalg.solve(self._map.T, u.T).T)
         return self._start + (u + self.spread) / self._map
 
+    def axis_rules(self, precision: Any = np.float64) -> list[tuple[Array, Array]]:
+        """The points, in local coordinates, and the weights of each axis's own distribution."""
+        if self.samples is not None:
+            return [(u, self.samples.weights) for u in self.local(self.samples.points).T]
+        assert self.lines is not None
+        return [
+            ((x.astype(precision) - self._start[k]) * self._map[k] - self.spread[k], weights)
+            for k, (x, weights) in enumerate(self.lines.rules)
+        ]
+
     def tables(self, u: Array, counts: list[int]) -> list[Array]:
         return [axis.values(u[:, k], counts[k]) for k, axis in enumerate(self.axes)]
 
     def mean_tables(self, counts: list[int], precision: Any = np.float64) -> list[Array]:
         """The factors of the means under a product measure, as one more column of `tables`."""
+        if self.lines is not None:
+            rules = self.axis_rules(precision)
+            return [
+                (axis.values(u, count) * weights).sum(axis=1, keepdims=True)
+                for axis, (u, weights), count in zip(self.axes, rules, counts, strict=True)
+            ]
         return [
             axis.means(precision(spread), self.normal, count)
             for axis, spread, count in zip(self.axes, self.spread, counts, strict=True)
@@ -223,11 +243,10 @@ def typical(mean: Mean) -> Expansion | None:
     expansion = Expansion(mean)
     if expansion.spread.max() * (9 if expansion.normal else 1) > _MOST_REACH:
         return None
-    if expansion.samples is None:
+    if expansion.samples is None and expansion.lines is None:
         expansion.axes = [_weighted_axis(s, expansion.normal) for s in expansion.spread.tolist()]
         return expansion
-    _, points, weights = expansion.samples
-    for spread, u in zip(expansion.spread, expansion.local(points).T, strict=True):
+    for spread, (u, weights) in zip(expansion.spread, expansion.axis_rules(), strict=True):
         mass, edges = np.histogram(np.abs(u), int(16 * spread) + 160, (0, spread), weights=weights)
         expansion.axes.append(Axis(spread, np.clip(edges[1:], 0, spread), mass))
     return expansion

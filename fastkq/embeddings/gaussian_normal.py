@@ -8,12 +8,16 @@ from fastkq.embeddings.features import Expansion
 from fastkq.kernels import Gaussian
 from fastkq.measures import Normal, lines
 
+_THINNEST = 1e-300  # a variance that stands in for 0, so that ratios to it exist
+
 
 def embed(kernel: Gaussian, measure: Normal) -> Embedding:
     lengthscale = kernel.lengthscales(measure.dim or 1)
     # Singular values of the factor keep small variances that eigenvalues of cov would lose.
-    axes, std, _ = np.linalg.svd(np.linalg.cholesky(np.asarray(measure.cov)) / lengthscale[:, None])
-    mean = GaussianNormal(np.asarray(measure.mean), axes / lengthscale[:, None], std**2)
+    axes, std, _ = np.linalg.svd(measure.root() / lengthscale[:, None])
+    mean = GaussianNormal(
+        np.asarray(measure.mean), axes / lengthscale[:, None], np.maximum(std**2, _THINNEST)
+    )
     return Embedding(mean, double_integral, separate=_separate)
 
 

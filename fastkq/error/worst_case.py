@@ -18,7 +18,7 @@ from fastkq._support.specs import Array
 from fastkq.embeddings import features
 from fastkq.error import feature_sums
 from fastkq.kernels import Kernel
-from fastkq.measures import Measure
+from fastkq.measures import MeasureLike
 from fastkq.problem import Problem
 from fastkq.summation.quadratic import quadratic_form
 
@@ -126,7 +126,7 @@ def worst_case_error(
     weights: ArrayLike | None = None,
     *,
     kernel: Kernel | None = None,
-    measure: Measure | None = None,
+    measure: MeasureLike | None = None,
     executor: Executor | None = None,
     backend: Backend = "numba",
 ) -> float:
@@ -152,7 +152,7 @@ def worst_case_error(
         else:
             w = checks.vector("weights", weights, len(x)) / problem.mass
             checks.array("weights over the measure's mass", w, 1e140)
-        result = estimate(problem, x, w, checked_executor(executor))
+        result = estimate(*problem.reduced_for(x), w, checked_executor(executor))
     if result.value < result.floor and result.floor > _RESOLVED:
         warnings.warn(
             f"the worst-case error is below {problem.mass * result.floor:.1e}, the rounding floor "

@@ -15,7 +15,7 @@ from fastkq.files import archive, atomic, columns
 from fastkq.files.table import Table, read_table
 from fastkq.files.text import TableError
 from fastkq.kernels import Kernel
-from fastkq.measures import Measure, checked_measure
+from fastkq.measures import MeasureLike, checked_measure
 from fastkq.problem import Problem
 from fastkq.rule import Rule
 
@@ -111,7 +111,7 @@ def load(
     *,
     dim: int | None = None,
     kernel: Kernel | None = None,
-    measure: Measure | None = None,
+    measure: MeasureLike | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> Rule:
     """Read a rule saved as .npz, or nodes from a text table or a .npy file.
@@ -127,11 +127,12 @@ def load(
     source = atomic.as_path(path)
     content = _read(source, decimal)
     dim = None if dim is None else checks.dimension(dim)
+    measure = None if measure is None else checked_measure(measure)
     if isinstance(content, Rule):
         nodes, weights, report = content.nodes, content.weights, content.report
         kernel, measure = kernel or content.kernel, measure or content.measure
     else:
-        known = dim or (None if measure is None else checked_measure(measure).dim)
+        known = dim or (None if measure is None else measure.dim)
         with _naming(source):
             nodes, given = columns.rule_columns(
                 content, known, lambda d: Problem(None, measure, d).mass

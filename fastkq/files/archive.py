@@ -16,9 +16,10 @@ from fastkq._support.table import Table
 from fastkq._support.value import arguments
 from fastkq.kernels import KERNELS
 from fastkq.measures import MEASURES
+from fastkq.measures.marginals import MARGINALS
 from fastkq.rule import Report, Rule
 
-VERSION = 1
+VERSION = 2
 _CLASSES: dict[str, Table[Any]] = {"kernel": KERNELS, "measure": MEASURES}
 # What zipfile and NumPy raise on damaged bytes.
 DAMAGE = (
@@ -27,17 +28,40 @@ DAMAGE = (
 )
 
 
+def _flattened(key: str, value: Any, classes: Table[Any]) -> dict[str, Any]:
+    """The name of the value's class under ``key``, and each argument under key_ARGUMENT."""
+    entries: dict[str, Any] = {key: classes.name_of(value)}
+    for name, item in arguments(value).items():
+        if name != "marginals":
+            entries[f"{key}_{name}"] = item
+            continue
+        entries[f"{key}_marginals"] = len(item)
+        for k, marginal in enumerate(item):
+            entries |= _flattened(f"{key}_marginals_{k}", marginal, MARGINALS)
+    return entries
+
+
+def _rebuilt(key: str, entries: dict[str, Any], classes: Table[Any]) -> Any:
+    """The inverse of `_flattened`."""
+    kind = classes[str(entries[key])]
+    arrays = {field.name: entries[f"{key}_{field.name}"] for field in fields(kind)}
+    values = {name: array if array.ndim else array.item() for name, array in arrays.items()}
+    if "marginals" in values:
+        keys = (f"{key}_marginals_{k}" for k in range(values["marginals"]))
+        values["marginals"] = [_rebuilt(each, entries, MARGINALS) for each in keys]
+    return kind(**values)
+
+
 def write(stream: BinaryIO, rule: Rule) -> None:
+    """Use the oldest version that can hold the rule, which the most releases can read."""
     entries: dict[str, Any] = {
-        "format_version": VERSION,
+        "format_version": rule.measure.format_version,
         "nodes": rule.nodes,
         "weights": rule.weights,
         "report": json.dumps(asdict(rule.report)),
     }
     for role, classes in _CLASSES.items():
-        value = getattr(rule, role)
-        entries[role] = classes.name_of(value)
-        entries |= {f"{role}_{name}": item for name, item in arguments(value).items()}
+        entries |= _flattened(role, getattr(rule, role), classes)
     np.savez(stream, **entries)
 
 
@@ -53,12 +77,7 @@ def _entries(path: Path, content: bytes) -> dict[str, Any]:
 
 
 def _rule(entries: dict[str, Any]) -> Rule:
-    parts = {}
-    for role, classes in _CLASSES.items():
-        kind = classes[str(entries[role])]
-        parts[role] = kind(
-            **{field.name: entries[f"{role}_{field.name}"] for field in fields(kind)}
-        )
+    parts = {role: _rebuilt(role, entries, classes) for role, classes in _CLASSES.items()}
     report = Report(**json.loads(str(entries["report"])))
     return Rule(entries["nodes"], entries["weights"], report=report, **parts)
 

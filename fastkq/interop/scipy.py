@@ -1,7 +1,7 @@
 """SciPy: a ``qmc`` engine, and frozen distributions as measures."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import stats
@@ -9,7 +9,8 @@ from scipy import stats
 from fastkq._support import checks
 from fastkq._support.specs import Array
 from fastkq.interop._replicates import replicate
-from fastkq.measures import Normal, Uniform
+from fastkq.measures import Independent, Normal, Uniform
+from fastkq.measures.marginals.convert import is_distribution
 
 __all__ = ["EnergyEngine", "to_measure"]
 
@@ -35,25 +36,12 @@ class EnergyEngine(stats.qmc.QMCEngine):
         return replicate(checks.integer("n", n, least=0), self.d, self.rng, self._shift)
 
 
-def to_measure(distribution: Any) -> Uniform | Normal:
-    """The measure of a frozen ``uniform``, ``norm`` or ``multivariate_normal``.
+def to_measure(distribution: Any) -> Uniform | Normal | Independent:
+    """The measure of a SciPy distribution, or of a list with one for each independent axis.
 
-    Array parameters, or a list of distributions of one family, give independent axes.
+    It is a `Uniform` or a `Normal` where it can be, and otherwise an `Independent`. Array
+    parameters give independent axes too. A list may hold numbers, for inputs that are fixed.
     """
-    if isinstance(distribution, Sequence) and not isinstance(distribution, str) and distribution:
-        parts = [to_measure(part) for part in distribution]
-        axes = [part.in_dimension(1) for part in parts if part.dim in (None, 1)]
-        boxes = [axis.bounds() for axis in axes if isinstance(axis, Uniform)]
-        normals = [
-            (np.ravel(axis.mean), np.ravel(axis.cov)) for axis in axes if isinstance(axis, Normal)
-        ]
-        for kind, pairs in ((Uniform, boxes), (Normal, normals)):
-            if len(pairs) == len(parts):
-                return kind(*np.concatenate(pairs, axis=1))
-        raise ValueError(
-            f"distribution must list only uniform or only normal axes; got {parts}. Use an "
-            "Empirical measure of samples"
-        )
     if isinstance(distribution, type(stats.multivariate_normal())):
         return Normal(distribution.mean, distribution.cov)
     family = getattr(distribution, "dist", None)
@@ -61,7 +49,23 @@ def to_measure(distribution: Any) -> Uniform | Normal:
         return Uniform(*distribution.support())
     if isinstance(family, type(stats.norm)):
         return Normal(distribution.mean(), distribution.var())
-    raise ValueError(
-        "distribution must be a frozen uniform, norm or multivariate_normal; got "
-        f"{getattr(family, 'name', checks.brief(distribution))}. Use an Empirical measure"
-    )
+    if is_distribution(distribution):
+        parts = [distribution]
+    elif isinstance(distribution, Sequence) and not isinstance(distribution, str):
+        parts = [_as_marginal(part) for part in distribution]
+    else:
+        raise checks.BadTypeError(
+            "distribution must be a SciPy distribution of one variable, a multivariate_normal, or "
+            f"a list; got {checks.brief(distribution)}. Use an Empirical measure of its draws"
+        )
+    measure = Independent(parts)
+    plainest = measure.essential()[1]
+    is_plain = isinstance(plainest, Uniform | Normal) and plainest.dim == measure.dim
+    return cast(Uniform | Normal, plainest) if is_plain else measure
+
+
+def _as_marginal(part: Any) -> Any:
+    """A ``multivariate_normal`` of one variable, or a list of one, may stand in a list."""
+    if isinstance(part, type(stats.multivariate_normal())) and part.dim == 1:
+        return stats.norm(part.mean[0], np.sqrt(part.cov[0, 0]))
+    return _as_marginal(part[0]) if isinstance(part, list | tuple) and len(part) == 1 else part

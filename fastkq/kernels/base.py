@@ -27,6 +27,8 @@ class Kernel(Value, ABC):
     has_features: ClassVar[bool] = False
     # The time of one value with its gradient, over the Gaussian's.
     relative_cost: ClassVar[int] = 1
+    # The lengthscales across which a Gauss rule of 16 nodes integrates k(x, ·) well enough.
+    panel_width: ClassVar[float]
     # Its command-line options besides --lengthscale. Its name there is its class's, in lower case.
     options: ClassVar[Mapping[str, Option]] = {}
 

@@ -19,6 +19,7 @@ class Gaussian(Kernel):
     lengthscale: float | Array
 
     has_features: ClassVar[bool] = True
+    panel_width: ClassVar[float] = 2.0  # to rounding
 
     def __init__(self, lengthscale: ArrayLike) -> None:
         self._set(lengthscale=checks.lengths("lengthscale", lengthscale))

@@ -23,6 +23,7 @@ class Matern(Kernel):
     lengthscale: float | Array
 
     relative_cost: ClassVar[int] = 2
+    panel_width: ClassVar[float] = 1 / 32  # the kink at 0 leaves up to 1e-7 in z, for ν = 1/2
     options: ClassVar[Mapping[str, Option]] = {
         "nu": Option("Matern smoothness: 0.5, 1.5, 2.5 or 3.5", 1.5, "number")
     }

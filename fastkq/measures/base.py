@@ -4,17 +4,30 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastkq._support import checks
-from fastkq._support.specs import Array
+from fastkq._support.specs import Array, Indices
 from fastkq._support.table import Option, Table
 from fastkq._support.value import Value
+from fastkq.measures.marginals import Marginal
 from fastkq.measures.sobol import sobol
 
 WIDTH_PER_STD = math.sqrt(12)  # as for a uniform distribution
+
+
+class Factors(NamedTuple):
+    """A measure as that of x = offset + y @ mixing, where the y_k are independent.
+
+    ``mixing`` has shape (len(marginals), dim). If it is None, x is y itself.
+    """
+
+    marginals: tuple[Marginal, ...]
+    offset: Array | None = None
+    mixing: Array | None = None
 
 
 class Measure(Value, ABC):
@@ -49,7 +62,10 @@ class Measure(Value, ABC):
         """The lower and upper corners, maybe infinite, of the least box round the support."""
 
     def nearest(self, x: Array) -> Array:
-        """The way back into the support: the nearest place where a node may lie, for each point."""
+        """The way back into the support: the nearest place where a node may lie, for each point.
+
+        Distances are in units of the `frame`.
+        """
         return np.clip(x, *self.bounds())
 
     # Its draws.
@@ -101,7 +117,30 @@ class Measure(Value, ABC):
         """The points that carry all of its mass, and their positive weights, if it is discrete."""
         return None
 
-    # The command line. The measure's name there is that of its class, in lower case.
+    def discrete_axes(self) -> NDArray[np.bool_]:
+        """(dim,): where a node may take only certain values, and so cannot slide."""
+        return np.zeros(self.dim or 1, dtype=bool)
+
+    def factors(self) -> Factors | None:
+        """Independent variables from which it is made, if there are any."""
+        return None
+
+    def essential(self) -> "tuple[Indices, Measure | None]":
+        """The axes that vary, and the plainest measure on them alone; None if there are none.
+
+        On the other axes every node takes the value of the `frame`'s origin.
+        """
+        return np.arange(self.dim or 1), self
+
+    # Saved files.
+
+    @property
+    def format_version(self) -> int:
+        """The first format version that can hold it."""
+        return 1
+
+    # The command line. The measure's name there is that of its class, in lower case. One without
+    # options is not offered.
 
     options: ClassVar[Mapping[str, Option]] = {}
 
@@ -162,12 +201,3 @@ class _Standardised(Measure):
 
 
 MEASURES: Table[Measure] = Table()
-
-
-def checked_measure(measure: Any) -> Measure:
-    if not isinstance(measure, Measure):
-        raise checks.BadTypeError(
-            f"measure must be one of fastkq's {', '.join(MEASURES)}; got {checks.brief(measure)} "
-            "(fastkq.interop.scipy converts SciPy's distributions)"
-        )
-    return measure

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastkq._support import checks
-from fastkq._support.specs import Array
+from fastkq._support.specs import Array, Indices
 from fastkq._support.table import Option
 from fastkq.measures import lines
-from fastkq.measures.base import MEASURES, Measure
+from fastkq.measures.base import MEASURES, Factors, Measure
+from fastkq.measures.marginals import Atoms, Interval
 
 _MOST_VOLUME_DIGITS = 140  # the square of a weight has to stay inside float64
 
@@ -23,6 +24,7 @@ class Box(Measure):
     lower: float | Array
     upper: float | Array
 
+    _may_be_flat: ClassVar[bool] = False
     options: ClassVar[Mapping[str, Option]] = {
         "lower": Option("the box's lower corner", 0.0),
         "upper": Option("the box's upper corner", 1.0),
@@ -38,11 +40,12 @@ class Box(Measure):
         if np.ndim(low) or np.ndim(high):
             low, high = map(checks.frozen, np.broadcast_arrays(low, high))
         for axis, (a, b) in enumerate(zip(np.ravel(low), np.ravel(high), strict=True)):
-            if b - a < checks.SHORTEST:
+            if b - a < checks.SHORTEST and not (a == b and self._may_be_flat):
                 by = "" if a >= b else f" by at least {checks.SHORTEST:g}"
+                flat = ". Only Uniform can hold an axis fixed" if a == b else ""
                 raise ValueError(
                     f"lower must be below upper{by} on every axis; axis {axis} has lower={a}, "
-                    f"upper={b}"
+                    f"upper={b}{flat}"
                 )
         self._set(lower=low, upper=high)
 
@@ -57,8 +60,8 @@ class Box(Measure):
         return np.atleast_1d(self.lower), np.atleast_1d(self.upper)
 
     def from_cube(self, u: Array) -> Array:
-        lower, width = self.frame()
-        return self.nearest(lower + u * width)
+        lower, upper = self.bounds()
+        return self.nearest(lower + u * (upper - lower))
 
     def reference_rule(self, degree: int) -> tuple[Array, Array]:
         u, weights = lines.product_rule([lines.uniform_rule(degree // 2 + 1)] * (self.dim or 1))
@@ -66,19 +69,36 @@ class Box(Measure):
 
     def frame(self) -> tuple[Array, Array]:
         lower, upper = self.bounds()
-        return lower, upper - lower
+        return lower, np.where(upper > lower, upper - lower, 1.0)
 
     def standard(self) -> "Uniform":
-        return Uniform(0.0, 1.0).in_dimension(self.dim or 1)
+        return Uniform(0.0, np.less(*self.bounds()))
 
     @property
     def fills_bounds(self) -> bool:
-        return True
+        return bool(np.less(*self.bounds()).all())
+
+    def factors(self) -> Factors:
+        ends = np.transpose(self.bounds()).tolist()
+        return Factors(tuple(Interval(a, b) if a < b else Atoms.fixed(a) for a, b in ends))
+
+    def essential(self) -> tuple[Indices, Measure | None]:
+        lower, upper = self.bounds()
+        varying = np.flatnonzero(lower < upper)
+        if self.fills_bounds:
+            return varying, self
+        return varying, Uniform(lower[varying], upper[varying]) if len(varying) else None
+
+    @property
+    def format_version(self) -> int:
+        return 1 if self.fills_bounds else 2
 
 
 @MEASURES.add
 class Uniform(Box):
-    """The uniform probability measure on a box."""
+    """The uniform probability measure on a box. ``lower == upper`` holds an axis fixed."""
+
+    _may_be_flat: ClassVar[bool] = True
 
 
 @MEASURES.add

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastkq._support import checks
-from fastkq._support.specs import Array
+from fastkq._support.specs import Array, Indices
 from fastkq._support.table import Option
 from fastkq.measures.base import MEASURES, Measure
 
 _NUDGE = 1e-3  # of the way to the centre: enough to part two draws of one sample
+_ROUNDING_STEPS = 64  # of float64, across which a column still counts as constant
 
 
 @MEASURES.add
@@ -21,7 +22,8 @@ _NUDGE = 1e-3  # of the way to the centre: enough to part two draws of one sampl
 class Empirical(Measure):
     """The probability measure on ``samples`` (count, dim). Weights are scaled to sum to 1.
 
-    Nodes may lie anywhere in the samples' bounding box.
+    Nodes may lie anywhere in the samples' bounding box. A column that is constant up to rounding is
+    held fixed.
     """
 
     samples: Array
@@ -75,6 +77,20 @@ class Empirical(Measure):
 
     def reference_rule(self, degree: int) -> tuple[Array, Array]:
         return self.samples, self.weights
+
+    def _varies(self) -> Any:
+        lower, upper = self.bounds()
+        return upper - lower > _ROUNDING_STEPS * np.spacing(np.maximum(-lower, upper))
+
+    def frame(self) -> tuple[Array, Array]:
+        (centre, width), varies = super().frame(), self._varies()
+        return np.where(varies, centre, self.atoms()[0][0]), np.where(varies, width, 1.0)
+
+    def essential(self) -> tuple[Indices, Measure | None]:
+        varying = np.flatnonzero(self._varies())
+        if len(varying) == self.dim:
+            return varying, self
+        return varying, Empirical(self.samples[:, varying], self.weights) if len(varying) else None
 
     def standard(self) -> "Empirical":
         centre, width = self.frame()

@@ -5,12 +5,14 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 
 from fastkq._support.specs import Array, Indices
 
 LineRule: TypeAlias = Callable[[int], tuple[Array, Array]]
 
 _MOST_GAUSS_NODES = 100  # NumPy documents its Gauss rules as tested up to this size
+_LEAST_NEW = 1e-7  # the share of t φ_m that has to be new for φ_{m+1} to have nine digits
 _TAIL = 8.5  # deviations, past which a normal has mass 2e-17
 
 
@@ -53,3 +55,35 @@ def product_rule(rules: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
         points = np.column_stack([np.repeat(points, len(x), axis=0), np.tile(x, len(points))])
         weights = np.outer(weights, w).ravel()
     return points, weights
+
+
+def recurrence(points: Array, weights: Array, degree: int) -> Array:
+    """The polynomials that are orthonormal under a rule, by Stieltjes's procedure.
+
+    Row m is (a, b, c) in φ_{m+1} = c ((t - a) φ_m - b φ_{m-1}). A rule of k points has only k such
+    polynomials. From there on, and where rounding takes over, the rows are 0.
+    """
+    rows = np.zeros((degree, 3))
+    basis, back = [np.sqrt(weights)], 0.0
+    for m in range(min(degree, len(points) - 1)):
+        raised = points * basis[-1]
+        centre, size = basis[-1] @ raised, np.linalg.norm(raised)
+        for earlier in (*basis[::-1], *basis):  # twice, which keeps them orthogonal to rounding
+            raised = raised - (earlier @ raised) * earlier
+        length = float(np.linalg.norm(raised))
+        if not length > _LEAST_NEW * size:
+            break
+        rows[m], back = (centre, back, 1 / length), length
+        basis.append(raised / length)
+    return rows
+
+
+def gauss_rule(points: Array, weights: Array, count: int) -> tuple[Array, Array]:
+    """The Gauss rule of up to ``count`` nodes for a finer rule."""
+    if len(points) <= count:
+        return points, weights
+    centre = weights @ points
+    rows = recurrence(points - centre, weights, count)
+    rows = rows[rows[:, 2] > 0]
+    nodes, vectors = scipy.linalg.eigh_tridiagonal(rows[:, 0], rows[1:, 1])
+    return centre + nodes, vectors[0] ** 2

@@ -1,7 +1,7 @@
 """What a method is given, and what it returns."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,11 @@ class Request(NamedTuple):
     start: Array | None = None
     start_weights: Array | None = None
 
+    def reduced(self) -> "Request":
+        """The same request for ``problem.reduced()``."""
+        start = None if self.start is None else self.start[:, self.problem.varying]
+        return self._replace(problem=self.problem.reduced(), start=start)
+
 
 class Outcome(NamedTuple):
     nodes: Array
@@ -35,6 +40,10 @@ class Method(ABC):
     def _refusal(self, problem: Problem) -> str | None:
         """Why the method does not serve this kernel and measure, with a remedy; None if it does."""
         return None
+
+    def _reduced(self, problem: Problem) -> Self:
+        """The same settings for ``problem.reduced()``, which lacks the axes that are fixed."""
+        return self
 
     @abstractmethod
     def _run(self, request: Request) -> Outcome: ...

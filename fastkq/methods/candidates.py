@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from fastkq._support import checks, costs, limits
 from fastkq._support.specs import Array
 from fastkq._support.value import Value
 from fastkq.methods.base import Method, Request
+from fastkq.problem import Problem
 
 _GRID_SIDES = {1: 2001, 2: 50, 3: 20}  # the paper's in 2-D and 3-D
 _LEAST_DRAWS = 8192
@@ -42,6 +44,13 @@ class Greedy(Value, Method):
     def __init__(self, candidates: ArrayLike | None = None) -> None:
         given = None if candidates is None else checks.points("candidates", candidates)
         self._set(candidates=None if given is None else checks.frozen(given))
+
+    def _reduced(self, problem: Problem) -> Self:
+        if self.candidates is None or len(problem.varying) == problem.dim:
+            return self
+        given = checks.points("candidates", self.candidates, problem.dim)
+        problem.inside("candidates", given)
+        return type(self)(given[:, problem.varying])
 
     def _pool(self, request: Request, rows: int, repeats: bool = False) -> tuple[Array, int]:
         """The start's nodes followed by the other distinct candidates, and the start's length.

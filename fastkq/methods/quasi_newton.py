@@ -36,6 +36,8 @@ def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations
     k0 = None if problem.k0_is_costly else problem.k0
     lower, upper = (np.tile(bound / unit, n) for bound in problem.bounds)
     start = (x / unit).ravel()
+    held = np.tile(problem.measure.discrete_axes(), n)
+    lower, upper = np.where(held, start, lower), np.where(held, start, upper)
     if free_weights:
         lower = np.concatenate([lower, np.minimum(n * w, _LEAST_WEIGHT)])
         upper, start = np.concatenate([upper, np.full(n, np.inf)]), np.concatenate([start, n * w])

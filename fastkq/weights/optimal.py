@@ -9,7 +9,7 @@ from fastkq._support import blas, checks, costs, limits
 from fastkq._support.specs import Array
 from fastkq.embeddings import features
 from fastkq.kernels import Kernel
-from fastkq.measures import Measure
+from fastkq.measures import MeasureLike
 from fastkq.problem import Problem
 from fastkq.weights import factors
 from fastkq.weights.nnls import nnls
@@ -116,7 +116,7 @@ def optimal_weights(
     nodes: ArrayLike,
     *,
     kernel: Kernel | None = None,
-    measure: Measure | None = None,
+    measure: MeasureLike | None = None,
     nonnegative: bool = False,
     backend: Backend = "numba",
 ) -> Array:
@@ -128,4 +128,6 @@ def optimal_weights(
     x = checks.points("nodes", nodes)
     with blas.one_thread():
         problem = Problem(kernel, measure, x.shape[1], backend, source=f"nodes of shape {x.shape}")
-        return problem.mass * best_weights(problem, x, checks.flag("nonnegative", nonnegative))
+        return problem.mass * best_weights(
+            *problem.reduced_for(x), checks.flag("nonnegative", nonnegative)
+        )

@@ -3,7 +3,8 @@ import os
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import fastkq as kq
 
@@ -23,6 +24,27 @@ def example(name="normal"):
 @pytest.mark.parametrize("name", SAVED)
 def test_format_1_opens_whole(data, name):
     assert kq.load(data / "format1" / f"{name}.npz") == example(name)
+
+
+SAVED_IN_2 = {
+    "independent": [stats.uniform(0, 2), stats.norm(1, 3), stats.expon(), stats.binom(2, 0.5), 7],
+    "flat": kq.Uniform([0, 1, 2, 3, 4], [1, 1, 3, 4, 5]),
+    "singular": kq.Normal(np.zeros(5), np.ones((5, 5))),
+}
+
+
+@pytest.mark.parametrize("name", SAVED_IN_2)
+def test_format_2_opens_whole(data, name, tmp_path):
+    rule = kq.Rule(np.eye(5), [1, 2, 3, 4, 5], kq.Gaussian(2), SAVED_IN_2[name])
+    loaded, u = kq.load(data / "format2" / f"{name}.npz"), np.random.default_rng(0).random((50, 5))
+    assert_array_equal(loaded.nodes, rule.nodes)
+    assert_array_equal(loaded.measure.bounds(), rule.measure.bounds())
+    # A table's last bits may differ with the version of SciPy that it was taken from.
+    assert_allclose(loaded.measure.from_cube(u), rule.measure.from_cube(u), rtol=1e-12)
+    assert loaded.wce == pytest.approx(rule.wce, rel=1e-12)
+    rule.save(tmp_path / "again.npz")
+    with np.load(tmp_path / "again.npz", allow_pickle=False) as entries:
+        assert dict(entries)["format_version"] == 2
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -66,7 +88,7 @@ def test_damage_is_an_error_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("entries", "message"),
     [
-        ({"format_version": 2}, "version 2, newer.*upgrade"),
+        ({"format_version": 3}, "version 3, newer.*upgrade"),
         ({"nodes": np.eye(2)}, "Rule.save did not write it"),
         ({"format_version": 1, "nodes": np.array([{}])}, "damaged"),
     ],

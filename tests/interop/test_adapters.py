@@ -69,7 +69,11 @@ def test_frozen_distributions():
     assert kq.quadrature(60, measure=to_measure(joint), rng=0).integrate(
         lambda x: x.prod(axis=1)
     ) == pytest.approx(3, rel=1e-4)
-    for other in (stats.expon(), stats.norm, [stats.norm(), stats.uniform()], "norm"):
+    assert to_measure([stats.Normal(mu=1, sigma=2)]) == kq.Normal([1], [4])
+    for listed in ([stats.expon()], [stats.norm(), stats.uniform()], [stats.uniform(), 3]):
+        assert to_measure(listed) == kq.Independent(listed)
+    assert to_measure(stats.poisson(2)) == kq.Independent([stats.poisson(2)])
+    for other in (stats.dirichlet([1, 2]), [stats.norm(), joint], "norm"):
         with pytest.raises(ValueError, match="Empirical"):
             to_measure(other)
 

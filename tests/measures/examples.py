@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 import fastkq as kq
 from tests.measures.disc import Disc
@@ -44,6 +44,10 @@ def disc(radius):
 
 SAMPLES = np.random.default_rng(0).normal(size=(300, 2)) @ [[1, 0.5], [0, 2]] + 3
 SHARES = np.random.default_rng(1).random(300) * (np.arange(300) > 4)
+FIXED = np.array([3.0]), np.ones(1)
+LINE = special.roots_hermitenorm(70)[0], special.roots_hermitenorm(70)[1] / np.sqrt(2 * np.pi)
+BETA = special.roots_sh_jacobi(40, 4, 2)
+BINOMIAL = np.arange(5.0), np.array([1.0, 4, 6, 4, 1])
 
 EXAMPLES = {
     "uniform": Example(kq.Uniform([0, -3], [2, 1]), 1, *grid(interval(0, 2), interval(-3, 1))),
@@ -52,5 +56,17 @@ EXAMPLES = {
     "correlated": normal([0, 4], np.array([[1, 0.6], [0.6, 2]])),
     "samples": Example(kq.Empirical(SAMPLES), 1, SAMPLES, np.full(300, 1 / 300)),
     "weighted": Example(kq.Empirical(SAMPLES, SHARES), 1, SAMPLES, SHARES / SHARES.sum()),
+    "flat": Example(kq.Uniform([0, 3], [2, 3]), 1, *grid(interval(0, 2), FIXED)),
+    "singular": Example(
+        kq.Normal([1, 0], [[1, 2], [2, 4]]), 1, LINE[0][:, None] * [1, 2] + [1, 0], LINE[1]
+    ),
+    "continuous": Example(
+        kq.Independent([stats.beta(2, 3), stats.norm(1, 2)]),
+        1,
+        *grid(BETA, (1 + 2 * LINE[0], LINE[1])),
+    ),
+    "mixed": Example(
+        kq.Independent([stats.binom(4, 0.5), stats.beta(2, 3)]), 1, *grid(BINOMIAL, BETA)
+    ),
     "disc": disc(2.0),
 }

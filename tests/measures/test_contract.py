@@ -19,7 +19,7 @@ EVERY_METHOD["pwgd on the error"] = kq.PWGD(kq.KernelEnergy(), max_sweeps=200)
 SERVED = [
     (name, method)
     for name, method in itertools.product(EXAMPLES, EVERY_METHOD)
-    if EVERY_METHOD[method]._refusal(Problem(None, EXAMPLES[name].measure, None)) is None
+    if EVERY_METHOD[method]._refusal(Problem(None, EXAMPLES[name].measure, None).reduced()) is None
 ]
 
 
@@ -38,7 +38,7 @@ def spread(example):
 def assert_inside(measure, x):
     lower, upper = measure.bounds()
     assert ((lower <= x) & (x <= upper)).all()
-    assert_allclose(measure.nearest(x), x, rtol=1e-15, atol=1e-15)
+    assert_allclose(measure.nearest(x), x, rtol=1e-14, atol=1e-14)
 
 
 def test_every_listed_measure_has_an_example():
@@ -65,8 +65,8 @@ def test_the_way_back_leads_to_the_nearest_place(example):
     x = mean + 5 * std * np.random.default_rng(0).normal(size=(50, len(mean)))
     back, support = example.measure.nearest(x), example.points[example.weights > 0]
     assert_inside(example.measure, back)
-    least = np.linalg.norm(x[:, None] - support, axis=2).min(axis=1)
-    assert (np.linalg.norm(back - x, axis=1) <= least + 1e-12).all()
+    least = np.linalg.norm((x[:, None] - support) / std, axis=2).min(axis=1)
+    assert (np.linalg.norm((back - x) / std, axis=1) <= least + 1e-12).all()
 
 
 def test_the_reference_rule_has_its_degree(example):

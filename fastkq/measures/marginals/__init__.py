@@ -1,0 +1,8 @@
+"""Distributions on a line, held as plain numbers. `base.Marginal` is their interface."""
+
+from fastkq.measures.marginals.atoms import Atoms
+from fastkq.measures.marginals.base import MARGINALS, Marginal
+from fastkq.measures.marginals.closed import Bell, Interval
+from fastkq.measures.marginals.quantiles import Quantiles
+
+__all__ = ["MARGINALS", "Atoms", "Bell", "Interval", "Marginal", "Quantiles"]

@@ -1,0 +1,113 @@
+"""What the rest of the package may ask of a distribution on a line.
+
+A place in a distribution is named by its normal score s = Φ⁻¹(F(x)), which resolves both tails.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from fastkq._support.specs import Array
+from fastkq._support.table import Table
+from fastkq._support.value import Value
+
+LAST_SCORE = 8.0  # the mass beyond it, 6e-16, is the least that 1 - u still resolves
+_QUARTILE = 0.6744897501960817  # the score of the upper quartile
+_GAUSS_NODES = 16  # in each panel of a rule
+_MOST_PANELS = 1024  # no number of them resolves a heavy tail, so the heaviest are split first
+# A moment counts as finite if the scores beyond ±6 hold under this share of it. No rule of a
+# practical size could find a moment that lies further out.
+_OUTER_SCORE, _OUTER_SHARE = 6.0, 0.01
+
+
+class Marginal(Value, ABC):
+    """A frozen dataclass whose fields are numbers and arrays."""
+
+    @abstractmethod
+    def support(self) -> tuple[float, float]:
+        """The ends, maybe infinite, of the least interval that holds it."""
+
+    @abstractmethod
+    def quantile(self, scores: Array) -> Array:
+        """F⁻¹(Φ(s)), elementwise."""
+
+    @abstractmethod
+    def rescaled(self, origin: float, width: float) -> "Marginal":
+        """The distribution of (x - origin) / width."""
+
+    def atoms(self) -> tuple[Array, Array] | None:
+        """Its values, ascending, and their probabilities, if it is discrete."""
+        return None
+
+    def nearest(self, x: Array) -> Array:
+        return np.clip(x, *self.support())
+
+    def score(self, x: Array) -> Array:
+        """The inverse of `quantile`, by bisection."""
+        scores, step = np.zeros(x.shape), LAST_SCORE / 2
+        while step > np.finfo(np.float64).eps:
+            scores += step * np.sign(x - self.quantile(scores))
+            step /= 2
+        return scores
+
+    def panel_edges(self) -> Array:
+        """Scores between which `quantile` is as smooth as a polynomial of degree 16."""
+        return np.linspace(-LAST_SCORE, LAST_SCORE, 33)
+
+    def rule(self, resolution: float = math.inf) -> tuple[Array, Array]:
+        """Ascending points, and weights that integrate smooth functions to rounding.
+
+        ``resolution`` is the width in x of the finest detail that those have.
+        """
+        edges = self.panel_edges()
+        while (room := _MOST_PANELS - len(edges) + 1) > 0:
+            widths = np.diff(self.quantile(edges))
+            coarse = np.flatnonzero(widths > resolution)
+            mass = np.abs(np.diff(scipy.special.ndtr(-np.abs(edges))))[coarse]
+            # Only the heavier of them are split in a round, so that a tail cannot take all room.
+            coarse = coarse[mass >= mass.max(initial=0) / 4][:room]
+            split = np.union1d(edges, (edges[coarse] + edges[coarse + 1]) / 2)
+            if len(split) == len(edges):
+                break
+            edges = split
+        t, w = np.polynomial.legendre.leggauss(_GAUSS_NODES)
+        half = np.diff(edges)[:, None] / 2
+        scores = (edges[:-1, None] + half * (1 + t)).ravel()
+        weights = (half * w).ravel() * np.exp(-(scores**2) / 2)
+        return self.quantile(scores), weights / weights.sum()
+
+    @cached_property
+    def moments(self) -> tuple[float | None, float | None]:
+        """The mean and the standard deviation; None for one that is infinite, or as good as."""
+        x, w = self.rule()
+        low, median, high = self.quantile(np.array([-_OUTER_SCORE, 0, _OUTER_SCORE]))
+        offsets, outer = x - median, (x < low) | (x > high)
+
+        def is_finite(power: int) -> bool:
+            terms = w * np.abs(offsets) ** power
+            return bool(terms[outer].sum() <= _OUTER_SHARE * terms.sum())
+
+        if not is_finite(1):
+            return None, None
+        shift = float(w @ offsets)
+        return float(median) + shift, math.sqrt(w @ (offsets - shift) ** 2) if is_finite(
+            2
+        ) else None
+
+    def centre_and_spread(self) -> tuple[float, float]:
+        """`moments`, or else those of the normal distribution with the same quartiles."""
+        mean, std = self.moments
+        if mean is not None and std is not None:
+            return mean, std
+        score = _QUARTILE
+        low, median, high = self.quantile(np.array([-score, 0, score]))
+        while low == high and score < LAST_SCORE:  # one value holds both quartiles
+            score += 1
+            low, high = self.quantile(np.array([-score, score]))
+        return float(median), float(high - low) / (2 * score)
+
+
+MARGINALS: Table[Marginal] = Table()

@@ -1,0 +1,56 @@
+"""The uniform and the normal distribution, whose quantiles and moments have closed forms."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from fastkq._support.specs import Array
+from fastkq.measures.marginals.base import MARGINALS, Marginal
+
+
+@MARGINALS.add
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(Marginal):
+    """Uniform between two numbers."""
+
+    lower: float
+    upper: float
+
+    def support(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def rescaled(self, origin: float, width: float) -> "Interval":
+        return Interval((self.lower - origin) / width, (self.upper - origin) / width)
+
+    def quantile(self, scores: Array) -> Array:
+        inset = (self.upper - self.lower) * scipy.special.ndtr(-np.abs(scores))
+        return np.asarray(np.where(scores < 0, self.lower + inset, self.upper - inset))
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        return (self.lower + self.upper) / 2, (self.upper - self.lower) / math.sqrt(12)
+
+
+@MARGINALS.add
+@dataclass(frozen=True, eq=False, repr=False)
+class Bell(Marginal):
+    """A normal distribution."""
+
+    mean: float
+    std: float
+
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def rescaled(self, origin: float, width: float) -> "Bell":
+        return Bell((self.mean - origin) / width, self.std / width)
+
+    def quantile(self, scores: Array) -> Array:
+        return self.mean + self.std * scores
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.std
