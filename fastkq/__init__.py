@@ -20,7 +20,7 @@ from fastkq.methods.refine import Refine
 from fastkq.methods.relax import Relax
 from fastkq.methods.sbq import SBQ
 from fastkq.rule import Report, Rule
-from fastkq.weights import optimal_weights
+from fastkq.weights import WeightsWarning, optimal_weights
 
 __version__ = "0.1.0"
 
@@ -47,6 +47,7 @@ __all__ = [
     "Rule",
     "TanakaEnergy",
     "Uniform",
+    "WeightsWarning",
     "bounds",
     "interop",
     "load",

@@ -21,6 +21,7 @@ from fastkq.methods.relax import Relax
 from fastkq.methods.sbq import SBQ
 from fastkq.problem import Problem
 from fastkq.rule import Report, Rule
+from fastkq.weights.health import check_weights
 from fastkq.weights.optimal import best_weights, need_weights
 
 __all__ = ["points", "quadrature"]
@@ -34,7 +35,7 @@ METHODS: dict[str, type[Method]] = {
     "relax": Relax,
     "refine": Refine,
 }
-WEIGHTS = ("optimal", "nonnegative", "equal")
+WEIGHTS = ("optimal", "nonnegative", "normalized", "equal")
 _MOST_POINTS = 2**52
 
 
@@ -85,13 +86,14 @@ def _placed(method: Method, request: Request, kind: str | None) -> Outcome:
     problem = request.problem
     if refusal := method._refusal(problem):
         raise ValueError(refusal)
-    if kind == "optimal" or (kind == "nonnegative" and method._weights is not None):
+    is_solved = kind in ("optimal", "normalized")
+    if is_solved or (kind == "nonnegative" and method._weights is not None):
         need_weights(problem, n, kind == "nonnegative")
     nodes, report, w = method._run(request)
     if kind == "equal":
         w = np.full(n, 1 / n)
-    elif w is None or kind == "optimal" or (kind == "nonnegative" and w.min() < 0):
-        w = best_weights(problem, nodes, kind == "nonnegative")
+    elif w is None or is_solved or (kind == "nonnegative" and w.min() < 0):
+        w = best_weights(problem, nodes, kind == "nonnegative", kind == "normalized")
     return Outcome(whole.completed(nodes), report, w)
 
 
@@ -102,7 +104,7 @@ def quadrature(
     kernel: Kernel | None = None,
     measure: MeasureLike | None = None,
     method: str | Method = "auto",
-    weights: Literal["optimal", "nonnegative", "equal"] | None = None,
+    weights: Literal["optimal", "nonnegative", "normalized", "equal"] | None = None,
     start: ArrayLike | Rule | None = None,
     rng: Any = None,
     progress: bool = False,
@@ -116,7 +118,8 @@ def quadrature(
     kernel : by default the paper's Gaussian (a = 1), scaled with the measure on each axis.
     measure : by default the uniform one on the unit cube.
     method : "auto", a method's lower-case name, or an instance that holds its settings.
-    weights : None lets the method choose.
+    weights : None lets the method choose. "optimal" have the least error for the kernel, and
+        "nonnegative" and "normalized" the least among those that are >= 0, or sum to the mass.
     start : nodes or a `Rule` to improve or extend; each method says how. A `Rule` also gives the
         default kernel and measure.
     rng : whatever `numpy.random.default_rng` takes.
@@ -132,6 +135,7 @@ def quadrature(
         problem = request.problem
         nodes, report, w = _placed(chosen, request, kind)
         assert w is not None
+        check_weights(w)
         return Rule(nodes, problem.mass * w, problem.kernel, problem.measure, report)
 
 

@@ -70,6 +70,8 @@ BAD = {
     r"weights\[1\] is inf": lambda: kq.worst_case_error(X, [1, np.inf, 1]),
     r"nodes must be a real number or a rectangular": lambda: kq.optimal_weights([[1, 2], [3]]),
     r"nodes has masked": lambda: kq.worst_case_error(np.ma.masked_less(X, 0.2)),
+    r"noise must be at least 0; got -1": lambda: kq.optimal_weights(X, noise=-1),
+    r"normalized must be True or False": lambda: kq.optimal_weights(X, normalized="yes"),
     r"executor must be": lambda: kq.worst_case_error(X, executor=4),
     r"x must be a real": lambda: ops.riesz_energy(X + 1j, 0),
     r"s must be greater than -2": lambda: ops.riesz_energy(X, -2),

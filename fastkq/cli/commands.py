@@ -34,6 +34,10 @@ def _summarise(lines: dict[str, object], beside_data: bool) -> None:
         print(f"{label:<14}{value}", file=sys.stderr if beside_data else sys.stdout)
 
 
+def _describe_weights(rule: Rule) -> dict[str, object]:
+    return {"least weight": f"{rule.weights.min():.6e}", "weight sum": f"{rule.weights.sum():.15g}"}
+
+
 def _describe(rule: Rule) -> dict[str, object]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RoundingFloorWarning)
@@ -43,7 +47,6 @@ def _describe(rule: Rule) -> dict[str, object]:
     return {
         "nodes": "{} in {}-D".format(*rule.nodes.shape),
         "error": error,
-        "least weight": f"{rule.weights.min():.6e}",
     }
 
 
@@ -57,7 +60,7 @@ def _deliver(rule: Rule, path: Path | None, more: dict[str, object]) -> None:
         lines = _describe(rule)
     except LimitError as error:  # the rule is written, and still good
         lines = {"error": f"not computed: {error}"}
-    _summarise(lines | more, beside_data=path is None)
+    _summarise(lines | _describe_weights(rule) | more, beside_data=path is None)
 
 
 def _picture_format(path: Path) -> str:
@@ -123,17 +126,23 @@ def points_command(args: argparse.Namespace) -> None:
 def error_command(args: argparse.Namespace) -> None:
     rule = _loaded(args)
     kind = "equal" if np.ptp(rule.weights) == 0 else "from the file"
-    _summarise(_describe(rule) | {"weights": kind}, beside_data=False)
+    _summarise(_describe(rule) | _describe_weights(rule) | {"weights": kind}, beside_data=False)
 
 
 def weights_command(args: argparse.Namespace) -> None:
     path, rule = _output(args, ".npz"), _loaded(args)
     weights = None
     if args.weights != "equal":
-        nonnegative = args.weights == "nonnegative"
         weights = optimal_weights(
-            rule.nodes, kernel=rule.kernel, measure=rule.measure, nonnegative=nonnegative
+            rule.nodes,
+            kernel=rule.kernel,
+            measure=rule.measure,
+            nonnegative=args.weights == "nonnegative",
+            normalized=args.weights == "normalized",
+            noise=args.noise,
         )
+    elif args.noise:
+        raise ValueError(f"--noise {args.noise} cannot change equal weights; leave one of them out")
     _deliver(Rule(rule.nodes, weights, rule.kernel, rule.measure, rule.report), path, {})
 
 

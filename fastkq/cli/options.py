@@ -69,6 +69,9 @@ def parse(argv: list[str]) -> argparse.Namespace:
     made["rule"].add_argument("--weights", choices=WEIGHTS, help="default: the method's own")
     made["rule"].add_argument("--plot", type=Path, metavar="FILE", help="draw the nodes there")
     made["weights"].add_argument("--weights", choices=WEIGHTS, default="optimal")
+    made["weights"].add_argument(
+        "--noise", type=float, default=0.0, help="the values' relative noise, such as 0.01"
+    )
     to_stdout = "; without it, CSV goes to standard output"
     for name, text in {
         "rule": f"a .csv or .npz file{to_stdout}",

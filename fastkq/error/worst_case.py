@@ -2,11 +2,8 @@
 
 import functools
 import math
-import sys
-import warnings
 from concurrent.futures import Executor
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +12,7 @@ from fastkq._backend import Backend
 from fastkq._support import blas, checks, costs, limits
 from fastkq._support.executors import checked_executor
 from fastkq._support.specs import Array
+from fastkq._support.warn import warn
 from fastkq.embeddings import features
 from fastkq.error import feature_sums
 from fastkq.kernels import Kernel
@@ -111,16 +109,6 @@ def estimate(
     return rough
 
 
-def _caller_level() -> int:
-    """The ``stacklevel`` of the nearest frame outside this package and ``functools``."""
-    inside = (str(Path(__file__).parent.parent), functools.__file__)
-    frame: Any = sys._getframe(1)
-    level = 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
-        frame, level = frame.f_back, level + 1
-    return level
-
-
 def worst_case_error(
     nodes: ArrayLike,
     weights: ArrayLike | None = None,
@@ -154,10 +142,9 @@ def worst_case_error(
             checks.array("weights over the measure's mass", w, 1e140)
         result = estimate(*problem.reduced_for(x), w, checked_executor(executor))
     if result.value < result.floor and result.floor > _RESOLVED:
-        warnings.warn(
+        warn(
             f"the worst-case error is below {problem.mass * result.floor:.1e}, the rounding floor "
             "of the best affordable formula; that floor is returned, as an upper bound",
             RoundingFloorWarning,
-            stacklevel=_caller_level(),
         )
     return problem.mass * result.bound

@@ -1,5 +1,8 @@
 """Weights that minimise the worst-case error, as a least-squares problem |Aw - b|."""
 
+import functools
+from typing import TypeAlias
+
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
@@ -12,6 +15,7 @@ from fastkq.kernels import Kernel
 from fastkq.measures import MeasureLike
 from fastkq.problem import Problem
 from fastkq.weights import factors
+from fastkq.weights.health import check_weights
 from fastkq.weights.nnls import nnls
 
 __all__ = ["optimal_weights"]
@@ -20,9 +24,12 @@ _LEAST_PIVOT = 4e-15  # of K, whose diagonal is 1
 _LEAST_FEATURES = (3e-16, 1e-14, 1e-12, 1e-10)
 _FEATURE_FLOPS = 1e11
 _MOST_FEATURE_RANK = 2400
+_RESOLVED_NOISE = 1e-5  # its square, on the diagonal of K, still has six digits
+
+_System: TypeAlias = tuple[Array, Array, float]  # A, b, and the least size that they resolve
 
 
-def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Array, float] | None:
+def _feature_system(problem: Problem, x: Array, flops: float) -> _System | None:
     """(A, b, resolution) from as many features as ``flops`` pay for; None if too few do.
 
     The condition number of A is the square root of K's.
@@ -57,10 +64,22 @@ def _feature_system(problem: Problem, x: Array, flops: float) -> tuple[Array, Ar
     return triangle[:n, :n], triangle[:n, n], least
 
 
-def _from_features(system: tuple[Array, Array, float], nonnegative: bool) -> Array:
+def _solved(system: _System, noise: Array, nonnegative: bool, normalized: bool) -> Array:
+    """Minimise |Aw - b|² + |noise × w|².
+
+    Where 1ᵀw = 1, Aw - b = (A - b1ᵀ)w. That is homogeneous in w, so any multiple of the best w
+    minimises it beside one more row that asks for 1ᵀw = 1, and scaling recovers w exactly.
+    """
     a, b, least = system
-    free = factors.least_squares(a, b, least)
-    return nnls(a, b, 3 * least) if nonnegative and free.min() < 0 else free
+    if normalized:
+        a, b = np.vstack([a - b[:, None], np.ones(len(noise))]), np.append(0 * b, 1.0)
+        a[-1] /= np.sqrt(len(noise))  # no larger than the other rows, whose rank it would hide
+    if noise.any():
+        a, b = np.vstack([a, np.diag(noise)]), np.append(b, 0 * noise)
+    w = factors.least_squares(a, b, least)
+    if nonnegative and w.min() < 0:
+        w = nnls(a, b, 3 * least)
+    return w / w.sum() if normalized else w
 
 
 def _need_matrix(n: int, nonnegative: bool) -> None:
@@ -69,35 +88,50 @@ def _need_matrix(n: int, nonnegative: bool) -> None:
     limits.need_time(costs.weights_seconds(n, nonnegative), what, instead)
 
 
-def _distinct_weights(problem: Problem, x: Array, nonnegative: bool) -> Array:
+def _distinct_weights(
+    problem: Problem, x: Array, noise: Array, nonnegative: bool, normalized: bool
+) -> Array:
     n = len(x)
-    system = _feature_system(problem, x, 1e9 if n <= _MOST_FEATURE_RANK else _FEATURE_FLOPS)
-    if system is not None:
-        return _from_features(system, nonnegative)
+    # Noise that K can resolve makes it well conditioned, and would add n rows to the features.
+    use_features = not noise.any() or (noise.max() < _RESOLVED_NOISE and n <= _MOST_FEATURE_RANK)
+    flops = 1e9 if n <= _MOST_FEATURE_RANK else _FEATURE_FLOPS
+    if use_features and (system := _feature_system(problem, x, flops)) is not None:
+        return _solved(system, noise, nonnegative, normalized)
     _need_matrix(n, nonnegative)
     matrix = np.empty((n, n))
     problem.loops.gram(problem.potential, x, x, matrix)
+    matrix.flat[:: n + 1] += noise**2
     root, order = factors.pivoted_cholesky(matrix, _LEAST_PIVOT)
     rank = len(root)
-    if root[-1, rank - 1] ** 2 < 1e-9:  # K has lost digits that the features still hold
-        system = _feature_system(problem, x, _FEATURE_FLOPS)
-        if system is not None:
-            return _from_features(system, nonnegative)
-    solve, square = scipy.linalg.solve_triangular, root[:, :rank]
-    b = solve(square, problem.z(x[order[:rank]]), trans="T", check_finite=False)
+    lost_digits = root[-1, rank - 1] ** 2 < 1e-9  # which the features still hold
+    if use_features and lost_digits and (system := _feature_system(problem, x, _FEATURE_FLOPS)):
+        return _solved(system, noise, nonnegative, normalized)
+    solve = functools.partial(scipy.linalg.solve_triangular, root[:, :rank], check_finite=False)
+    b = solve(problem.z(x[order[:rank]]), trans="T")
     w = np.zeros(n)
-    w[order[:rank]] = solve(square, b, check_finite=False)
-    if nonnegative and w.min() < 0:
+    w[order[:rank]] = solve(b)
+    if normalized:  # add the multiple of K⁻¹1 that brings the sum to 1
+        towards_one = solve(solve(np.ones(rank), trans="T"))
+        w[order[:rank]] += (1 - w.sum()) * towards_one / towards_one.sum()
+    if nonnegative and w.min() < 0 and normalized:
+        w[order] = _solved((root, b, _LEAST_PIVOT**0.5 / 3), np.zeros(n), True, True)
+    elif nonnegative and w.min() < 0:
         w[order] = nnls(root, b, _LEAST_PIVOT**0.5)
     return w
 
 
-def best_weights(problem: Problem, x: Array, nonnegative: bool = False) -> Array:
+def best_weights(
+    problem: Problem,
+    x: Array,
+    nonnegative: bool = False,
+    normalized: bool = False,
+    noise: float = 0.0,
+) -> Array:
     """The weights for the measure scaled to mass 1. Repeats of a node share its weight."""
     first, group = checks.distinct(x)
-    return np.asarray(
-        (_distinct_weights(problem, x[first], nonnegative) / np.bincount(group))[group]
-    )
+    repeats = np.bincount(group)
+    w = _distinct_weights(problem, x[first], noise / np.sqrt(repeats), nonnegative, normalized)
+    return np.asarray((w / repeats)[group])
 
 
 def need_weights(problem: Problem, n: int, nonnegative: bool) -> None:
@@ -118,16 +152,32 @@ def optimal_weights(
     kernel: Kernel | None = None,
     measure: MeasureLike | None = None,
     nonnegative: bool = False,
+    normalized: bool = False,
+    noise: float = 0.0,
     backend: Backend = "numba",
 ) -> Array:
     """The weights, shape (n,), that minimise the worst-case error at these nodes.
 
-    The solve is rank-revealing, so nodes may repeat and K may be singular. With ``nonnegative``
-    the minimum is over weights >= 0, some of which are then usually 0.
+    The solve is rank-revealing, so nodes may repeat and K may be singular.
+
+    Parameters
+    ----------
+    nonnegative : take the minimum over weights >= 0, some of which are then usually 0.
+    normalized : take the minimum over weights that sum to the measure's mass.
+    noise : the standard deviation of independent noise in each value, over the integrand's own
+        size: 0.01 for 1%. The weights then minimise e² + noise² Σ w².
+
+    Warns
+    -----
+    WeightsWarning
+        If the weights miss the mass by over 1%, or their magnitudes sum to over ten times it.
     """
     x = checks.points("nodes", nodes)
+    nonnegative = checks.flag("nonnegative", nonnegative)
+    normalized = checks.flag("normalized", normalized)
+    noise = checks.real("noise", checks.array("noise", noise, checks.LONGEST), least=0)
     with blas.one_thread():
         problem = Problem(kernel, measure, x.shape[1], backend, source=f"nodes of shape {x.shape}")
-        return problem.mass * best_weights(
-            *problem.reduced_for(x), checks.flag("nonnegative", nonnegative)
-        )
+        w = best_weights(*problem.reduced_for(x), nonnegative, normalized, noise)
+    check_weights(w)
+    return problem.mass * w

@@ -67,6 +67,16 @@ def test_options_reach_the_library(run, options, problem):
     assert kq.load("rule.npz") == kq.quadrature(6, method="sbq", rng=0, **problem)
 
 
+def test_the_weights_sum_is_printed_and_a_bad_one_is_warned_of(run):
+    out, err = run("rule -n 9 --dim 12 --method sbq --seed 0 -o rule.npz")
+    assert f"weight sum    {kq.load('rule.npz').weights.sum():.15g}" in out
+    assert err.startswith("fastkq: warning: the weights sum to")
+    out, err = run("weights rule.npz --weights normalized --noise 0.1 -o fixed.npz")
+    expected = kq.optimal_weights(kq.load("rule.npz").nodes, normalized=True, noise=0.1)
+    assert_array_equal(kq.load("fixed.npz").weights, expected)
+    assert not err
+
+
 def test_samples_file(run):
     table = np.random.default_rng(0).random((60, 3))
     np.savetxt("samples.txt", table, header="a b weight")

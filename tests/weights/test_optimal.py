@@ -1,7 +1,11 @@
+import math
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls as scipy_nnls
+from scipy.stats import qmc
 
 import fastkq as kq
 from fastkq.problem import Problem
@@ -75,3 +79,68 @@ def test_blocked_cholesky(monkeypatch, rank):
     root, order = factors.pivoted_cholesky(matrix.copy(), 1e-9)
     assert len(root) == rank
     assert_allclose(root.T @ root, matrix[order][:, order], atol=1e-10)
+
+
+def three_terms(kernel, x):
+    problem = Problem(kernel, None, x.shape[1])
+    return kernel(x), problem.z(x)
+
+
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
+@pytest.mark.parametrize("kernel", [kq.Gaussian(0.5), kq.Matern(1.5, 0.3)])
+@pytest.mark.parametrize("noise", [0, 1e-6, 0.03])
+@pytest.mark.parametrize("normalized", [False, True])
+def test_noise_and_normalizing_solve_their_equations(kernel, noise, normalized):
+    x = np.random.default_rng(0).random((14, 2))
+    matrix, z = three_terms(kernel, x)
+    matrix += noise**2 * np.eye(14)
+    if normalized:
+        matrix, z = np.block([[matrix, np.ones((14, 1))], [np.ones(14), 0]]), np.append(z, 1)
+    found = kq.optimal_weights(x, kernel=kernel, normalized=normalized, noise=noise)
+    assert_allclose(found, np.linalg.solve(matrix, z)[:14], atol=1e-9)
+
+
+def test_noisy_repeats_count_for_more():
+    x, kernel = np.array([[0.2], [0.2], [0.2], [0.5], [0.8]]), kq.Gaussian(1)
+    matrix, z = three_terms(kernel, x)
+    expected = np.linalg.solve(matrix + 0.01 * np.eye(5), z)
+    assert_allclose(kq.optimal_weights(x, kernel=kernel, noise=0.1), expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("kernel", [kq.Gaussian(0.4), kq.Matern(3.5, 0.8)])
+def test_nonnegative_normalized_weights_meet_the_optimality_conditions(kernel):
+    x = np.random.default_rng(1).random((40, 2))
+    matrix, z = three_terms(kernel, x)
+    w = kq.optimal_weights(x, kernel=kernel, nonnegative=True, normalized=True)
+    slope = matrix @ w - z
+    assert w.min() == 0
+    assert w.sum() == pytest.approx(1, abs=1e-15)
+    assert np.ptp(slope[w > 0]) < 1e-12
+    assert slope.min() > slope[w > 0].min() - 1e-12
+
+
+def test_normalized_weights_of_a_singular_system():
+    x, _ = tensor_gauss([14, 14])
+    w = kq.optimal_weights(x, measure=kq.Lebesgue(0, [1, 1]), normalized=True)
+    assert w.sum() == pytest.approx(1, abs=1e-15)
+    assert kq.worst_case_error(x, w) < 1e-14
+
+
+def test_weights_that_miss_the_mass_warn_and_the_remedy_works():
+    settings = {"method": "sbq", "measure": kq.Lebesgue(0, 2), "rng": 0}
+    with pytest.warns(kq.WeightsWarning, match=r"sum to 0\.\d+ times.*normalized") as caught:
+        kq.quadrature(30, 20, **settings)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        rule = kq.quadrature(30, 20, weights="normalized", **settings)
+    assert rule.weights.sum() == pytest.approx(2**20, rel=1e-15)
+
+
+def test_large_weights_warn_and_the_remedy_works():
+    x = qmc.LatinHypercube(2, rng=0).random(100)
+    values = np.exp(-(x**2).sum(axis=1)) * (1 + 0.01 * np.random.default_rng(0).normal(size=100))
+    with pytest.warns(kq.WeightsWarning, match="magnitudes sum to .*noise=0.01"):
+        kq.optimal_weights(x)
+    with warnings.catch_warnings(action="error"):
+        w = kq.optimal_weights(x, noise=0.01)
+    assert w @ values == pytest.approx(np.pi / 4 * math.erf(1) ** 2, rel=5e-3)
