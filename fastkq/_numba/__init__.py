@@ -7,6 +7,7 @@ from fastkq._numba.means import kernel_mean
 from fastkq._numba.mesh import advance, gather, level, spread
 from fastkq._numba.neighbours import holes, overlaps
 from fastkq._numba.pairs import cross_sums, gram, pair_energy, pair_gradient, self_sums
+from fastkq._numba.products import product_jacobian, product_sums, wave_tables
 from fastkq._numba.sweep import sweeps
 
 __all__ = [
@@ -22,9 +23,12 @@ __all__ = [
     "overlaps",
     "pair_energy",
     "pair_gradient",
+    "product_jacobian",
+    "product_sums",
     "residual_rows",
     "self_sums",
     "spread",
     "sweeps",
     "thread_count",
+    "wave_tables",
 ]

@@ -6,6 +6,7 @@ from fastkq._numpy.means import kernel_mean
 from fastkq._numpy.mesh import advance, gather, level, spread
 from fastkq._numpy.neighbours import holes, overlaps
 from fastkq._numpy.pairs import cross_sums, gram, pair_energy, pair_gradient, self_sums
+from fastkq._numpy.products import product_jacobian, product_sums, wave_tables
 from fastkq._numpy.sweep import sweeps
 
 __all__ = [
@@ -21,11 +22,14 @@ __all__ = [
     "overlaps",
     "pair_energy",
     "pair_gradient",
+    "product_jacobian",
+    "product_sums",
     "residual_rows",
     "self_sums",
     "spread",
     "sweeps",
     "thread_count",
+    "wave_tables",
 ]
 
 

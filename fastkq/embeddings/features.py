@@ -59,8 +59,9 @@ class Axis:
         """The first ``count`` features, shape (count, len(u))."""
         return self._rotate(self._waves(u), count)
 
-    def slopes(self, u: Array, count: int) -> Array:
-        return self._rotate(self._waves(u) * (1j * self.step * self.frequency), count)
+    def amplitudes(self, count: int) -> Array:
+        """(count, frequencies, 2): how much of cos(q step u) and sin(q step u) each feature has."""
+        return self._rotation[:count].reshape(count, -1, 2)
 
     def means(self, spread: Any, normal: bool, count: int) -> Array:
         """Their means under a centred normal or uniform law, of that deviation or half-width."""
@@ -111,12 +112,12 @@ class FeatureProducts(NamedTuple):
         return [int(feature.max()) + 1 for _, feature in self.levels]
 
     def indices(self) -> Indices:
-        """The feature of each axis in each product, shape (axes, products)."""
+        """The feature of each axis in each product, shape (products, axes)."""
         rows, columns = np.arange(len(self.size)), []
         for parent, feature in reversed(self.levels):
             columns.append(feature[rows])
             rows = parent[rows]
-        return np.array(columns[::-1])
+        return np.column_stack(columns[::-1])
 
     def of(self, tables: list[Array]) -> Array:
         """ψ_α(x_j), shape (products, n), from tables[k][m, j] = φ_{k, m}(x_jk)."""
@@ -198,6 +199,14 @@ class Expansion:
 
     def tables(self, u: Array, counts: list[int]) -> list[Array]:
         return [axis.values(u[:, k], counts[k]) for k, axis in enumerate(self.axes)]
+
+    def waves(self, counts: list[int]) -> tuple[Array, Array]:
+        """The steps and the rotations from which the loop ``wave_tables`` makes `tables`."""
+        frequencies = max(len(axis.frequency) for axis in self.axes)
+        rotations = np.zeros((len(self.axes), max(counts), frequencies, 2))
+        for padded, axis, count in zip(rotations, self.axes, counts, strict=True):
+            padded[:count, : len(axis.frequency)] = axis.amplitudes(count)
+        return np.array([axis.step for axis in self.axes]), rotations
 
     def mean_tables(self, counts: list[int], precision: Any = np.float64) -> list[Array]:
         """The factors of the means under a product measure, as one more column of `tables`."""

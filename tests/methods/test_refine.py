@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastkq as kq
+from fastkq import _numba, _numpy
 from fastkq.methods.refine import candidate, mirrors
 from fastkq.methods.refine.feature_fit import FeatureFit
 from fastkq.problem import Problem
@@ -89,6 +90,25 @@ def test_orbits_make_n_distinct_nodes(n, dim, order):
     assert len(np.unique(nodes + 0.0, axis=0)) == n
     assert weights.sum() == pytest.approx(count)
     assert order == 0 or np.abs(weights @ nodes).max() < 1e-13
+
+
+@pytest.mark.parametrize(("dim", "n", "count"), [(1, 3, 2), (3, 21, 40), (5, 130, 333)])
+def test_product_loops_match_twins(dim, n, count):
+    rng = np.random.default_rng(0)
+    u, steps, rotations = (
+        rng.normal(size=(dim, n)),
+        rng.random(dim),
+        rng.normal(size=(dim, 6, 9, 2)),
+    )
+    tables, slopes = _numpy.wave_tables(u, steps, rotations)
+    assert_allclose(_numba.wave_tables(u, steps, rotations), (tables, slopes), atol=1e-12)
+    indices, scales, w = rng.integers(6, size=(count, dim)), rng.random(count), rng.random(n)
+    for loop, args in (
+        ("product_sums", (tables, indices, w)),
+        ("product_jacobian", (tables, slopes, indices, scales, w)),
+    ):
+        ours, twin = (getattr(loops, loop)(*args) for loops in (_numba, _numpy))
+        assert_allclose(ours, twin, atol=1e-14 * np.abs(twin).max())
 
 
 @pytest.mark.parametrize("measure", MEASURES)

@@ -8,7 +8,7 @@ that neither needs a constraint. The unknowns p are the rows θ_0, ..., θ_{dim-
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,9 +69,14 @@ class FeatureFit:
     """The least-squares problem of a standard `Problem`, for one node of each orbit."""
 
     def __init__(
-        self, expansion: features.Expansion, chosen: features.FeatureProducts, orbits: MirrorOrbits
+        self,
+        loops: Any,
+        expansion: features.Expansion,
+        chosen: features.FeatureProducts,
+        orbits: MirrorOrbits,
     ) -> None:
         self._expansion, self._all, self._orbits = expansion, chosen, orbits
+        self._loops = loops
         self._all_targets = expansion.targets(chosen)
         self._half_ranges = expansion.spread[:, None] * orbits.free()
         self._rate = 1.0
@@ -97,14 +102,14 @@ class FeatureFit:
             or (chosen.size**2).sum() < _LEAST_VARIANCE_SHARE / 2 ** orbits.orders.max()
         ):
             return None
-        return cls(expansion, chosen, orbits)
+        return cls(problem.loops, expansion, chosen, orbits)
 
     def _stage(self, cap: float, depth: float) -> None:
         count = int((self._all.size >= depth * self._smallest_fitted_size).sum())
-        self._chosen = self._all.select(np.arange(count))
-        self._indices, self._counts = self._chosen.indices(), self._chosen.counts()
+        chosen = self._all.select(np.arange(count))
+        self._indices, self._waves = chosen.indices(), self._expansion.waves(chosen.counts())
         self._targets = self._all_targets[:count]
-        self._scale = np.minimum(1 / self._smallest_fitted_size, cap / self._chosen.size)
+        self._scale = np.minimum(1 / self._smallest_fitted_size, cap / chosen.size)
 
     def _split(self, p: Array) -> tuple[Array, Array, Array]:
         """Nodes u (orbits, dim), weights (orbits,), and the angles rate × θ (dim, orbits)."""
@@ -114,26 +119,17 @@ class FeatureFit:
 
     def residuals(self, p: Array) -> Array:
         u, weights, _ = self._split(p)
-        sums = self._chosen.of(self._expansion.tables(u, self._counts)) @ weights
+        tables = self._loops.wave_tables(u.T, *self._waves)[0]
+        sums = self._loops.product_sums(tables, self._indices, weights)
         return np.asarray(self._scale * (sums - self._targets))
 
     def jacobian(self, p: Array) -> Array:
         """∂residuals/∂p, shape (features, (dim + 1) × orbits)."""
         u, weights, angle = self._split(p)
-        dim, speed = u.shape[1], self._rate * self._half_ranges * np.cos(angle)
-        tables = self._expansion.tables(u, self._counts)
-        factors = [table[index] for table, index in zip(tables, self._indices, strict=True)]
-        jacobian = np.empty((len(self._targets), dim + 1, len(weights)))
-        left = np.outer(self._scale, weights)
-        for k, axis in enumerate(self._expansion.axes):
-            slopes = axis.slopes(u[:, k], self._counts[k]) * speed[k]
-            np.multiply(left, slopes[self._indices[k]], out=jacobian[:, k])
-            left *= factors[k]
-        jacobian[:, dim], right = left, factors[-1]
-        for k in range(dim - 2, -1, -1):
-            jacobian[:, k] *= right
-            right *= factors[k]
-        return jacobian.reshape(len(jacobian), -1)
+        tables, slopes = self._loops.wave_tables(u.T, *self._waves)
+        slopes *= (self._rate * self._half_ranges * np.cos(angle))[:, None]
+        rows = self._loops.product_jacobian(tables, slopes, self._indices, self._scale, weights)
+        return np.asarray(rows.reshape(len(rows), -1))
 
     def run(
         self, x: Array, weights: Array, steps: int, advance: Callable[[int], object]
