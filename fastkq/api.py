@@ -11,7 +11,7 @@ from fastkq._support.progress import shown
 from fastkq._support.specs import Array
 from fastkq.kernels import Kernel
 from fastkq.measures import MeasureLike, checked_measure
-from fastkq.methods.auto import Auto
+from fastkq.methods.auto import Auto, AutoPoints
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.fekete import Fekete
 from fastkq.methods.herding import Herding
@@ -110,13 +110,16 @@ def quadrature(
     progress: bool = False,
     backend: Backend = "numba",
 ) -> Rule:
-    """A rule of n nodes with a small worst-case error.
+    """A rule of n nodes for integrating against the measure.
 
     Parameters
     ----------
     dim : may be left out if the measure, the kernel or ``start`` gives it.
-    kernel : by default the paper's Gaussian (a = 1), scaled with the measure on each axis.
-    measure : by default the uniform one on the unit cube.
+    kernel : by default the paper's Gaussian (a = 1), scaled with the measure on each axis. Under
+        ``method="auto"`` that is then only the yardstick for ``wce``: the nodes are placed with a
+        kernel that suits real models, and the weights are positive and sum to the mass.
+    measure : by default the uniform one on the unit cube. A list of SciPy distributions and
+        numbers stands for their `Independent`.
     method : "auto", a method's lower-case name, or an instance that holds its settings.
     weights : None lets the method choose. "optimal" have the least error for the kernel, and
         "nonnegative" and "normalized" the least among those that are >= 0, or sum to the mass.
@@ -128,11 +131,12 @@ def quadrature(
     """
     chosen = _method(method)
     kind = chosen._weights if weights is None else checks.choice("weights", weights, WEIGHTS)
-    if isinstance(chosen, Auto):
-        chosen = Auto(equal_weights=kind == "equal")
     with blas.one_thread(), shown(checks.flag("progress", progress)):
         request = _request(n, dim, kernel, measure, start, rng, backend)
         problem = request.problem
+        if isinstance(chosen, Auto):
+            # A start brings its kernel along, but the default one was never asked for.
+            chosen = Auto(kind == "equal", kernel is None and problem.has_default_kernel)
         nodes, report, w = _placed(chosen, request, kind)
         assert w is not None
         check_weights(w)
@@ -148,10 +152,10 @@ def points(
     rng: Any = None,
     progress: bool = False,
 ) -> Array:
-    """n evenly spread points for equal weights, shape (n, dim), by the method `Relax`.
+    """n evenly spread points for equal weights, shape (n, dim).
 
     The arguments are those of `quadrature`.
     """
     with blas.one_thread(), shown(checks.flag("progress", progress)):
         request = _request(n, dim, kernel, measure, None, rng, "numba")
-        return _placed(Relax(), request, "equal").nodes
+        return _placed(AutoPoints(True, kernel is None), request, "equal").nodes

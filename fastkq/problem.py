@@ -1,5 +1,6 @@
 """A kernel with a measure: what every method, error and weight is computed for."""
 
+import copy
 import math
 from concurrent.futures import Executor
 from functools import cached_property
@@ -27,9 +28,12 @@ class Problem:
     Attributes
     ----------
     origin, width, bounds : the measure's frame and bounding box.
+    inset : the widths by which `bounds` lie inside the measure's own.
     potential, mean : the kernel and its mean z, as the hot loops take them.
     mean_terms : the points of the rule that z is a sum over; 0 for a closed form.
     """
+
+    inset = 0.0
 
     def __init__(
         self,
@@ -57,13 +61,20 @@ class Problem:
         self.origin, self.width = self.measure.frame()
         self.bounds = self.measure.bounds()
         self.kernel_is_named = named is not None
-        self.kernel: Kernel = named or Gaussian(self.width / math.sqrt(2))
+        self.kernel: Kernel = named or self._default_kernel()
         self.potential = self.kernel.potential(self.dim)
         self.backend = checks.choice("backend", backend, ("numba", "numpy"))
         self._embedding = embed(self.kernel, self.measure)
         self.mean: Mean = self._embedding.mean
         self.mean_terms = self._embedding.terms
         self.k0_is_costly = self.mean_terms > _COSTLY_TERMS
+
+    def _default_kernel(self) -> Kernel:
+        return Gaussian(self.width / math.sqrt(2))
+
+    @property
+    def has_default_kernel(self) -> bool:
+        return self.kernel == self._default_kernel()
 
     @property
     def loops(self) -> Any:
@@ -92,7 +103,16 @@ class Problem:
     def standard(self) -> "Problem":
         """The same problem with unit width on every axis, so that steps and tolerances fit it."""
         kernel = self.kernel.with_lengthscale(self.potential.lengthscale / self.width)
-        return Problem(kernel, self.measure.standard(), self.dim, self.backend)
+        standard = Problem(kernel, self.measure.standard(), self.dim, self.backend)
+        return standard.kept_off_walls(self.inset) if self.inset else standard
+
+    def kept_off_walls(self, inset: float) -> "Problem":
+        """The same problem, with `bounds` for the nodes ``inset`` widths inside the box."""
+        inner = copy.copy(self)
+        vars(inner).pop("standard", None)
+        lower, upper = self.measure.bounds()
+        inner.inset, inner.bounds = inset, (lower + inset * self.width, upper - inset * self.width)
+        return inner
 
     @cached_property
     def _essential(self) -> tuple[Indices, Measure | None]:

@@ -37,7 +37,7 @@ def test_a_second_process_compiles_nothing(python):
         from numba.core.event import install_recorder
         with install_recorder("numba:compile") as compiled:
             work(), kq.ops.riesz_gradient(x[:9], 0)
-            kq.points(300, 2, rng=0)
+            kq.points(300, 2, rng=0), kq.quadrature(9, 2, rng=0), kq.quadrature(9, 5, rng=0)
             for method in ("pwgd", "sbq"):
                 kq.quadrature(9, 2, method=method, rng=0).wce
         print(len(compiled.buffer))

@@ -8,6 +8,7 @@ from fastkq._numba.mesh import advance, gather, level, spread
 from fastkq._numba.neighbours import holes, overlaps
 from fastkq._numba.pairs import cross_sums, gram, pair_energy, pair_gradient, self_sums
 from fastkq._numba.products import product_jacobian, product_sums, wave_tables
+from fastkq._numba.series import orthonormal, series_gram, series_sums
 from fastkq._numba.sweep import sweeps
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "legendre_gradient",
     "legendre_sums",
     "level",
+    "orthonormal",
     "overlaps",
     "pair_energy",
     "pair_gradient",
@@ -27,6 +29,8 @@ __all__ = [
     "product_sums",
     "residual_rows",
     "self_sums",
+    "series_gram",
+    "series_sums",
     "spread",
     "sweeps",
     "thread_count",

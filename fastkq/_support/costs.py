@@ -66,6 +66,34 @@ def bound_seconds(n: int) -> float:
     return 1e-7 * n**2
 
 
+def series_step_seconds(n: int, dim: int, samples: int, solved: bool) -> float:
+    """An iteration on the series kernel: its pair sums, its features with SciPy's own work, and,
+    if the weights are ``solved`` for, its matrix and about two Cholesky factors.
+    """
+    seconds = 4e-4 + 3e-7 * n * dim + 7e-10 * n * (n + samples) * dim
+    return seconds + solved * (n * n * (8e-9 + 1e-9 * dim) + 2e-11 * n**3)
+
+
+def exchange_seconds(n: int, dim: int, discrete: int) -> float:
+    """Four sweeps of swaps on each discrete axis: a kernel matrix, and a row for each node."""
+    return 4 * discrete * n * (3e-5 + n * (6e-8 + 4e-10 * dim))
+
+
+def exactness_step_seconds(products: int, unknowns: int, n: int, dim: int) -> float:
+    """A Newton step on the means of some products: their Jacobian, and its Gram matrix."""
+    return products * (3e-9 * n * (dim + 1) + 3e-11 * products * unknowns)
+
+
+def close_pair_seconds(n: int, dim: int, by_tree: bool) -> float:
+    """Finding the closest pairs, with a k-d tree or from all distances."""
+    return n * 2e-7 * 1.6**dim if by_tree else n * n * (4e-10 + 1.5e-11 * dim)
+
+
+def series_seconds(n: int) -> float:
+    """The budget of descent on the series kernel: 1 s at n = 64, 2 s to n = 1,024, then more."""
+    return float(min(max(min(n**0.5 / 8, 2), n / 512), 6))
+
+
 def search_seconds(n: int) -> float:
     """What ``method="auto"`` spends on each of its searches.
 
@@ -86,6 +114,11 @@ def rule_bytes(n: int, dim: int) -> float:
 def relax_bytes(n: int, dim: int) -> float:
     """Up to 3-D the mesh has 2^dim cells for each point. Above, eight copies of the points."""
     return n * (150, 230, 400)[dim - 1] if dim <= 3 else 64 * n * dim
+
+
+def series_bytes(n: int, dim: int) -> float:
+    """Scores, values and their working copies, or else the mesh that the start is relaxed on."""
+    return max(100 * n * dim, relax_bytes(n, dim))
 
 
 def greedy_bytes(dim: int, candidates: int, rows: int) -> float:

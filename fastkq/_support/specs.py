@@ -91,6 +91,25 @@ class Lines(NamedTuple):
 Mean: TypeAlias = GaussianBox | MaternBox | GaussianNormal | MaternNormal | Samples | Lines
 
 
+SERIES_DEGREE = 6  # features of each axis; the loops are unrolled over them
+
+
+class SeriesPoints(NamedTuple):
+    """Points as the series kernel sees them.
+
+    k(x, y) = Π_k (1 + Σ_m f_km(x) f_km(y) + r_k0 - r_k1 q - r_k2 q²), where q = δ (1 - δ) for
+    δ = |u_k(x) - u_k(y)|. The loops take r as ``rough``, of shape (dim, 3).
+
+    Attributes
+    ----------
+    features : f, shape (dim, SERIES_DEGREE, n).
+    levels : u, in [0, 1], shape (dim, n).
+    """
+
+    features: Array
+    levels: Array
+
+
 class Field(NamedTuple):
     """The scalar coefficients of an energy that point-wise descent minimises:
 

@@ -26,7 +26,7 @@ class Factors(NamedTuple):
     """
 
     marginals: tuple[Marginal, ...]
-    offset: Array | None = None
+    offset: Array | float = 0.0
     mixing: Array | None = None
 
 

@@ -1,6 +1,10 @@
 """``method="auto"``: the best of the rules that a few seconds can buy.
 
-The first of these that applies decides, with no search:
+If the kernel is left to fastkq, `fastkq.methods.series` places the nodes. The exceptions are a box
+of up to three dimensions and a measure that it cannot serve. Those take the plan below with the
+default Gaussian kernel, and `fastkq.methods.balance` then finishes the rule.
+
+For a given kernel, the first of these that applies decides, with no search:
 
 1. Equal weights are wanted: `Relax`.
 2. There is a start: `Refine` improves one of n nodes, and `SBQ` extends a shorter one.
@@ -24,11 +28,14 @@ import numpy as np
 
 from fastkq._support import checks, costs
 from fastkq._support.specs import Array
+from fastkq.methods import series
+from fastkq.methods.balance import balanced, kept_inside
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.refine import Refine, candidate
 from fastkq.methods.refine.candidate import AT_FLOOR, Candidate
 from fastkq.methods.refine.fitting import ENOUGH_EXPLAINED
 from fastkq.methods.refine.symmetric import MOST_OF_THE_NODES, symmetric_fit
+from fastkq.methods.relax import Relax
 from fastkq.methods.relax import method as relax
 from fastkq.methods.sbq import SBQ
 from fastkq.methods.tensor import Tensor
@@ -46,11 +53,24 @@ _MOST_MEASURED = 16_384  # nodes, whose O(n²) error takes under a second
 
 @dataclass(frozen=True)
 class Auto(Method):
+    """``kernel_is_free`` says that the problem's kernel is only the yardstick."""
+
     equal_weights: bool = False
+    kernel_is_free: bool = False
 
     _weights: ClassVar[str | None] = None
 
     def _run(self, request: Request) -> Outcome:
+        if not self.kernel_is_free:
+            return self._for_the_kernel(request)
+        if series.serves(request.problem):
+            whole = None if self.equal_weights or request.start is not None else _all_atoms(request)
+            return whole or series.place(request, self.equal_weights)
+        outcome = self._for_the_kernel(kept_inside(request))
+        is_extension = outcome.report.method == "sbq"  # whose old nodes may not move
+        return outcome if is_extension else balanced(request, outcome)
+
+    def _for_the_kernel(self, request: Request) -> Outcome:
         problem, n, _, start, _ = request
         if self.equal_weights:
             return relax.place(request, relax.is_affordable(problem, n))
@@ -64,6 +84,14 @@ class Auto(Method):
             x, w = tensor.build()
             return Outcome(problem.from_standard(x), tensor.report(), w)
         return _search(request, tensor)
+
+
+@dataclass(frozen=True)
+class AutoPoints(Auto):
+    """For `fastkq.points`, which puts spacing first where it takes `Relax`."""
+
+    def _for_the_kernel(self, request: Request) -> Outcome:
+        return Relax()._run(request)
 
 
 def _all_atoms(request: Request) -> Outcome | None:

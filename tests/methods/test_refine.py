@@ -13,6 +13,7 @@ from fastkq.problem import Problem
 from tests.exact import Exact, tensor_gauss
 
 SAMPLES = kq.Empirical(np.random.default_rng(0).gamma(3, size=(300, 2)), np.arange(300))
+PAPERS = kq.Gaussian.from_shape(1)
 MEASURES = [kq.Lebesgue([-1, 5], [1, 9]), kq.Normal([1, -1], [2, 0.5]), SAMPLES]
 
 
@@ -62,7 +63,7 @@ def test_a_thousand_times_below_the_paper(dim, n):
 )
 def test_never_worse_than_tensor_gauss(counts):
     x, _ = tensor_gauss(counts)
-    rule = kq.quadrature(*x.shape, rng=0)
+    rule = kq.quadrature(*x.shape, kernel=PAPERS, rng=0)
     assert_sound(rule, len(x))
     assert rule.wce <= kq.worst_case_error(x, kq.optimal_weights(x)) * (1 + 1e-9) + 5e-15
 
@@ -76,7 +77,7 @@ def test_large_rules_sit_at_the_floor_with_n_distinct_nodes(n, dim):
 
 
 def test_symmetry_carries_the_gain_to_larger_rules():
-    errors = [kq.quadrature(n, 5, rng=0).wce for n in (101, 243, 405)]
+    errors = [kq.quadrature(n, 5, kernel=PAPERS, rng=0).wce for n in (101, 243, 405)]
     assert errors[0] > 3 * errors[1] > 9 * errors[2]
     assert errors[1] < kq.worst_case_error(*tensor_gauss([3] * 5)) / 30
 
@@ -124,7 +125,7 @@ def test_the_jacobian_matches_finite_differences(measure):
     ("kernel", "measure"), list(itertools.product([None, kq.Matern(2.5, 2)], MEASURES))
 )
 def test_every_method_serves_every_pair(kernel, measure):
-    problem = {"kernel": kernel, "measure": measure, "rng": 0}
+    problem = {"kernel": Problem(kernel, measure, None).kernel, "measure": measure, "rng": 0}
     methods = ["sbq", "herding", "relax", kq.PWGD(kq.KernelEnergy(), max_sweeps=50)]
     others = [kq.quadrature(16, method=method, **problem) for method in methods]
     for method in ("refine", "auto"):
@@ -181,8 +182,12 @@ def test_auto_follows_the_weights_and_the_start():
 @pytest.mark.parametrize(
     "problem",
     [
-        {"measure": kq.Normal([1, 2], [[2, 1], [1, 1]]), "n": 400},
-        {"measure": kq.Normal(0, 1), "n": 700},
+        {
+            "measure": kq.Normal([1, 2], [[2, 1], [1, 1]]),
+            "kernel": kq.Gaussian([3.5, 2.5]),
+            "n": 400,
+        },
+        {"measure": kq.Normal(0, 1), "kernel": kq.Gaussian(2.5), "n": 700},
         {"measure": kq.Uniform(0, [1, 1]), "kernel": kq.Gaussian([0.05, 9]), "n": 700},
     ],
 )

@@ -26,6 +26,11 @@ _OUTER_SCORE, _OUTER_SHARE = 6.0, 0.01
 class Marginal(Value, ABC):
     """A frozen dataclass whose fields are numbers and arrays."""
 
+    @property
+    def last_score(self) -> float:
+        """The score past which `quantile` knows nothing."""
+        return LAST_SCORE
+
     @abstractmethod
     def support(self) -> tuple[float, float]:
         """The ends, maybe infinite, of the least interval that holds it."""
@@ -37,6 +42,13 @@ class Marginal(Value, ABC):
     @abstractmethod
     def rescaled(self, origin: float, width: float) -> "Marginal":
         """The distribution of (x - origin) / width."""
+
+    def shape(self) -> "tuple[Marginal, float, float]":
+        """(unit, origin, width), where it is the distribution of origin + width × unit.
+
+        Distributions of one shape share their tables, and lose no digits far from the origin.
+        """
+        return self, 0.0, 1.0
 
     def atoms(self) -> tuple[Array, Array] | None:
         """Its values, ascending, and their probabilities, if it is discrete."""

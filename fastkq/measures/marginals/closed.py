@@ -22,6 +22,9 @@ class Interval(Marginal):
     def support(self) -> tuple[float, float]:
         return self.lower, self.upper
 
+    def shape(self) -> tuple[Marginal, float, float]:
+        return Interval(0.0, 1.0), self.lower, self.upper - self.lower
+
     def rescaled(self, origin: float, width: float) -> "Interval":
         return Interval((self.lower - origin) / width, (self.upper - origin) / width)
 
@@ -44,6 +47,9 @@ class Bell(Marginal):
 
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
+
+    def shape(self) -> tuple[Marginal, float, float]:
+        return Bell(0.0, 1.0), self.mean, self.std
 
     def rescaled(self, origin: float, width: float) -> "Bell":
         return Bell((self.mean - origin) / width, self.std / width)

@@ -8,7 +8,7 @@ that neither needs a constraint. The unknowns p are the rows θ_0, ..., θ_{dim-
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,15 +70,15 @@ class FeatureFit:
 
     def __init__(
         self,
-        loops: Any,
+        problem: Problem,
         expansion: features.Expansion,
         chosen: features.FeatureProducts,
         orbits: MirrorOrbits,
     ) -> None:
         self._expansion, self._all, self._orbits = expansion, chosen, orbits
-        self._loops = loops
+        self._loops = problem.loops
         self._all_targets = expansion.targets(chosen)
-        self._half_ranges = expansion.spread[:, None] * orbits.free()
+        self._half_ranges = (1 - 2 * problem.inset) * expansion.spread[:, None] * orbits.free()
         self._rate = 1.0
         if expansion.normal:  # so that a unit of θ is two deviations, as it is in a box
             self._half_ranges, self._rate = (
@@ -102,7 +102,7 @@ class FeatureFit:
             or (chosen.size**2).sum() < _LEAST_VARIANCE_SHARE / 2 ** orbits.orders.max()
         ):
             return None
-        return cls(problem.loops, expansion, chosen, orbits)
+        return cls(problem, expansion, chosen, orbits)
 
     def _stage(self, cap: float, depth: float) -> None:
         count = int((self._all.size >= depth * self._smallest_fitted_size).sum())

@@ -27,7 +27,7 @@ def _sides(widths: Array, n: int) -> Array:
     return np.asarray(np.exp(np.log(widths) - spacings.max()))
 
 
-def _stratify(x: Array) -> None:
+def stratify(x: Array) -> None:
     """Move each coordinate to (rank + ½) / n."""
     targets = (np.arange(len(x)) + 0.5) / len(x)
     for column in x.T:
@@ -83,7 +83,7 @@ def _quieten(loops: Any, x: Array, sides: Array, advance: Callable[[int], object
             field.pull(x, force)
             force *= field.scale
             loops.advance(x, velocity, 0.0, force)
-        _stratify(x)
+        stratify(x)
         advance(8)
 
 
@@ -104,7 +104,7 @@ def even_points(loops: Any, x: Array, widths: Array) -> tuple[Array, int, int, b
     meshed, steps = len(wide) > 1, 0
     with progress.task("relax", _ANNEALING_STEPS + 8 * _QUIETING_ROUNDS + 15) as advance:
         if len(wide) < dim or not meshed:
-            _stratify(x)
+            stratify(x)
         if meshed:
             y = np.ascontiguousarray(x[:, wide])
             _anneal(loops, y, sides[wide], advance)

@@ -1,0 +1,107 @@
+"""The squared worst-case error for the series kernel, and its gradient.
+
+For weights that sum to 1, e² = wᵀCw - 2wᵀz + k0, where C is the kernel less its constant. The
+features have mean 0, so z and k0 are 0 for independent axes. For samples they are sums.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from fastkq._support.specs import SERIES_DEGREE, Array, SeriesPoints
+from fastkq.methods.series.axes import Axes, Points
+from fastkq.methods.series.samples import Sample
+from fastkq.methods.series.spectrum import Spectrum
+from fastkq.weights.floored import FlooredSolver
+
+LEAST_WEIGHT = 1e-2  # of an equal share: every evaluation has to count for something
+_CROWDING = 1.0  # times θ: what two points in one place add to the kernel
+_ROUNDING = 1e-17  # times θ × dim: an e² that is all rounding
+
+
+class Evaluation(NamedTuple):
+    square: float
+    gradient: Array  # in the scores, (dim, n)
+    weights: Array
+
+
+class Energy:
+    """``spacing`` is the distance in levels under which points repel each other."""
+
+    def __init__(
+        self, axes: Axes, spectrum: Spectrum, sample: Sample | None = None, spacing: float = 0.0
+    ) -> None:
+        self.axes, self._spectrum, self._sample = axes, spectrum, sample
+        self._product = spectrum.product_variances(axes)
+        self._main = spectrum.main_variances(axes)
+        self.rough = spectrum.rough(axes)
+        self._crowding = (spacing**2, spacing and _CROWDING * spectrum.theta(axes) / spacing**4)
+        self._noise = spectrum.noise * spectrum.interaction
+        self._solver = FlooredSolver()
+        self.main_means = np.zeros(self._main.shape)
+        self._product_means = np.zeros((axes.dim, SERIES_DEGREE))
+        self._k0 = self._smooth_k0 = 0.0
+        if sample is not None:
+            self.main_means = sample.main_means(spectrum.main_degree)
+            self.sample_points = self.series_points(sample.points)
+            self._product_means = self.sample_points.features @ sample.weights / self._product**0.5
+            self.sample_z = self._against_sample(self.sample_points, self.sample_points, False)[0]
+            self._k0 = float(sample.weights @ self.sample_z)
+            smooth_z = self._against_sample(self.sample_points, self.sample_points, True)[0]
+            self._smooth_k0 = float(sample.weights @ smooth_z)
+
+    def _scaled(self, table: Array, levels: Array) -> SeriesPoints:
+        return SeriesPoints(table[:, 1 : SERIES_DEGREE + 1] * self._product[:, None] ** 0.5, levels)
+
+    def series_points(self, points: Points) -> SeriesPoints:
+        values = self.axes.features(points, SERIES_DEGREE)[0]
+        return self._scaled(values, scipy.special.ndtr(points.scores))
+
+    def _against_sample(
+        self, x: SeriesPoints, slopes: SeriesPoints, smooth: bool
+    ) -> tuple[Array, Array]:
+        """z and its gradient."""
+        if self._sample is None:
+            return np.zeros(x.levels.shape[1]), np.zeros(x.levels.shape)
+        others = self.sample_points, self._sample.weights, self.rough * (not smooth)
+        z, gradient = self.axes.loops.series_sums(x, slopes, *others)
+        return z, gradient
+
+    def _best_weights(self, x: SeriesPoints, values: Array, z: Array) -> Array:
+        """The least e² among weights of at least LEAST_WEIGHT / n that sum to 1."""
+        n, padding = len(z), ((0, 0), (0, self._main.shape[1] - SERIES_DEGREE))
+        change = self._main - np.pad(self._product[None], padding)
+        pull = self._main * self.main_means - np.pad(self._product * self._product_means, padding)
+        features = values[:, 1:].reshape(-1, n)
+        matrix = (features.T * change.ravel()) @ features
+        matrix += self.axes.loops.series_gram(x, x, self.rough)
+        matrix.flat[:: n + 1] += self._noise
+        return self._solver.solve(matrix, z + pull.ravel() @ features, LEAST_WEIGHT / n)
+
+    def evaluate(self, points: Points, weights: Array | None, smooth: bool = False) -> Evaluation:
+        """With these weights, or else the best. ``smooth`` counts the polynomials alone.
+
+        The best weights are stationary, so the gradient is the same as if they were held.
+        """
+        values, slopes = self.axes.features(points, self._spectrum.main_degree)
+        density = points.free * np.exp(-(points.scores**2) / 2) / math.sqrt(2 * math.pi)
+        x = self._scaled(values, scipy.special.ndtr(points.scores))
+        x_slopes = self._scaled(slopes, density)
+        z, z_gradient = self._against_sample(x, x_slopes, smooth)
+        w = self._best_weights(x, values, z) if weights is None else weights
+        extras = (0 * self.rough,) if smooth else (self.rough, self._crowding)
+        sums, gradient = self.axes.loops.series_sums(x, x_slopes, x, w, *extras)
+        square = w @ (sums - 2 * z) + (self._smooth_k0 if smooth else self._k0)
+        if not smooth:
+            square += self._noise * np.sum((w - 1 / len(w)) ** 2)
+        # Put the main effects' own variances in the place of the product's.
+        means = values[:, 1:] @ w
+        misses, in_product = means - self.main_means, means[:, :SERIES_DEGREE] - self._product_means
+        square += np.sum(self._main * misses**2) - np.sum(self._product * in_product**2)
+        pull = self._main * misses
+        pull[:, :SERIES_DEGREE] -= self._product * in_product
+        gradient += (pull[:, None] @ slopes[:, 1:])[:, 0] - z_gradient
+        least = _ROUNDING * self._spectrum.interaction
+        return Evaluation(max(float(square), least), 2 * w * gradient, w)

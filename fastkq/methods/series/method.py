@@ -1,0 +1,199 @@
+"""The default way to place nodes when no kernel is named, but for boxes of up to three dimensions.
+
+1. Start from even points, or from herded samples, and settle the discrete axes.
+2. Descend on the series kernel's error, if O(n²) steps are affordable.
+3. Make polynomials of low total degree exact.
+4. Make each axis's mean and variance exact.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from fastkq._support import checks, costs, limits
+from fastkq._support.specs import Array, Indices
+from fastkq.measures.sobol import sobol
+from fastkq.methods.base import Outcome, Request
+from fastkq.methods.relax import even, moments
+from fastkq.methods.series import axis_moments, exactness, spacing, starts
+from fastkq.methods.series.axes import Points
+from fastkq.methods.series.descent import Descent, descend
+from fastkq.methods.series.energy import Energy
+from fastkq.methods.series.space import Space
+from fastkq.methods.series.spectrum import FEW_INPUTS, spectrum_for
+from fastkq.problem import Problem
+from fastkq.rule import Report
+
+_LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 1500
+_MOST_SECONDS = 12.0  # for the least iterations
+_DENSE = 4096  # nodes, that fill up to three dimensions so well that descent adds little
+_LEAST_SOLVED_ITERATIONS = 40  # with fewer, descent holds the weights equal
+_MOST_EXCHANGE_SECONDS = 10.0
+_REPELLED = 1.05  # times the least distance wanted: the repulsion is soft, so it starts further out
+_EXACT_SHARE = 0.7  # of the unknowns, that exactness may use up after descent
+_EXACT_SHARE_UNCHECKED = 0.1  # the same where no error is at hand to judge the result
+# Exactness may raise the polynomials' share of e² by a little, and the whole by more: the rest is
+# the allowance for kinks and noise, which is most of what a large rule leaves.
+_SMOOTH_RISE, _NEGLIGIBLE_RISE, _WHOLE_RISE = 1.05, 0.01, 4.0
+_MOVERS = 4096  # of very many nodes, the outermost and as many more make the rule exact
+
+
+def serves(problem: Problem) -> bool:
+    """Whether it has what it needs of the measure, and is the better choice."""
+    measure = problem.measure
+    is_small_box = measure.fills_bounds and problem.dim <= 3
+    return not is_small_box and (measure.factors() is not None or measure.atoms() is not None)
+
+
+class _Budget(NamedTuple):
+    iterations: int  # 0 if descent is unaffordable
+    solved: bool  # whether it solves for the weights, or holds them equal
+
+
+def _budget(space: Space, n: int, equal: bool) -> _Budget:
+    dim, samples = space.axes.dim, 0 if space.sample is None else len(space.sample.weights)
+    held, solved = (costs.series_step_seconds(n, dim, samples, s) for s in (False, True))
+    is_dense = not samples and dim <= FEW_INPUTS and n > _DENSE
+    if is_dense or _LEAST_ITERATIONS * held > _MOST_SECONDS:
+        return _Budget(0, False)
+    seconds = costs.series_seconds(n)
+    solves = not equal and _LEAST_SOLVED_ITERATIONS * solved <= max(seconds, 100 * held)
+    iterations = seconds / (solved if solves else held)
+    return _Budget(int(np.clip(iterations, _LEAST_ITERATIONS, _MOST_ITERATIONS)), solves)
+
+
+def place(request: Request, equal: bool) -> Outcome:
+    """A start of n nodes is improved. One of fewer is kept, unless the weights are ``equal``."""
+    problem, n, rng, start, _ = request
+    limits.need_memory(
+        costs.series_bytes(n, problem.dim),
+        f"placing {n:,} nodes in {problem.dim}-D",
+        "lower n, or draw scipy.stats.qmc.Sobol points in batches",
+    )
+    space = Space(problem, n, rng)
+    axes, budget = space.axes, _budget(space, n, equal)
+    given = np.empty((0, problem.dim)) if start is None else start
+    if equal or len(given) == n:  # repeats would never part, so new nodes replace them
+        given = given[checks.distinct(given)[0]] if len(given) else given
+    kept = 0 if equal or start is None or len(start) == n else len(given)
+
+    u, distance = None, 0.0
+    if space.sample is None:
+        u, distance = _cube_points(request, axes.dim, equal and not axes.is_discrete.any(), budget)
+    energy = None
+    if budget.iterations:
+        spectrum = spectrum_for(axes.dim, equal=not budget.solved)
+        energy = Energy(axes, spectrum, space.sample, _REPELLED * distance)
+    points = _first_points(space, energy, u, given, kept, n, equal, rng)
+
+    found = Descent(points, np.full(n, 1 / n), 0, "converged")
+    if energy is not None:
+        found = descend(energy, points, None if budget.solved else found.weights, budget.iterations)
+    points, weights, degree = _made_exact(space, energy, found.points, found.weights, equal)
+    if distance:
+        levels = scipy.special.ndtr(points.scores.T)
+        moved = spacing.parted(levels, distance)
+        scores = np.where(moved == levels, points.scores.T, scipy.special.ndtri(moved)).T
+        points = axes.moved(points, scores)
+    weights = weights if equal else weights / math.fsum(weights)
+    nodes = space.nodes(axis_moments.match_means_and_variances(axes, points, weights), weights)
+    nodes[:kept] = given[:kept]
+
+    message = "minimised the error for the series kernel, of main effects and weak interactions"
+    if energy is None:
+        message = "even points, since O(n²) steps are unaffordable"
+    if degree:
+        message += f"; fitted to total degree {degree}"
+    return Outcome(nodes, Report("series", found.status, found.iterations, message), weights)
+
+
+def _cube_points(request: Request, dim: int, spaced: bool, budget: _Budget) -> tuple[Array, float]:
+    """Even points in the unit cube, and the least distance that descent has to keep."""
+    n, rng, loops = request.n, request.rng, request.problem.loops
+    if dim <= FEW_INPUTS and (spaced or budget.iterations):
+        return even.even_points(loops, sobol(n, dim, rng), np.ones(dim))[0], 0.0
+    u, distance = spacing.spaced_sobol(n, dim, rng) if spaced else (sobol(n, dim, rng), 0.0)
+    even.stratify(u)
+    if budget.iterations:
+        return u, distance
+    return moments.fit(loops, u, np.ones(dim), moments.degree_for(n, dim), 1.0)[0], 0.0
+
+
+def _first_points(
+    space: Space,
+    energy: Energy | None,
+    u: Array | None,
+    given: Array,
+    kept: int,
+    n: int,
+    equal: bool,
+    rng: np.random.Generator,
+) -> Points:
+    """The given nodes, of which the first ``kept`` are pinned, and then new ones."""
+    axes, sample, count = space.axes, space.sample, n - len(given)
+    old = space.located(given)
+    old = old if kept else axes.released(old)
+    if not count:
+        return old
+    if sample is not None:
+        if energy is None:
+            return old.followed_by(starts.resampled(sample, count, rng))
+        return old.followed_by(starts.herded(energy, sample, count, equal, rng))
+    assert u is not None
+    new = starts.from_levels(axes, u[rng.permutation(n)[:count]] if len(given) else u)
+    if not axes.is_discrete.any():
+        return old.followed_by(new) if len(given) else new
+    if energy is not None and not equal:
+        new = starts.with_rare_values(axes, new, rng)
+    points = old.followed_by(new)
+    seconds = costs.exchange_seconds(n, axes.dim, int(axes.is_discrete.sum()))
+    if energy is not None and seconds <= _MOST_EXCHANGE_SECONDS:
+        points = starts.exchanged(energy, points, kept)
+    if energy is not None and not equal and axes.is_discrete.all():
+        points = starts.without_repeats(axes, points, kept, rng)
+    return points
+
+
+def _made_exact(
+    space: Space, energy: Energy | None, points: Points, weights: Array, equal: bool
+) -> exactness.Exact:
+    axes = space.axes
+    if energy is None or len(weights) > 2 * _MOVERS:
+        if equal:
+            return exactness.Exact(points, weights, 0)
+        return _made_exact_by_a_few(space, points, weights)
+    if equal:
+        points = axis_moments.match_main_effects(axes, points, weights, energy.main_means)
+    elif axes.dim <= FEW_INPUTS:  # the degree passes that of the kernel, which cannot judge it
+        return exactness.raise_degree(axes, points, weights, True, space.means, _EXACT_SHARE)
+    whole, smooth = (energy.evaluate(points, weights, s).square for s in (False, True))
+
+    def is_acceptable(points: Points, weights: Array) -> bool:
+        most = _SMOOTH_RISE * smooth + _NEGLIGIBLE_RISE * whole
+        return (
+            energy.evaluate(points, weights, smooth=True).square <= most
+            and energy.evaluate(points, weights).square <= _WHOLE_RISE * whole
+        )
+
+    return exactness.raise_degree(
+        axes, points, weights, not equal, space.means, _EXACT_SHARE, is_acceptable
+    )
+
+
+def _made_exact_by_a_few(space: Space, points: Points, weights: Array) -> exactness.Exact:
+    """Very many nodes are nearly exact already, and what they miss lies in the tails."""
+    n, axes = len(weights), space.axes
+    moves = np.arange(n) % max(1, n // _MOVERS) == 0
+    moves[np.argsort(-(points.scores**2).sum(axis=0))[:_MOVERS]] = True
+    still = points.take(~moves), weights[~moves]
+
+    def means(indices: Indices) -> Array:
+        return space.means(indices) - exactness.weighted_sums(axes, *still, indices)
+
+    few = points.take(moves), weights[moves]
+    found = exactness.raise_degree(axes, *few, True, means, _EXACT_SHARE_UNCHECKED)
+    scores, weights = points.scores.copy(), weights.copy()
+    scores[:, moves], weights[moves] = found.points.scores, found.weights
+    return exactness.Exact(points._replace(scores=scores), weights, found.degree)

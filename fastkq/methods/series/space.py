@@ -1,0 +1,65 @@
+"""The way between a measure's own points and the axes on which the series kernel lives."""
+
+import numpy as np
+
+from fastkq._support.specs import Array, Indices
+from fastkq.measures.marginals import Marginal
+from fastkq.methods.series import axis_moments, coordinates, exactness
+from fastkq.methods.series.axes import Axes, Axis, Points
+from fastkq.methods.series.samples import Sample
+from fastkq.problem import Problem
+
+
+def _axis(marginal: Marginal) -> Axis:
+    rule = marginal.rule()
+    return Axis(marginal, coordinates.choose(marginal, *rule, is_sample=False), *rule)
+
+
+class Space:
+    """The measure's independent factors, each in its unit shape, or else its samples' columns."""
+
+    def __init__(self, problem: Problem, n: int, rng: np.random.Generator) -> None:
+        self._bounds, self._factors = problem.bounds, problem.measure.factors()
+        self.sample: Sample | None = None
+        if self._factors is None:
+            atoms = problem.measure.atoms()
+            assert atoms is not None
+            self.sample = Sample(*atoms, n, problem.loops, rng)
+            self.axes = self.sample.axes
+            return
+        units, origins, widths = zip(*(m.shape() for m in self._factors.marginals), strict=True)
+        self._origin, self._width = np.array(origins), np.array(widths)
+        made = {unit: _axis(unit) for unit in dict.fromkeys(units)}
+        self.axes = Axes([made[unit] for unit in units], n, problem.loops)
+
+    def means(self, indices: Indices) -> Array:
+        """Of the products of the axes' polynomials that ``indices`` (count, dim) names."""
+        if self.sample is None:
+            return exactness.independent_means(indices)
+        return self.sample.means(indices)
+
+    def located(self, x: Array) -> Points:
+        """Points (n, dim) of the measure, pinned."""
+        if self._factors is None:
+            return self.axes.at_values(x.T)
+        _, offset, mixing = self._factors
+        if mixing is not None:
+            scale = np.linalg.norm(mixing, axis=0)
+            x = (x - offset) / scale @ np.linalg.pinv(mixing / scale)
+        return self.axes.at_values(((x - self._origin) / self._width).T)
+
+    def nodes(self, points: Points, weights: Array) -> Array:
+        """The points (n, dim) of the measure."""
+        y = np.ascontiguousarray(self.axes.values(points).T)
+        if self._factors is None:
+            return y
+        _, offset, mixing = self._factors
+        y = self._origin + self._width * y
+        if mixing is not None:
+            if points.free.all():
+                y = axis_moments.match_mixed_variances(y, weights, mixing)
+            return np.asarray(offset + y @ mixing)
+        # A quantile can round to an end of the support, where its inverse is infinite.
+        lower, upper = self._bounds
+        inside = np.clip(y, np.nextafter(lower, upper), np.nextafter(upper, lower))
+        return np.asarray(np.where(self.axes.is_discrete, y, inside))

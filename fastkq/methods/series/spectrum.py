@@ -1,0 +1,63 @@
+"""What the series kernel expects of a model: the variance of each of its features.
+
+With φ_m the orthonormal polynomials of an axis, the kernel is
+
+    Π_k (1 + θ Σ_{m<=6} λ_m φ_m(x_k) φ_m(y_k) + θ κ B(x_k, y_k)),
+
+with the main effect of φ_m then changed from θ λ_m to θ μ ρ^(m-1). An interaction of j inputs has
+weight θ^j. B = 1 - 30 δ²(1 - δ)², for the gap δ between two levels, has the spectrum of a kink.
+
+The figures were tuned on the twelve models of bench/models.py, where their optimum is broad, and
+those for few inputs on ridge functions of normal variables.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastkq._support.specs import SERIES_DEGREE, Array
+from fastkq.methods.series.axes import Axes
+
+# An unbounded axis cannot match its high moments within the reach, so its main effects fall faster.
+_UNBOUNDED_POWER = 1.4
+
+
+class Spectrum(NamedTuple):
+    interaction: float  # θ × dim: about twice the variance of all pairs over that of main effects
+    decay: float  # λ_{m+1} / λ_m, with λ_1 = 1
+    main: float  # μ
+    main_decay: float  # ρ
+    main_degree: int
+    kink: float  # κ
+    noise: float  # the variance of independent noise in a value, over θ × dim; it evens the weights
+
+    def theta(self, axes: Axes) -> float:
+        return self.interaction / axes.dim
+
+    def product_variances(self, axes: Axes) -> Array:
+        """θ λ_m, shape (SERIES_DEGREE,)."""
+        return self.theta(axes) * self.decay ** np.arange(SERIES_DEGREE, dtype=np.float64)
+
+    def main_variances(self, axes: Axes) -> Array:
+        """θ μ ρ^(m-1), shape (dim, main_degree)."""
+        decay = self.main_decay ** np.where(axes.is_bounded, 1, _UNBOUNDED_POWER)[:, None]
+        return np.asarray(self.theta(axes) * self.main * decay ** np.arange(self.main_degree))
+
+    def rough(self, axes: Axes) -> Array:
+        """θ κ B as the loops take it. It has mean 0 only on a continuous axis."""
+        return np.outer(~axes.is_discrete * self.theta(axes) * self.kink, [1.0, 0.0, 30.0])
+
+
+FREE_WEIGHTS = Spectrum(0.11, 0.16, 0.45, 0.35, 12, 1e-3, 2e-5)
+# With few inputs there are nodes enough for high degrees, and for the light nodes that those need.
+FEW_INPUTS = 3
+FREE_WEIGHTS_OF_FEW_INPUTS = Spectrum(0.6, 0.3, 1.0, 0.5, 14, 1e-4, 2e-6)
+# Main effects as heavy as a model's would make the descent stiff, where no weights take them up.
+# So they count little more than pairs do, and are made exact afterwards.
+EQUAL_WEIGHTS = Spectrum(0.25, 0.2, 0.02, 0.6, 20, 2e-2, 0.0)
+
+
+def spectrum_for(dim: int, equal: bool) -> Spectrum:
+    if equal:
+        return EQUAL_WEIGHTS
+    return FREE_WEIGHTS_OF_FEW_INPUTS if dim <= FEW_INPUTS else FREE_WEIGHTS

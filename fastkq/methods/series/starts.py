@@ -1,0 +1,129 @@
+"""Where the nodes begin. On a discrete axis that is also where they end."""
+
+import numpy as np
+import scipy
+
+from fastkq._support import checks, progress
+from fastkq._support.specs import Array, Indices, SeriesPoints
+from fastkq.measures import Independent
+from fastkq.methods.series.axes import Axes, Points
+from fastkq.methods.series.energy import LEAST_WEIGHT, Energy
+from fastkq.methods.series.samples import Sample, systematic
+
+_NODES_PER_RARE_VALUE = 16
+_EXCHANGE_SWEEPS = 4  # later ones find next to nothing
+_JITTER = 0.01  # in scores: parts two draws of one sample
+_MOST_REDRAWS = 200
+
+
+def from_levels(axes: Axes, u: Array) -> Points:
+    return axes.at_scores(scipy.special.ndtri(np.clip(u.T, 2.0**-53, 1 - 2.0**-53), order="C"))
+
+
+def _with_values(axes: Axes, points: Points, values: Array) -> Points:
+    """The points with these values on the discrete axes."""
+    pinned, discrete = axes.at_values(values), axes.is_discrete[:, None]
+    return Points(*(np.where(discrete, new, old) for new, old in zip(pinned, points, strict=True)))
+
+
+def with_rare_values(axes: Axes, points: Points, rng: np.random.Generator) -> Points:
+    """Give a node to values that are too rare for an equal share, but that a weight can follow."""
+    values, n = points.values.copy(), points.scores.shape[1]
+    for axis, row in zip(axes.each, values, strict=True):
+        if (atoms := axis.marginal.atoms()) is None:
+            continue
+        levels, chances = atoms
+        missing = np.flatnonzero((chances >= LEAST_WEIGHT / n) & ~np.isin(levels, row))
+        for rare in missing[np.argsort(-chances[missing])][: 1 + n // _NODES_PER_RARE_VALUE]:
+            seen, counts = np.unique(row, return_counts=True)
+            if counts.max() > 1:
+                row[rng.choice(np.flatnonzero(row == seen[counts.argmax()]))] = levels[rare]
+    return _with_values(axes, points, values)
+
+
+def without_repeats(axes: Axes, points: Points, kept: int, rng: np.random.Generator) -> Points:
+    """Where all axes are discrete, redraw one value of each repeat until it is new.
+
+    The draws start from the marginals, and grow flatter so that they reach rare values too.
+    """
+    values = points.values.T.copy()
+    for attempt in range(_MOST_REDRAWS):
+        repeats = np.setdiff1d(np.arange(kept, len(values)), checks.distinct(values)[0])
+        if not len(repeats):
+            break
+        changed = rng.integers(axes.dim, size=len(repeats))
+        for k in np.unique(changed):
+            levels, chances = axes.each[k].marginal.rule()
+            flatter = chances ** max(0, 1 - 2 * attempt / _MOST_REDRAWS)
+            rows = repeats[changed == k]
+            values[rows, k] = rng.choice(levels, len(rows), p=flatter / flatter.sum())
+    repeats = np.setdiff1d(np.arange(kept, len(values)), checks.distinct(values)[0])
+    if len(repeats) and (atoms := Independent(a.marginal for a in axes.each).atoms()) is not None:
+        # So few combinations are left that chance does not find them.
+        listed = np.vstack([values, atoms[0][np.argsort(-atoms[1])]])
+        first = checks.distinct(listed)[0]
+        unused = listed[first[first >= len(values)]][: len(repeats)]
+        values[repeats[: len(unused)]] = unused
+    return _with_values(axes, points, values.T)
+
+
+def exchanged(energy: Energy, points: Points, kept: int) -> Points:
+    """Swap the values of two nodes on a discrete axis wherever that lowers the equal-weight e².
+
+    With f_j the axis's features at node j and A the kernel of the other axes, the axis adds
+    Σ_ij A_ij f_i·f_j. Swapping i and j, with δ = f_j - f_i and G = A f, changes that by
+    2 δ·(G_i - G_j) + |δ|² (A_ii + A_jj - 2 A_ij).
+    """
+    axes, points = energy.axes, points.copy()
+    x, n = energy.series_points(points), points.scores.shape[1]
+    for k in np.tile(np.flatnonzero(axes.is_discrete), _EXCHANGE_SWEEPS):
+        f, order = x.features[k].T.copy(), np.arange(n)
+        x.features[k] = 0
+        others = axes.loops.series_gram(x, x, energy.rough)
+        pulls, own = others @ f, others.diagonal()
+        for i in range(kept, n):
+            delta = f - f[i]
+            curvature = (own[i] + own - 2 * others[i])[:, None]
+            change = (delta * (2 * (pulls[i] - pulls) + delta * curvature)).sum(axis=1)
+            j = kept + int(change[kept:].argmin())
+            if change[j] < 0:
+                pulls += np.outer(others[i] - others[j], delta[j])
+                f[[i, j]], order[[i, j]] = f[[j, i]], order[[j, i]]
+        x.features[k] = f.T
+        for part in points:
+            part[k] = part[k, order]
+    return points
+
+
+def _jittered(axes: Axes, points: Points, rng: np.random.Generator) -> Points:
+    points = axes.released(points)
+    # Inwards, so that no two meet at the reach.
+    return axes.moved(
+        points,
+        points.scores - np.copysign(_JITTER, points.scores) * rng.random(points.scores.shape),
+    )
+
+
+def resampled(sample: Sample, n: int, rng: np.random.Generator) -> Points:
+    return _jittered(
+        sample.axes, sample.all_points.take(systematic(n * sample.all_weights, rng)), rng
+    )
+
+
+def herded(
+    energy: Energy, sample: Sample, n: int, repeats: bool, rng: np.random.Generator
+) -> Points:
+    """Whole samples, chosen greedily, so that discrete columns keep combinations that occur."""
+    pool, crowding = energy.sample_points, np.zeros(len(sample.weights))
+    diagonal = (1 + (pool.features**2).sum(axis=1) + energy.rough[:, :1]).prod(axis=0) - 1
+    chosen: Indices = np.empty(n, dtype=np.int64)
+    with progress.task("herding", n) as advance:
+        for i in range(n):
+            gain = energy.sample_z - (crowding + diagonal / 2) / (i + 1)
+            chosen[i] = gain.argmax() if i else systematic(sample.weights, rng)[0]
+            newest = SeriesPoints(*(part[..., chosen[i : i + 1]] for part in pool))
+            crowding += sample.axes.loops.series_gram(newest, pool, energy.rough)[0]
+            if not repeats:
+                crowding[chosen[i]] = np.inf
+            advance(1)
+    return _jittered(sample.axes, sample.points.take(chosen), rng)
