@@ -12,6 +12,8 @@ import fastkq as kq
 from tests import released
 
 RELEASES = sorted((Path(__file__).parent / "data" / "released").iterdir())
+# Without the shift, SciPy's tools gave biased results and standard errors of 0.
+CORRECTED_DEFAULTS = {("fastkq.interop.scipy.EnergyEngine", "shift"): "True"}
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -25,6 +27,7 @@ def test_signatures_only_grow(release):
         after = now[name]
         if before is None:
             continue
+        before = [[*p[:2], CORRECTED_DEFAULTS.get((name, p[0]), p[2])] for p in before]
         positional = [p for p in before if p[1].startswith("POSITIONAL")]
         assert after[: len(positional)] == positional, name
         assert all(parameter in after for parameter in before), name

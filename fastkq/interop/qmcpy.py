@@ -17,11 +17,11 @@ _Base: Any = require(
 
 
 class EnergyPoints(_Base):
-    """`fastkq.points` for ``qmcpy.CubQMCRepStudentT``.
+    """The sets of `EnergyEngine` for ``qmcpy.CubQMCRepStudentT``.
 
     The sets are not extensible, so each range of indices that is asked for is a whole set of its
     own, fixed by the seed and the range. That criterion stops on the spread of its replicates,
-    which cannot show a bias that they share, so ``shift`` (see `EnergyEngine`) is on by default.
+    which cannot show a bias that they share, so keep ``shift`` on.
     """
 
     def __init__(

@@ -16,14 +16,16 @@ __all__ = ["EnergyEngine", "to_measure"]
 
 
 class EnergyEngine(stats.qmc.QMCEngine):
-    """`fastkq.points` as a `scipy.stats.qmc.QMCEngine`.
+    """Point sets of least energy as a `scipy.stats.qmc.QMCEngine`.
 
-    Each ``random(n)`` is a whole new set, not the continuation of the last. Sets from different
-    seeds share any bias, which their spread does not show; ``shift=True`` removes the bias, at a
-    cost in accuracy and spacing. ``seed`` is SciPy's older name for ``rng``.
+    Each ``random(n)`` is a whole new set, not the continuation of the last. By default it is a
+    lattice, shifted at random and folded, so that every point is uniform, as SciPy's tools assume.
+    ``shift=False`` gives the sets of `fastkq.points`. They are better spaced and more accurate, but
+    all seeds share their bias, which a standard error cannot show. ``seed`` is SciPy's older name
+    for ``rng``.
     """
 
-    def __init__(self, d: int, *, rng: Any = None, shift: bool = False, seed: Any = None) -> None:
+    def __init__(self, d: int, *, rng: Any = None, shift: bool = True, seed: Any = None) -> None:
         if rng is not None and seed is not None:
             raise ValueError(f"rng={rng} and seed={seed} name the same thing; give only rng")
         dim = checks.integer("d", d, most=checks.MAX_DIM)

@@ -60,6 +60,35 @@ def test_shifted_points_are_unbiased_where_plain_ones_are_not():
     assert mean_square(True) == pytest.approx(1 / 3, abs=0.04)
 
 
+@pytest.mark.parametrize(("n", "dim"), [(1, 1), (4, 2), (16, 2), (7, 9)])
+def test_each_point_of_the_engine_is_uniform(n, dim):
+    engine = EnergyEngine(dim, rng=0)
+    last = np.array([engine.random(n)[-1, :2] for _ in range(2500)])
+    counts = np.histogramdd(last, bins=7, range=[(0, 1)] * last.shape[1])[0]
+    assert stats.chisquare(counts.ravel()).pvalue > 1e-3
+
+
+def test_scipys_tools_are_right_with_the_default_engine():
+    assert len({EnergyEngine(1, rng=seed).integers(10)[0, 0] for seed in range(80)}) == 10
+    result = qmc_quad(lambda x: np.sqrt(x[0]), [0], [1], n_points=16, qrng=EnergyEngine(1, rng=0))
+    assert 0 < abs(result.integral - 2 / 3) < 4 * result.standard_error < 0.01
+    counts = stats.qmc.MultinomialQMC([0.05, 0.95], 4, engine=EnergyEngine(1, rng=0)).random(2000)
+    assert counts[:, 0].mean() == pytest.approx(0.2, abs=0.03)
+    x = stats.qmc.MultivariateNormalQMC(np.zeros(50), engine=EnergyEngine(50, rng=0)).random(128)
+    assert x.var(axis=0).mean() == pytest.approx(1, abs=0.02)
+    assert np.abs(np.corrcoef(x.T) - np.eye(50)).max() < 0.4
+
+
+def test_the_engine_integrates_better_than_sobol():
+    def errors(engine):
+        sets = (engine(4, rng=seed).random(256) for seed in range(25))
+        return np.median(
+            [abs(np.exp(x.mean(axis=1)).mean() - (4 * np.expm1(0.25)) ** 4) for x in sets]
+        )
+
+    assert errors(EnergyEngine) < errors(stats.qmc.Sobol)
+
+
 def test_frozen_distributions():
     assert to_measure(stats.uniform(1, 3)) == kq.Uniform(1, 4)
     assert to_measure(stats.uniform([0, 1], 2)) == kq.Uniform([0, 1], [2, 3])
