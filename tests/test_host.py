@@ -136,6 +136,7 @@ def test_the_same_bits_on_any_number_of_threads(python):
             kq.quadrature(40, 3, rng=0).nodes,
             kq.points(40_001, 2, rng=0),
             kq.points(60, 4, rng=0),
+            kq.quadrature(120, 9, rng=0).nodes,
             np.array([kq.worst_case_error(x)]),
         ]
         print([hashlib.sha256(result).hexdigest() for result in results])

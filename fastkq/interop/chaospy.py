@@ -10,7 +10,7 @@ __all__ = ["to_quadrature"]
 def to_quadrature(rule: Rule) -> tuple[Array, Array]:
     """Abscissas (dim, n) and probability weights (n,), as ``chaospy.generate_quadrature`` gives.
 
-    The weights are divided by the measure's mass. Their sum differs from 1 by about ``rule.wce``.
+    The weights are divided by the measure's mass.
     """
     if not isinstance(rule, Rule):
         raise checks.BadTypeError(f"rule must be a fastkq.Rule; got {checks.brief(rule)}")

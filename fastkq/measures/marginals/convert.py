@@ -4,6 +4,7 @@ Only their public methods are called, so a distribution of the user's own serves
 """
 
 import numbers
+import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,6 +29,7 @@ _LARGEST_INTEGER = 2.0**52
 _NEGLIGIBLE = 1e-18  # a probability
 _LEAST_SPAN = 100 * checks.SHORTEST
 _MASS_TOLERANCE = 1e-3
+_FILTERS = threading.RLock()  # two threads in catch_warnings would restore each other's filters
 _NUMERICAL_FAILURES = (ArithmeticError, RuntimeError, ValueError)
 
 
@@ -48,7 +50,7 @@ def marginals_of(name: str, given: Any) -> list[Marginal]:
             f"number; got {checks.brief(given)}. For dependent inputs use Normal or Empirical"
         )
     # Far in the tails SciPy warns of what the checks below deal with.
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with _FILTERS, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             lower, upper = np.broadcast_arrays(*given.support())
         except TypeError:

@@ -9,6 +9,7 @@ from fastkq.measures.sobol import sobol
 
 _MOST_TREE_DIM = 10  # above it a k-d tree visits nearly every pair, and matrix products are faster
 _BLOCK = 2**22  # distances at a time
+_QUERIES, _NEIGHBOURS = 20_000, 4  # points at a time, so that Ctrl-C is heard; and pairs for each
 _PROBES = 512  # points whose nearest neighbours show how close the closest pairs are
 _CLOSE_PROBES = 8
 # The least distance of a Sobol' set varies with its scrambling, so the best of several is taken.
@@ -31,17 +32,21 @@ def _neighbour_distances(u: Array) -> Array:
     """From an even pick of the points to the nearest other."""
     probes = u[:: -(-len(u) // _PROBES)]
     if u.shape[1] <= _MOST_TREE_DIM:
-        return np.asarray(scipy.spatial.KDTree(u).query(probes, 2)[0][:, 1])
+        return np.asarray(scipy.spatial.KDTree(u, balanced_tree=False).query(probes, 2)[0][:, 1])
     parts = np.array_split(probes, -(-len(probes) * len(u) // _BLOCK))
     return np.sqrt(np.hstack([np.partition(_squared_distances(p, u), 1)[:, 1] for p in parts]))
 
 
 def _close_pairs(u: Array, radius: float) -> Indices:
-    """(pairs, 2), in order."""
+    """(pairs, 2), in order. A tree lists only each point's few nearest."""
     n, dim = u.shape
     if dim <= _MOST_TREE_DIM:
-        pairs = scipy.spatial.KDTree(u).query_pairs(radius, output_type="ndarray")
-        return np.asarray(pairs[np.lexsort(pairs.T)])
+        tree, listed = scipy.spatial.KDTree(u, balanced_tree=False), []
+        for chunk in np.array_split(tree.indices, -(-n // _QUERIES)):
+            others = tree.query(u[chunk], _NEIGHBOURS + 1, distance_upper_bound=radius)[1]
+            row, column = np.nonzero((others < n) & (others != chunk[:, None]))
+            listed.append(np.column_stack([chunk[row], others[row, column]]))
+        return np.unique(np.sort(np.concatenate(listed)), axis=0)
     # One product gives x·y - |y|²/2, which is over (|x|² - radius²) / 2 for a close pair.
     centred = (u - 0.5).astype(np.float32)
     halves = (centred * centred).sum(axis=1, keepdims=True) / 2

@@ -48,7 +48,7 @@ class Spectrum(NamedTuple):
         return np.outer(~axes.is_discrete * self.theta(axes) * self.kink, [1.0, 0.0, 30.0])
 
 
-FREE_WEIGHTS = Spectrum(0.11, 0.16, 0.45, 0.35, 12, 1e-3, 2e-5)
+FREE_WEIGHTS = Spectrum(0.13, 0.15, 0.5, 0.32, 12, 1e-3, 2e-5)
 # With few inputs there are nodes enough for high degrees, and for the light nodes that those need.
 FEW_INPUTS = 3
 FREE_WEIGHTS_OF_FEW_INPUTS = Spectrum(0.6, 0.3, 1.0, 0.5, 14, 1e-4, 2e-6)
