@@ -29,7 +29,7 @@ import numpy as np
 from fastkq._support import checks, costs
 from fastkq._support.specs import Array
 from fastkq.methods import series
-from fastkq.methods.balance import balanced, kept_inside
+from fastkq.methods.balance import balanced, balanced_extension, kept_inside
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.refine import Refine, candidate
 from fastkq.methods.refine.candidate import AT_FLOOR, Candidate
@@ -67,8 +67,9 @@ class Auto(Method):
             whole = None if self.equal_weights or request.start is not None else _all_atoms(request)
             return whole or series.place(request, self.equal_weights)
         outcome = self._for_the_kernel(kept_inside(request))
-        is_extension = outcome.report.method == "sbq"  # whose old nodes may not move
-        return outcome if is_extension else balanced(request, outcome)
+        if outcome.report.method == "sbq":
+            return balanced_extension(request, outcome)
+        return balanced(request, outcome)
 
     def _for_the_kernel(self, request: Request) -> Outcome:
         problem, n, _, start, _ = request

@@ -12,6 +12,7 @@ import scipy
 
 from fastkq._support.specs import Array
 from fastkq.methods.base import Outcome, Request
+from fastkq.methods.refine import candidate
 from fastkq.methods.series import axis_moments
 from fastkq.methods.series.space import Space
 from fastkq.problem import Problem
@@ -92,3 +93,19 @@ def balanced(request: Request, outcome: Outcome) -> Outcome:
             problem.from_standard(u), np.nextafter(lower, upper), np.nextafter(upper, lower)
         )
     return Outcome(x, report, w)
+
+
+def balanced_extension(request: Request, outcome: Outcome) -> Outcome:
+    """For nodes that begin with the start's, which may not move. The weights alone do the work."""
+    problem, n, _, start, given = request
+    assert start is not None
+    x, kept = outcome.nodes.copy(), len(start)
+    x[kept:] = np.clip(x[kept:], *kept_inside(request).problem.bounds)
+    # From the start's own weights, so that the result is no worse than it.
+    w = np.full(n, 1 / n)
+    if given is not None and given.min() > 0:
+        w = np.append(given, np.full(n - kept, np.finfo(np.float64).eps / n))
+    u = problem.to_standard(x)
+    found = candidate.with_error(problem.standard, u, w, outcome.report)
+    w = _reweighted(problem.standard, u, candidate.reweighted(problem.standard, found).weights)
+    return Outcome(x, outcome.report, w / math.fsum(w))

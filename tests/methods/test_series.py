@@ -244,6 +244,16 @@ def test_a_start_is_kept_or_improved(measure):
     assert_sound(kq.quadrature(20, measure=measure, start=repeated, rng=0), 20)
 
 
+@pytest.mark.parametrize(("dim", "n", "weights"), [(1, 4, None), (2, 20, None), (3, 30, "equal")])
+def test_extending_a_small_box(dim, n, weights):
+    first = kq.quadrature(n, dim, weights=weights, rng=0)
+    more = kq.quadrature(2 * n, start=first)
+    assert_sound(more, 2 * n)
+    assert_array_equal(more.nodes[:n], first.nodes)
+    assert_moments(more, 0.5, np.sqrt(1 / 12))
+    assert more.wce < 1.05 * first.wce
+
+
 def test_a_start_on_the_walls_is_kept():
     corners = np.eye(5)
     rule = kq.quadrature(30, start=corners, rng=0)
