@@ -3,9 +3,11 @@
 import argparse
 import re
 import tempfile
+import warnings
 from importlib import import_module
 from pathlib import Path
 
+import fastkq
 from bench.common import Run
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -18,7 +20,9 @@ SECTIONS = [
     "points",
     "named_kernels",
     "ten_million",
-    "targets",
+    "real_models",
+    "many_dimensions",
+    "papers_problem",
     "curves",
     "rivals",
     "integrals",
@@ -47,6 +51,8 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):
         parser.error(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")
+    # The benchmarks compare optimal weights as they are, fit for an integrand or not.
+    warnings.simplefilter("ignore", fastkq.WeightsWarning)
     with tempfile.TemporaryDirectory() as scratch:
         run = Run(args.tiny, Path(scratch) if args.tiny else DOCS / "img")
         for name in args.sections or SECTIONS:

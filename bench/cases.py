@@ -22,7 +22,6 @@ KERNEL = kq.Gaussian.from_shape(1)
 class Peer(NamedTuple):
     name: str
     make: Contestant
-    target: float | None = None
     baseline: bool = False  # needs no package from the bench extra
 
 
@@ -134,36 +133,32 @@ def _matvec(x: np.ndarray, backend: str) -> Call:
     return lambda: ops.kernel_matvec(x, y, v, kernel=KERNEL, backend=backend)
 
 
-def _plain(coulomb: bool, target: float) -> Peer:
-    return Peer("plain `prange`", lambda x: lambda: plain_gradient(x, coulomb), target, True)
+def _plain(coulomb: bool) -> Peer:
+    return Peer("plain `prange`", lambda x: lambda: plain_gradient(x, coulomb), True)
 
 
-LOG = Case(
-    "2-D log gradient", 2, _gradient(0), [Peer("KeOps", keops_gradient(0), 7), _plain(False, 4)]
-)
+LOG = Case("2-D log gradient", 2, _gradient(0), [Peer("KeOps", keops_gradient(0)), _plain(False)])
 COULOMB = Case(
     "3-D Coulomb gradient",
     3,
     _gradient(1),
-    [Peer("FMM3D direct", fmm3d_direct, 12), _plain(True, 10)],
+    [Peer("FMM3D direct", fmm3d_direct), _plain(True)],
 )
 MATRIX = Case(
     "3-D Gaussian matrix",
     3,
     lambda x, backend: lambda: ops.gram(x, kernel=KERNEL, backend=backend),
-    [Peer("`cdist` + `exp`", cdist_exp, 5, True), Peer("`rbf_kernel`", sklearn_rbf)],
+    [Peer("`cdist` + `exp`", cdist_exp, True), Peer("`rbf_kernel`", sklearn_rbf)],
     matrix=True,
 )
 MATVECS = [
-    Case(f"{d}-D Gaussian matvec", d, _matvec, [Peer("KeOps", keops_matvec, 4)]) for d in (2, 3, 8)
+    Case(f"{d}-D Gaussian matvec", d, _matvec, [Peer("KeOps", keops_matvec)]) for d in (2, 3, 8)
 ]
 POWER_ENERGY = Case(
     "5-D Riesz energy, s = 0.5",
     5,
     lambda x, backend: lambda: ops.riesz_energy(x, 0.5, backend=backend),
-    [Peer("KeOps", keops_energy, 3)],
+    [Peer("KeOps", keops_energy)],
 )
-POWER = Case(
-    "5-D Riesz gradient, s = 0.5", 5, _gradient(0.5), [Peer("KeOps", keops_gradient(0.5), 3)]
-)
+POWER = Case("5-D Riesz gradient, s = 0.5", 5, _gradient(0.5), [Peer("KeOps", keops_gradient(0.5))])
 CASES = [LOG, COULOMB, MATRIX, *MATVECS, POWER_ENERGY, POWER]

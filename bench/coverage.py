@@ -10,7 +10,7 @@ from fastkq.interop.scipy import EnergyEngine
 
 ENGINES = {
     "`EnergyEngine`": lambda seed: EnergyEngine(2, rng=seed),
-    "with `shift=True`": lambda seed: EnergyEngine(2, rng=seed, shift=True),
+    "with `shift=False`": lambda seed: EnergyEngine(2, rng=seed, shift=False),
     "`qmc.Sobol`": lambda seed: stats.qmc.Sobol(2, rng=seed),
 }
 INTEGRANDS = {

@@ -1,11 +1,11 @@
-"""The default rule's error and time against n."""
+"""Error and time against n, with the paper's kernel named."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import fastkq as kq
 from bench.common import Run, ratio, timed
-from bench.targets import FLOOR, best_gauss
+from bench.papers_problem import FLOOR, KERNEL, best_gauss
 
 
 def section(run: Run) -> str:
@@ -15,10 +15,14 @@ def section(run: Run) -> str:
     figure = Figure(figsize=(10, 4), layout="constrained")
     error_ax, time_ax = figure.subplots(1, 2)
     rise, slowest = 0.0, 0.0
-    kq.quadrature(3, 10, rng=0)
+    kq.quadrature(3, 10, kernel=KERNEL, rng=0)
     for dim in run.pick((1, 2, 3, 5, 10), (2,)):
         rules, seconds = zip(
-            *(timed(lambda n=n, dim=dim: kq.quadrature(n, dim, rng=0)) for n in sizes), strict=True
+            *(
+                timed(lambda n=n, dim=dim: kq.quadrature(n, dim, kernel=KERNEL, rng=0))
+                for n in sizes
+            ),
+            strict=True,
         )
         errors = np.array([rule.wce for rule in rules])
         style = {"marker": "o", "markersize": 3}
@@ -29,7 +33,7 @@ def section(run: Run) -> str:
         time_ax.loglog(sizes, seconds, **style)
         steps = (errors[1:] / errors[:-1])[errors[1:] > FLOOR] ** 2
         rise, slowest = max(rise, steps.max()), max(slowest, *seconds)
-    error_ax.set(xlabel="nodes n", ylabel="e²", title="solid: default rule; dotted: tensor Gauss")
+    error_ax.set(xlabel="nodes n", ylabel="e²", title="solid: fastkq; dotted: tensor Gauss")
     time_ax.set(xlabel="nodes n", ylabel="seconds")
     error_ax.legend()
     for ax in (error_ax, time_ax):

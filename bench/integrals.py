@@ -19,6 +19,7 @@ def _rules(counts: list[int]) -> dict[str, list[tuple[np.ndarray, np.ndarray]]]:
 
     return {
         "default": ours(),
+        "paper's kernel": ours(kernel=kq.Gaussian.from_shape(1)),
         "Gaussian, ℓ = 3": ours(kernel=kq.Gaussian(3)),
         "Matérn 3/2, ℓ = 1": ours(kernel=kq.Matern(1.5, 1)),
         "paper's method": ours(method="pwgd"),

@@ -29,7 +29,7 @@ def _row(case: Case, peer: Peer, sizes: tuple[int, ...]) -> list[str]:
         # A slow peer has just had its one run.
         mine, *rest = best_times(ours, *[theirs] * (seconds < 3))
         cells.append(ratio(min([seconds, *rest]) / mine))
-    return [case.name, peer.name, f"{busy:.0f}", f"{peer.target}×" if peer.target else "", *cells]
+    return [case.name, peer.name, f"{busy:.0f}", *cells]
 
 
 def _growth(run: Run) -> str:
@@ -68,4 +68,4 @@ def section(run: Run) -> str:
         for peer in case.contestants(baselines_only=run.tiny)
     ]
     sizes = [f"n = {n:,} ({m:,})" for n, m in zip(SIZES, MATRIX_SIZES, strict=True)]
-    return table(["work", "peer", "its threads", "target", *sizes], rows) + "\n\n" + _growth(run)
+    return table(["work", "peer", "its threads", *sizes], rows) + "\n\n" + _growth(run)

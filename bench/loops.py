@@ -28,7 +28,7 @@ def _sweeps(run: Run) -> Iterator[Row]:
                 call()
             sweeps, gradient = best_times(*calls)
             what = f"one {case.dim}-D sweep's time over the full gradient's, n = {n:,}"
-            yield [what, "at most 2.2×", ratio(sweeps / 4 / gradient)]
+            yield [what, ratio(sweeps / 4 / gradient)]
 
 
 def _threads(run: Run) -> Iterator[Row]:
@@ -42,7 +42,7 @@ def _threads(run: Run) -> Iterator[Row]:
             numba.set_num_threads(most)
 
         one, two = best_times(lambda: on(1), lambda: on(min(2, most)), rounds=11)
-        yield [f"two threads against one: {case.name}", "1.8×", ratio(one / two)]
+        yield [f"two threads against one: {case.name}", ratio(one / two)]
 
 
 def _small_sweeps(run: Run) -> Row:
@@ -53,7 +53,7 @@ def _small_sweeps(run: Run) -> Row:
     ]
     calls[0]()
     ours, twin = best_times(*calls)
-    return ["1,000 sweeps at n = 50 against the NumPy twin", "100×", ratio(twin / ours)]
+    return ["1,000 sweeps at n = 50 against the NumPy twin", ratio(twin / ours)]
 
 
 def _sbq(run: Run) -> Row:
@@ -71,7 +71,7 @@ def _sbq(run: Run) -> Row:
         systems = [(problem.kernel(x), problem.z(x)) for x in sets]
         resolving += timed(lambda s=systems: [z @ np.linalg.solve(k, z) for k, z in s])[1]
     what = "SBQ, 100 of 8,000 in 3-D, against a solve per candidate (extrapolated from 40)"
-    return [what, "100×", ratio(resolving * count / sample / best_times(ours)[0])]
+    return [what, ratio(resolving * count / sample / best_times(ours)[0])]
 
 
 def _on_copies(method: Callable[..., np.ndarray], x: np.ndarray, count: int) -> np.ndarray:
@@ -106,11 +106,10 @@ def _emukit(run: Run) -> Iterator[Row]:
                 gains.append(ratio(other / mine))
             yield [
                 f"against Emukit's {name} kernel, n = {n:,}: `K`, `qK`, `dqK_dx`",
-                "",
                 ", ".join(gains),
             ]
 
 
 def section(run: Run) -> str:
     rows = [*_sweeps(run), *_threads(run), _small_sweeps(run), _sbq(run), *_emukit(run)]
-    return table(["comparison", "target", "measured"], rows)
+    return table(["comparison", "measured"], rows)

@@ -7,9 +7,9 @@ from bench.common import Run, ratio, table
 from bench.points import sobol
 
 CASES = [
-    *[(dim, kq.Gaussian(length), 10) for dim in (2, 3) for length in (0.1, 0.3, 1.0)],
-    *[(dim, kq.Gaussian(length), 3) for dim in (5, 10) for length in (0.7, 2.0)],
-    *[(dim, kq.Matern(1.5, 0.2), 10) for dim in (2, 3)],
+    *[(dim, kq.Gaussian(length)) for dim in (2, 3) for length in (0.1, 0.3, 1.0)],
+    *[(dim, kq.Gaussian(length)) for dim in (5, 10) for length in (0.7, 2.0)],
+    *[(dim, kq.Matern(1.5, 0.2)) for dim in (2, 3)],
 ]
 
 
@@ -26,7 +26,7 @@ def _gain(n: int, dim: int, kernel: kq.Gaussian | kq.Matern) -> str:
 def section(run: Run) -> str:
     sizes = run.pick((1024, 4096), (8,))
     rows = [
-        [dim, f"`{kernel}`", f"{target}×", *(_gain(n, dim, kernel) for n in sizes)]
-        for dim, kernel, target in run.pick(CASES, CASES[:1])
+        [dim, f"`{kernel}`", *(_gain(n, dim, kernel) for n in sizes)]
+        for dim, kernel in run.pick(CASES, CASES[:1])
     ]
-    return table(["dim", "kernel", "target", *(f"n = {n:,}" for n in sizes)], rows)
+    return table(["dim", "kernel", *(f"n = {n:,}" for n in sizes)], rows)

@@ -6,8 +6,8 @@ from scipy.spatial.distance import pdist
 
 import fastkq as kq
 from bench.common import Run, table
+from bench.papers_problem import best_gauss
 from bench.points import sobol
-from bench.targets import best_gauss
 
 SETTINGS = {2: [(0.5, 0.5), (0.6, 0.35)], 3: [(1.0, 0.3), (1.25, 0.12)]}
 SIZES = {2: range(10, 51, 5), 3: range(10, 101, 10)}

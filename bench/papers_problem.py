@@ -10,7 +10,8 @@ import fastkq as kq
 from bench.common import Run, ratio, table, timed
 from tests.exact import Exact, tensor_gauss
 
-TARGETS = [(2, 20, 2e-12), (2, 50, 1e-21), (3, 50, 5e-11), (3, 100, 2e-14)]
+SIZES = [(2, 20), (2, 50), (3, 50), (3, 100)]
+KERNEL = kq.Gaussian.from_shape(1)
 FLOOR = 5e-15  # of e
 
 
@@ -35,14 +36,13 @@ def _paper(n: int, dim: int, seeds: int = 5) -> float:
 
 def section(run: Run) -> str:
     rows = []
-    for dim, n, target in run.pick(TARGETS, [(2, 4, 1)]):
+    for dim, n in run.pick(SIZES, [(2, 4)]):
         made = [
             timed(lambda seed=seed, n=n, dim=dim: kq.quadrature(n, dim, rng=seed))
             for seed in range(run.pick(20, 1))
         ]
         exact = [Exact(dim).error2(rule.nodes, rule.weights) for rule, _ in made]
         values = (
-            target,
             np.median(exact),
             max(exact),
             _paper(n, dim) ** 2,
@@ -55,7 +55,7 @@ def section(run: Run) -> str:
                 f"{np.median([t for _, t in made]):.1f} s",
             ]
         )
-    header = ["", "target", "median", "worst of 20 seeds", "paper's method", "tensor Gauss", "time"]
+    header = ["", "median", "worst of 20 seeds", "paper's method", "tensor Gauss", "time"]
     spans = run.pick({2: range(20, 51), 3: range(20, 101)}, {2: [5]})
     over_paper = min(
         (_paper(n, dim) / kq.quadrature(n, dim, rng=n).wce) ** 2
@@ -70,14 +70,14 @@ def section(run: Run) -> str:
         for counts in itertools.combinations_with_replacement((base, base + 1), dim)
         if math.prod(counts) <= run.pick(1100, 2)
     }
-    shares = [(kq.quadrature(n, dim, rng=n).wce, best_gauss(n, dim)) for n, dim in sorted(sizes)]
+    shares = [
+        (kq.quadrature(n, dim, kernel=KERNEL, rng=n).wce, best_gauss(n, dim))
+        for n, dim in sorted(sizes)
+    ]
     worse = sum(ours > max(gauss * (1 + 1e-9), FLOOR) for ours, gauss in shares)
     return (
-        f"{table(header, rows)}\n\nOver every n from 20 to 50 in 2-D and to 100 in "
-        "3-D, e² is at least "
-        f"{ratio(over_paper)} below the paper's method (target: 1,000×). At the "
-        f"{len(sizes)} sizes of "
-        "tensor Gauss rules up to 1,100 nodes in 1 to 6 dimensions, it is worse than "
-        "theirs, and above "
-        f"the float64 floor, at {worse}."
+        f"{table(header, rows)}\n\nOver every n from 20 to 50 in 2-D and to 100 in 3-D, e² is at "
+        f"least {ratio(over_paper)} below the paper's method. With the kernel named, at the "
+        f"{len(sizes)} sizes of tensor Gauss rules up to 1,100 nodes in 1 to 6 dimensions, it is "
+        f"worse than theirs, and above the float64 floor, at {worse}."
     )

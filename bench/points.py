@@ -123,10 +123,7 @@ def _scale(run: Run) -> str:
         )
         rows += more
         notes.append(f"{ratio(times[-1] / times[-2])} in {dim}-D")
-    text = (
-        f"From 100,000 to 1,000,000 points the time grows {' and '.join(notes)} "
-        "(target: at most 13×)."
-    )
+    text = f"From 100,000 to 1,000,000 points the time grows {' and '.join(notes)}."
     if not run.tiny:
         multipole = cases.fmm3d_multipole(cases.COULOMB.points(100_000))
         ours, theirs = best_times(
@@ -134,7 +131,7 @@ def _scale(run: Run) -> str:
         )
         text += (
             f" All of 100,000 points in 3-D take {ratio(ours / theirs)} the time of one "
-            "`lfmm3d` gradient at eps = 1e-6 (target: under 1×)."
+            "`lfmm3d` gradient at eps = 1e-6."
         )
     return f"{table(SCALE_HEADER, rows)}\n\n{text}"
 

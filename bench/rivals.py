@@ -106,6 +106,7 @@ def section(run: Run) -> str:
             warm.add(name)
             peer()
         (x, w), theirs = timed(peer)
+        problem = {"kernel": kq.Gaussian.from_shape(1)} | problem
         ours = partial(kq.quadrature, *x.shape, rng=0, **problem)
         ours()
         rule, mine = timed(ours)

@@ -37,6 +37,7 @@ LONG_CALLS = {
     "ops.riesz_gradient(x[:n], 1)": 120_000,
     "points(n, 2)": 1_000_000,
     "quadrature(n, 5)": 1000,
+    "points(n, 20)": 100_000,
     "optimal_weights(x[:n])": 6000,
     "optimal_weights(x[:n], kernel=kq.Matern(1.5, 1))": 6000,
 }
@@ -44,8 +45,9 @@ LONG_CALLS = {
 
 def section(run: Run) -> str:
     seconds = min(measure(IMPORT)[0] for _ in range(run.pick(5, 1)))
-    rows = [["`import fastkq` after NumPy, SciPy and Numba", "under 0.3 s", f"{seconds:.2f} s"]]
+    rows = [["`import fastkq` after NumPy, SciPy and Numba", f"{seconds:.2f} s"]]
     first = ["quadrature(50, 2).wce", "quadrature(50, 2, method='pwgd').wce", "points(1000, 2)"]
+    first.append("quadrature(64, 8)")
     for call in run.pick(first, ["quadrature(2, 1)"]):
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (
@@ -55,19 +57,16 @@ def section(run: Run) -> str:
             f"{cold[0]:.1f} s; a second process takes {warm[0]:.1f} s and compiles "
             f"{warm[1]:.0f} functions"
         )
-        rows.append([f"first `{call}` after install", "about 10 s", result])
+        rows.append([f"first `{call}` after install", result])
     for n in run.pick((20_000, 200_000), (99,)):
         whole, added = measure(MEMORY.format(n=n))
         rows.append(
             [
                 f"peak memory, Coulomb gradient, n = {n:,}",
-                "O(n)",
                 f"{added:.0f} MiB over {whole - added:.0f} MiB at rest",
             ]
         )
     for call, n in run.pick(LONG_CALLS, {"points(n, 1)": 9}).items():
         (gap,) = measure(DEAF.format(call=f"kq.{call}", n=n, warm=min(n, 30_000) // 2))
-        rows.append(
-            [f"longest wait for Ctrl-C in `{call}`, n = {n:,}", "about 1 s", f"{gap:.2f} s"]
-        )
-    return table(["what", "target", "measured"], rows)
+        rows.append([f"longest wait for Ctrl-C in `{call}`, n = {n:,}", f"{gap:.2f} s"])
+    return table(["what", "measured"], rows)
