@@ -216,6 +216,20 @@ def test_many_weighted_dependent_samples():
 
 
 @BOTH
+def test_samples_past_the_reach_of_descent(weights):
+    samples = np.random.default_rng(4).normal(size=(100_000, 2)) @ MIXING[:2, :2]
+    rule = kq.quadrature(20_000, measure=kq.Empirical(samples), weights=weights, rng=0)
+    assert_sound(rule, 20_000)
+    assert rule.report.iterations == 0
+
+    def f(x):
+        return np.abs(x[:, 0] - x[:, 1] - 0.1)
+
+    chance = f(samples).std() / np.sqrt(20_000)
+    assert rule.integrate(f) == pytest.approx(f(samples).mean(), abs=chance / 10)
+
+
+@BOTH
 def test_categories_in_samples_keep_their_combinations(weights):
     rng = np.random.default_rng(3)
     samples = np.column_stack([np.eye(3)[rng.integers(3, size=900)], rng.normal(size=(900, 2))])

@@ -88,7 +88,10 @@ def _monotone_cubics(scores: Array, knots: Array) -> Array:
 class Axes:
     """All axes of a problem. ``reach`` (dim, 1) bounds the scores of free entries."""
 
-    def __init__(self, axes: Sequence[Axis], n: int, loops: Any) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], n: int, loops: Any, most_exact_degree: int = MOST_DEGREE
+    ) -> None:
+        self.most_exact_degree = most_exact_degree
         self.each, self.loops, self.dim = list(axes), loops, len(axes)
         self.reach = np.array([[min(reach_for(n), axis.marginal.last_score)] for axis in axes])
         self.is_discrete = np.array([axis.is_discrete for axis in axes])

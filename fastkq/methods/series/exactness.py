@@ -13,7 +13,7 @@ import scipy
 
 from fastkq._support import costs
 from fastkq._support.specs import Array, Indices
-from fastkq.methods.series.axes import MOST_DEGREE, Axes, Points
+from fastkq.methods.series.axes import Axes, Points
 
 _EXACT = 1e-13  # the largest error of an orthonormal feature
 _MOST_STEPS = 50
@@ -50,7 +50,7 @@ def _by_degree(axes: Axes, most: int) -> Iterator[Indices]:
     """The products (count, dim) of each total degree from 1, up to ``most`` of them in all."""
     level, count = np.zeros((1, axes.dim), dtype=np.int64), 1
     last_raised = np.zeros(1, dtype=np.int64)
-    for _ in range(MOST_DEGREE):
+    for _ in range(axes.most_exact_degree):
         # Raising no axis before the last that was raised reaches each product once.
         parent, axis = np.nonzero(
             (np.arange(axes.dim) >= last_raised[:, None]) & (level < axes.degrees)

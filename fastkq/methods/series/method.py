@@ -80,11 +80,13 @@ def place(request: Request, equal: bool) -> Outcome:
     kept = 0 if equal or start is None or len(start) == n else len(given)
 
     u, distance = None, 0.0
-    if space.sample is None:
-        u, distance = _cube_points(request, axes.dim, equal and not axes.is_discrete.any(), budget)
+    if space.sample is None and len(given) < n:
+        spaced = equal and not axes.is_discrete.any()
+        u, distance = _cube_points(request._replace(n=n - len(given)), axes.dim, spaced, budget)
+        distance *= start is None  # it was found for fewer points
     energy = None
     if budget.iterations:
-        spectrum = spectrum_for(axes.dim, equal=not budget.solved)
+        spectrum = spectrum_for(axes.dim, not budget.solved, of_samples=space.sample is not None)
         energy = Energy(axes, spectrum, space.sample, _REPELLED * distance)
     points = _first_points(space, energy, u, given, kept, n, equal, rng)
 
@@ -142,7 +144,7 @@ def _first_points(
             return old.followed_by(starts.resampled(sample, count, rng))
         return old.followed_by(starts.herded(energy, sample, count, equal, rng))
     assert u is not None
-    new = starts.from_levels(axes, u[rng.permutation(n)[:count]] if len(given) else u)
+    new = starts.from_levels(axes, u)
     if not axes.is_discrete.any():
         return old.followed_by(new) if len(given) else new
     if energy is not None and not equal:
@@ -161,9 +163,9 @@ def _made_exact(
 ) -> exactness.Exact:
     axes = space.axes
     if energy is None or len(weights) > 2 * _MOVERS:
-        if equal:
+        if equal and space.sample is None:  # its moments in the cube have been fitted
             return exactness.Exact(points, weights, 0)
-        return _made_exact_by_a_few(space, points, weights)
+        return _made_exact_by_a_few(space, points, weights, equal)
     if equal:
         points = axis_moments.match_main_effects(axes, points, weights, energy.main_means)
     elif axes.dim <= FEW_INPUTS:  # the degree passes that of the kernel, which cannot judge it
@@ -182,7 +184,9 @@ def _made_exact(
     )
 
 
-def _made_exact_by_a_few(space: Space, points: Points, weights: Array) -> exactness.Exact:
+def _made_exact_by_a_few(
+    space: Space, points: Points, weights: Array, equal: bool
+) -> exactness.Exact:
     """Very many nodes are nearly exact already, and what they miss lies in the tails."""
     n, axes = len(weights), space.axes
     moves = np.arange(n) % max(1, n // _MOVERS) == 0
@@ -193,7 +197,7 @@ def _made_exact_by_a_few(space: Space, points: Points, weights: Array) -> exactn
         return space.means(indices) - exactness.weighted_sums(axes, *still, indices)
 
     few = points.take(moves), weights[moves]
-    found = exactness.raise_degree(axes, *few, True, means, _EXACT_SHARE_UNCHECKED)
+    found = exactness.raise_degree(axes, *few, not equal, means, _EXACT_SHARE_UNCHECKED)
     scores, weights = points.scores.copy(), weights.copy()
     scores[:, moves], weights[moves] = found.points.scores, found.weights
     return exactness.Exact(points._replace(scores=scores), weights, found.degree)

@@ -18,6 +18,8 @@ _GRID = 4001  # scores at which it is inverted
 # A column with this few values, each seen this often on average, is a category or a count.
 _MOST_LEVELS, _LEAST_REPEATS = 32, 4
 _STAND_INS = 4096  # the least number of samples that the pair sums run over
+_MOST_EXACT_DEGREE = 6  # higher moments are those of a few extreme samples, and distort the rest
+_LEAF = 4
 _CALIBRATED_SHARE = 1 / 8  # of the stand-ins' number: features whose means they match
 
 
@@ -73,9 +75,13 @@ def _marginal(x: Array, weights: Array, count: int) -> Marginal:
     return Column(scores, knots, mean, float(np.sqrt(masses @ (values - mean) ** 2)))
 
 
-def systematic(shares: Array, rng: np.random.Generator) -> Indices:
-    """Index j about shares[j] times, within one either way, in a random order."""
-    order = rng.permutation(len(shares))
+def systematic(shares: Array, scores: Array, rng: np.random.Generator) -> Indices:
+    """Index j about shares[j] times, within one either way.
+
+    The picks are evenly spaced along the leaves of a k-d tree of the ``scores`` (dim, count), which
+    stratifies them.
+    """
+    order = scipy.spatial.KDTree(scores.T, leafsize=_LEAF).indices
     edges = np.cumsum(shares[order])
     count = round(edges[-1])
     marks = (np.arange(count) + rng.random()) / count * edges[-1]
@@ -83,7 +89,7 @@ def systematic(shares: Array, rng: np.random.Generator) -> Indices:
 
 
 def _stand_ins(
-    weights: Array, leverage: Array, count: int, rng: np.random.Generator
+    weights: Array, leverage: Array, scores: Array, count: int, rng: np.random.Generator
 ) -> tuple[Indices, Array]:
     """About ``count`` distinct samples, and unbiased weights. The outlying are more often taken."""
     if len(weights) <= count:
@@ -93,7 +99,7 @@ def _stand_ins(
     ascending = np.sort(size)
     totals = np.cumsum(ascending)[::-1][:count]
     chance = np.minimum(size * ((count - np.arange(count)) / totals).max(), 1)
-    taken = np.unique(systematic(chance, rng))
+    taken = np.unique(systematic(chance, scores, rng))
     shares = weights[taken] / chance[taken]
     return taken, shares / shares.sum()
 
@@ -111,11 +117,12 @@ class Sample:
         pairs = list(zip(marginals, columns, strict=True))
         chosen = [coordinates.choose(*pair, weights, is_sample=True) for pair in pairs]
         leverage = np.ones(len(weights))
-        for coordinate, (marginal, column) in zip(chosen, pairs, strict=True):
-            leverage += coordinate.of(column, marginal.score(column)) ** 4 / (3 * len(columns))
-        taken, shares = _stand_ins(weights, leverage, max(_STAND_INS, 2 * n), rng)
+        scores = np.array([marginal.score(column) for marginal, column in pairs])
+        for coordinate, column, score in zip(chosen, columns, scores, strict=True):
+            leverage += coordinate.of(column, score) ** 4 / (3 * len(columns))
+        taken, shares = _stand_ins(weights, leverage, scores, max(_STAND_INS, 2 * n), rng)
         each = [Axis(marginals[k], chosen[k], columns[k, taken], shares) for k in range(x.shape[1])]
-        self.axes = Axes(each, n, loops)
+        self.axes = Axes(each, n, loops, _MOST_EXACT_DEGREE)
         self.all_points, self.all_weights = self.axes.at_values(columns), weights
         self.points, self.weights = self.all_points.take(taken), shares
         if len(taken) < len(weights):

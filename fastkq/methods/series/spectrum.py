@@ -52,12 +52,16 @@ FREE_WEIGHTS = Spectrum(0.13, 0.15, 0.5, 0.32, 12, 1e-3, 2e-5)
 # With few inputs there are nodes enough for high degrees, and for the light nodes that those need.
 FEW_INPUTS = 3
 FREE_WEIGHTS_OF_FEW_INPUTS = Spectrum(0.6, 0.3, 1.0, 0.5, 14, 1e-4, 2e-6)
+# Samples are not smooth enough to repay high degrees, so more of the nodes go to kinks.
+FREE_WEIGHTS_OF_FEW_COLUMNS = FREE_WEIGHTS_OF_FEW_INPUTS._replace(kink=1e-2)
 # Main effects as heavy as a model's would make the descent stiff, where no weights take them up.
 # So they count little more than pairs do, and are made exact afterwards.
 EQUAL_WEIGHTS = Spectrum(0.25, 0.2, 0.02, 0.6, 20, 2e-2, 0.0)
 
 
-def spectrum_for(dim: int, equal: bool) -> Spectrum:
+def spectrum_for(dim: int, equal: bool, of_samples: bool) -> Spectrum:
     if equal:
         return EQUAL_WEIGHTS
-    return FREE_WEIGHTS_OF_FEW_INPUTS if dim <= FEW_INPUTS else FREE_WEIGHTS
+    if dim > FEW_INPUTS:
+        return FREE_WEIGHTS
+    return FREE_WEIGHTS_OF_FEW_COLUMNS if of_samples else FREE_WEIGHTS_OF_FEW_INPUTS

@@ -97,17 +97,16 @@ def exchanged(energy: Energy, points: Points, kept: int) -> Points:
 
 def _jittered(axes: Axes, points: Points, rng: np.random.Generator) -> Points:
     points = axes.released(points)
-    # Inwards, so that no two meet at the reach.
-    return axes.moved(
-        points,
-        points.scores - np.copysign(_JITTER, points.scores) * rng.random(points.scores.shape),
-    )
+    steps = rng.uniform(-_JITTER, _JITTER, points.scores.shape)
+    # Near the reach they go inwards, so that no two meet there.
+    is_outermost = np.abs(points.scores) > axes.reach - 3 * _JITTER
+    steps = np.where(is_outermost, -np.copysign(steps, points.scores), steps)
+    return axes.moved(points, points.scores + steps)
 
 
 def resampled(sample: Sample, n: int, rng: np.random.Generator) -> Points:
-    return _jittered(
-        sample.axes, sample.all_points.take(systematic(n * sample.all_weights, rng)), rng
-    )
+    picks = systematic(n * sample.all_weights, sample.all_points.scores, rng)
+    return _jittered(sample.axes, sample.all_points.take(picks), rng)
 
 
 def herded(
@@ -120,7 +119,11 @@ def herded(
     with progress.task("herding", n) as advance:
         for i in range(n):
             gain = energy.sample_z - (crowding + diagonal / 2) / (i + 1)
-            chosen[i] = gain.argmax() if i else systematic(sample.weights, rng)[0]
+            chosen[i] = (
+                gain.argmax()
+                if i
+                else rng.choice(len(gain), p=sample.weights / sample.weights.sum())
+            )
             newest = SeriesPoints(*(part[..., chosen[i : i + 1]] for part in pool))
             crowding += sample.axes.loops.series_gram(newest, pool, energy.rough)[0]
             if not repeats:
