@@ -154,7 +154,9 @@ def test_the_twins_run_the_whole_method():
 )
 def test_other_measures(measure):
     # Independent draws would give about 0.03.
-    assert kq.worst_case_error(kq.points(200, measure=measure, rng=0), measure=measure) < 1e-3
+    assert kq.quadrature(200, measure=measure, method="relax", rng=0).wce < 1e-4
+    # These minimise another kernel's error, which leaves up to about 1e-3 of this one's.
+    assert kq.worst_case_error(kq.points(200, measure=measure, rng=0), measure=measure) < 3e-3
 
 
 def test_large_sets_do_without_descent():
