@@ -10,7 +10,7 @@ import numpy as np
 
 from fastkq import _backend
 from fastkq._support import checks
-from fastkq._support.specs import Array, Indices, Mean
+from fastkq._support.specs import Array, Mean
 from fastkq.embeddings.base import Separation
 from fastkq.embeddings.table import embed
 from fastkq.kernels import Gaussian, Kernel, checked_kernel
@@ -29,6 +29,7 @@ class Problem:
     ----------
     origin, width, bounds : the measure's frame and bounding box.
     inset : the widths by which `bounds` lie inside the measure's own.
+    varying : the axes that are not held fixed.
     potential, mean : the kernel and its mean z, as the hot loops take them.
     mean_terms : the points of the rule that z is a sum over; 0 for a closed form.
     """
@@ -64,7 +65,8 @@ class Problem:
         self.kernel: Kernel = named or self._default_kernel()
         self.potential = self.kernel.potential(self.dim)
         self.backend = checks.choice("backend", backend, ("numba", "numpy"))
-        self._embedding = embed(self.kernel, self.measure)
+        self.varying, self._plainest = self.measure.essential()
+        self._embedding = embed(self.kernel, self.measure, self._plainest)
         self.mean: Mean = self._embedding.mean
         self.mean_terms = self._embedding.terms
         self.k0_is_costly = self.mean_terms > _COSTLY_TERMS
@@ -114,27 +116,17 @@ class Problem:
         inner.inset, inner.bounds = inset, (lower + inset * self.width, upper - inset * self.width)
         return inner
 
-    @cached_property
-    def _essential(self) -> tuple[Indices, Measure | None]:
-        return self.measure.essential()
-
-    @property
-    def varying(self) -> Indices:
-        """The axes that are not held fixed."""
-        return self._essential[0]
-
     def reduced(self) -> "Problem":
         """The problem on the `varying` axes alone, for the plainest equivalent measure.
 
         A kernel is a product over axes that is 1 at 0, so nodes that hold the other axes at their
         values have the same error and the same best weights in both problems.
         """
-        varying, measure = self._essential
-        if measure is None or measure is self.measure:
+        if self._plainest is None or self._plainest is self.measure:
             return self
-        lengthscale = self.potential.lengthscale[varying]
+        lengthscale = self.potential.lengthscale[self.varying]
         kernel = self.kernel.with_lengthscale(lengthscale) if self.kernel_is_named else None
-        return Problem(kernel, measure, None, self.backend)
+        return Problem(kernel, self._plainest, None, self.backend)
 
     def reduced_for(self, x: Array) -> "tuple[Problem, Array]":
         """`reduced`, with x on its axes, if x holds the others at their values."""

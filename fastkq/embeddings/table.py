@@ -24,17 +24,25 @@ _CLOSED_FORMS: list[tuple[type[Kernel], type[Measure], Callable[[Any, Any], Embe
 ]
 
 
-def embed(kernel: Kernel, measure: Measure) -> Embedding:
-    """The closed form if there is one, and otherwise sums over rules."""
-    varying, plainest = measure.essential()
+def _closed_form(kernel: Kernel, measure: Measure) -> Embedding | None:
+    for kernel_class, measure_class, closed_form in _CLOSED_FORMS:
+        if isinstance(kernel, kernel_class) and isinstance(measure, measure_class):
+            return closed_form(kernel, measure)
+    return None
+
+
+def embed(kernel: Kernel, measure: Measure, plainest: Measure | None) -> Embedding:
+    """The closed form if there is one, and otherwise sums over rules.
+
+    ``plainest`` is the measure that `Measure.essential` gives.
+    """
+    if (
+        plainest is not None
+        and plainest.dim == measure.dim
+        and (closed := _closed_form(kernel, plainest))
+    ):
+        return closed
     factors = measure.factors()
-    is_product = factors is not None and factors.mixing is None
-    all_vary = len(varying) == measure.dim
-    if all_vary or not is_product:  # a fixed axis of a product is a rule of one point
-        plain = plainest if all_vary else measure
-        for kernel_class, measure_class, closed_form in _CLOSED_FORMS:
-            if isinstance(kernel, kernel_class) and isinstance(plain, measure_class):
-                return closed_form(kernel, plain)
-    if factors is not None and is_product:
+    if factors is not None and factors.mixing is None:  # a fixed axis is a rule of one point
         return product.embed(kernel, factors.marginals)
-    return reference.embed(kernel, measure)
+    return _closed_form(kernel, measure) or reference.embed(kernel, measure)

@@ -17,6 +17,12 @@ _NUDGE = 1e-3  # of the way to the centre: enough to part two draws of one sampl
 _ROUNDING_STEPS = 64  # of float64, across which a column still counts as constant
 
 
+def systematic_picks(weights: Array, order: Indices, n: int, rng: np.random.Generator) -> Indices:
+    """n indices, evenly spaced in the running sum of the weights taken in this order."""
+    edges = np.cumsum(weights[order])
+    return np.asarray(order[np.searchsorted(edges, (np.arange(n) + rng.random()) / n * edges[-1])])
+
+
 @MEASURES.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Empirical(Measure):
@@ -67,9 +73,7 @@ class Empirical(Measure):
     def draws(self, n: int, rng: np.random.Generator) -> Array:
         """Systematic resampling, in a random order."""
         points, weights = self.atoms()
-        order = rng.permutation(len(points))
-        edges = np.cumsum(weights[order])
-        picks = order[np.searchsorted(edges, (np.arange(n) + rng.random()) / n * edges[-1])]
+        picks = systematic_picks(weights, rng.permutation(len(points)), n, rng)
         # Equal points feel equal forces, so they would never part.
         lower, upper = self.bounds()
         nudge = _NUDGE * rng.random((n, self.dim))

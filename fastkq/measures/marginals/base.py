@@ -105,9 +105,8 @@ class Marginal(Value, ABC):
         if not is_finite(1):
             return None, None
         shift = float(w @ offsets)
-        return float(median) + shift, math.sqrt(w @ (offsets - shift) ** 2) if is_finite(
-            2
-        ) else None
+        std = math.sqrt(w @ (offsets - shift) ** 2) if is_finite(2) else None
+        return float(median) + shift, std
 
     def centre_and_spread(self) -> tuple[float, float]:
         """`moments`, or else those of the normal distribution with the same quartiles."""

@@ -142,8 +142,10 @@ def _converted(source: _Source, lower: float, upper: float) -> Marginal:
 
 def _is_new_and_discrete(source: _Source) -> bool:
     """All of the newer kind have a ``pmf``, which for some continuous ones raises."""
+    if not hasattr(source.given, "pmf"):
+        return False
     x = source.quantile(np.array([-1.0, 0.0, 0.5]))
-    if hasattr(source.given, "pmf") and (x == np.round(x)).all():
+    if (x == np.round(x)).all():
         with suppress(*_NUMERICAL_FAILURES):
             return bool(source.at(x, "pmf").min() > 0)
     return False

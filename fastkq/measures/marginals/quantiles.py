@@ -107,7 +107,7 @@ def tabulated(quantile: Callable[[Array], Array], lower: float, upper: float) ->
 
     error = errors(starts, widths, values)
     while True:
-        wanted = (error > max(_TOLERANCE, error.max() / 100)) & (widths > _NARROWEST)
+        wanted = error > max(_TOLERANCE, error.max() / 100)
         split = np.flatnonzero(wanted)[: _MOST_PANELS - len(starts)]
         if not len(split):
             break
@@ -116,9 +116,8 @@ def tabulated(quantile: Callable[[Array], Array], lower: float, upper: float) ->
         new_values = _sampled(quantile, new_starts, halves)
         new_error = errors(new_starts, halves, new_values)
         both_rough = new_error.reshape(2, -1).min(axis=0) > _NOISE_SHARE * error[split]
-        new_error[
-            np.tile(both_rough & (error[split] < _MOST_NOISE), 2) | (halves <= _NARROWEST)
-        ] = 0
+        is_noise = np.tile(both_rough & (error[split] < _MOST_NOISE), 2)
+        new_error[is_noise | (halves <= _NARROWEST)] = 0
         starts, widths, values, error = (
             np.concatenate([np.delete(old, split, axis=0), new])
             for old, new in (

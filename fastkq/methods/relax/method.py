@@ -34,7 +34,7 @@ class Relax(Method):
 
     def _run(self, request: Request) -> Outcome:
         problem, n, _, start, _ = request
-        descend = _wants_descent(problem) or (start is not None and not _is_meshed(problem))
+        descend = _wants_descent(problem) or (start is not None and not is_meshed(problem))
         if descend and not is_affordable(problem, n):
             descend = False
             if not _serves_without_descent(problem) or start is not None:
@@ -56,12 +56,13 @@ def place(request: Request, descend: bool) -> Outcome:
     return Outcome(problem.from_standard(x), report)
 
 
-def _is_meshed(problem: Problem) -> bool:
+def is_meshed(problem: Problem) -> bool:
+    """Whether the measure is a box of up to three dimensions."""
     return problem.measure.fills_bounds and problem.dim <= 3
 
 
 def _wants_descent(problem: Problem) -> bool:
-    return problem.kernel_is_named or not _is_meshed(problem)
+    return problem.kernel_is_named or not is_meshed(problem)
 
 
 def is_affordable(problem: Problem, n: int, seconds: float = _OPTIONAL_SECONDS) -> bool:

@@ -118,6 +118,13 @@ class Axes:
             self._pin(points, k, row)
         return points
 
+    def with_discrete_values(self, points: Points, values: Array) -> Points:
+        """The points with these values on the discrete axes."""
+        points = points.copy()
+        for k in np.flatnonzero(self.is_discrete):
+            self._pin(points, k, values[k])
+        return points
+
     def _pin(self, points: Points, k: Any, values: Array) -> None:
         axis = self.each[k]
         points.values[k], points.scores[k] = values, axis.marginal.score(values)

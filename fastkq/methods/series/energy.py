@@ -5,6 +5,7 @@ features have mean 0, so z and k0 are 0 for independent axes. For samples they a
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,15 +43,20 @@ class Energy:
         self._solver = FlooredSolver()
         self.main_means = np.zeros(self._main.shape)
         self._product_means = np.zeros((axes.dim, SERIES_DEGREE))
-        self._k0 = self._smooth_k0 = 0.0
+        self._k0 = 0.0
         if sample is not None:
             self.main_means = sample.main_means(spectrum.main_degree)
             self.sample_points = self.series_points(sample.points)
             self._product_means = self.sample_points.features @ sample.weights / self._product**0.5
             self.sample_z = self._against_sample(self.sample_points, self.sample_points, False)[0]
             self._k0 = float(sample.weights @ self.sample_z)
-            smooth_z = self._against_sample(self.sample_points, self.sample_points, True)[0]
-            self._smooth_k0 = float(sample.weights @ smooth_z)
+
+    @cached_property
+    def _smooth_k0(self) -> float:
+        if self._sample is None:
+            return 0.0
+        z = self._against_sample(self.sample_points, self.sample_points, True)[0]
+        return float(self._sample.weights @ z)
 
     def _scaled(self, table: Array, levels: Array) -> SeriesPoints:
         return SeriesPoints(table[:, 1 : SERIES_DEGREE + 1] * self._product[:, None] ** 0.5, levels)

@@ -17,6 +17,7 @@ from fastkq._support.specs import Array, Indices
 from fastkq.measures.sobol import sobol
 from fastkq.methods.base import Outcome, Request
 from fastkq.methods.relax import even, moments
+from fastkq.methods.relax.method import is_meshed
 from fastkq.methods.series import axis_moments, exactness, spacing, starts
 from fastkq.methods.series.axes import Points
 from fastkq.methods.series.descent import Descent, descend
@@ -43,8 +44,7 @@ _MOVERS = 4096  # of very many nodes, the outermost and as many more make the ru
 def serves(problem: Problem) -> bool:
     """Whether it has what it needs of the measure, and is the better choice."""
     measure = problem.measure
-    is_small_box = measure.fills_bounds and problem.dim <= 3
-    return not is_small_box and (measure.factors() is not None or measure.atoms() is not None)
+    return not is_meshed(problem) and (measure.factors() is not None or measure.atoms() is not None)
 
 
 class _Budget(NamedTuple):

@@ -9,6 +9,7 @@ import scipy
 
 from fastkq._support import checks
 from fastkq._support.specs import Array, Indices
+from fastkq.measures.empirical import systematic_picks
 from fastkq.measures.marginals import Atoms, Marginal
 from fastkq.methods.series import coordinates, exactness
 from fastkq.methods.series.axes import Axes, Axis
@@ -82,10 +83,7 @@ def systematic(shares: Array, scores: Array, rng: np.random.Generator) -> Indice
     stratifies them.
     """
     order = scipy.spatial.KDTree(scores.T, leafsize=_LEAF).indices
-    edges = np.cumsum(shares[order])
-    count = round(edges[-1])
-    marks = (np.arange(count) + rng.random()) / count * edges[-1]
-    return np.asarray(order[np.searchsorted(edges, marks)])
+    return systematic_picks(shares, order, round(shares.sum()), rng)
 
 
 def _stand_ins(

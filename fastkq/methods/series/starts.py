@@ -20,12 +20,6 @@ def from_levels(axes: Axes, u: Array) -> Points:
     return axes.at_scores(scipy.special.ndtri(np.clip(u.T, 2.0**-53, 1 - 2.0**-53), order="C"))
 
 
-def _with_values(axes: Axes, points: Points, values: Array) -> Points:
-    """The points with these values on the discrete axes."""
-    pinned, discrete = axes.at_values(values), axes.is_discrete[:, None]
-    return Points(*(np.where(discrete, new, old) for new, old in zip(pinned, points, strict=True)))
-
-
 def with_rare_values(axes: Axes, points: Points, rng: np.random.Generator) -> Points:
     """Give a node to values that are too rare for an equal share, but that a weight can follow."""
     values, n = points.values.copy(), points.scores.shape[1]
@@ -38,7 +32,7 @@ def with_rare_values(axes: Axes, points: Points, rng: np.random.Generator) -> Po
             seen, counts = np.unique(row, return_counts=True)
             if counts.max() > 1:
                 row[rng.choice(np.flatnonzero(row == seen[counts.argmax()]))] = levels[rare]
-    return _with_values(axes, points, values)
+    return axes.with_discrete_values(points, values)
 
 
 def without_repeats(axes: Axes, points: Points, kept: int, rng: np.random.Generator) -> Points:
@@ -64,7 +58,7 @@ def without_repeats(axes: Axes, points: Points, kept: int, rng: np.random.Genera
         first = checks.distinct(listed)[0]
         unused = listed[first[first >= len(values)]][: len(repeats)]
         values[repeats[: len(unused)]] = unused
-    return _with_values(axes, points, values.T)
+    return axes.with_discrete_values(points, values.T)
 
 
 def exchanged(energy: Energy, points: Points, kept: int) -> Points:
