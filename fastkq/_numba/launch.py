@@ -1,15 +1,16 @@
 """Compiling, caching and launching loops, safely inside any host program."""
 
-import hashlib
+import multiprocessing
 import os
 import threading
 import types
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from fastkq._numba import cache
 
 # No fastmath anywhere: fused multiply-adds and vector lanes are spelt out, so every build of a
 # loop (serial or parallel, any dimension) rounds alike.
@@ -29,31 +30,20 @@ def inline(function: Callable[..., Any]) -> Any:
     )
 
 
-@cache
-def _source_stamp() -> str:
-    here = Path(__file__).parent
-    digest = hashlib.sha256()
-    for path in sorted([*here.glob("*.py"), *here.parent.glob("_support/specs.py")]):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:10]
-
-
 def entry(function: Any, *, parallel: bool = False) -> Any:
     """Compile a function that Python calls, on first use, with a disk cache if one is writable.
 
-    Numba keys its cache on the name and on the function's own file. The name given here also
-    tells the serial build from the parallel one, and changes when any callee's file does.
+    The cache goes by name, so the serial build and the parallel one each get their own.
     """
     clone = types.FunctionType(
         function.__code__, function.__globals__, function.__name__, function.__defaults__
     )
     clone.__doc__ = function.__doc__
-    clone.__qualname__ = f"{function.__name__}_{'mt' if parallel else 'st'}_{_source_stamp()}"
-    options = {"parallel": parallel, "no_cfunc_wrapper": True, **OPTIONS}
-    try:
-        return numba.njit(clone, cache=True, **options)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(clone, **options)
+    clone.__qualname__ = f"{function.__name__}_{'mt' if parallel else 'st'}"
+    dispatcher = numba.njit(clone, parallel=parallel, no_cfunc_wrapper=True, **OPTIONS)
+    if not numba.config.DISABLE_JIT:
+        cache.attach(dispatcher)
+    return dispatcher
 
 
 def _layer() -> str | None:
@@ -88,9 +78,22 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_Process.after_fork)
 
 
+def _start_pool() -> None:
+    """As Numba starts its threads it fixes multiprocessing's start method. Leave that open."""
+    with _Process.lock:
+        if _layer() is None:
+            was_open = multiprocessing.get_start_method(allow_none=True) is None
+            numba.get_num_threads()
+            if was_open:
+                multiprocessing.set_start_method(None, force=True)
+
+
 def thread_count() -> int:
     """How many threads the caller lets Numba use."""
-    return 1 if _Process.pool_is_inherited else int(numba.get_num_threads())
+    if _Process.pool_is_inherited:
+        return 1
+    _start_pool()
+    return int(numba.get_num_threads())
 
 
 class Parallel:
@@ -106,6 +109,8 @@ class Parallel:
     def __call__(self, large: bool, *args: Any) -> Any:
         if not large or _Process.pool_is_inherited:
             return self.serial(*args)
+        if _layer() is None:
+            _start_pool()
         if _layer() in ("omp", "tbb"):
             return self.threaded(*args)
         with _Process.lock:  # the workqueue layer aborts when two threads enter it

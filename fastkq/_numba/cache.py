@@ -1,0 +1,111 @@
+"""The disk cache of compiled loops. A fault in it costs a compilation, and nothing more.
+
+Numba's own cache numbers its files through one index for all signatures of a function, without a
+lock, so two processes that compile at once can file one's code under the other's signature. Here
+each build is one file, named after all that it depends on, checksummed, and moved into place whole.
+"""
+
+import hashlib
+import os
+import pickle
+import secrets
+import sys
+import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_SUFFIX = ".loop"
+_NUMBAS_SUFFIXES = (".nbi", ".nbc")  # fastkq 0.1.0 left these
+_CHECKSUM_BYTES = 32
+# Environments may share a folder, so builds for other tools go only once they are this old.
+_STALE_SECONDS = 30 * 86_400
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+@cache
+def _source_stamp() -> str:
+    """Numba looks only at a function's own file. This changes when any callee's does."""
+    here = Path(__file__).parent
+    paths = [Path(__file__), *sorted(here.glob("*.py")), here.parent / "_support" / "specs.py"]
+    return _digest("".join(path.read_text(encoding="utf-8") for path in paths))
+
+
+_TOOLS_STAMP = _digest(f"{sys.version} {numba.__version__} {llvmlite.__version__} {np.__version__}")
+
+
+class _Builds:
+    """The files of one function: NAME.SOURCE.TOOLS.KEY.loop, for a signature and a processor."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._stem = folder, f"{name}.{_source_stamp()}.{_TOOLS_STAMP}"
+
+    def _path(self, key: Any) -> Path:
+        return self._folder / f"{self._stem}.{_digest(str(key))}{_SUFFIX}"
+
+    def load(self, key: Any) -> Any:
+        content = self._path(key).read_bytes()
+        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if hashlib.sha256(payload).digest() != checksum:
+            return None
+        stem, saved_key, build = pickle.loads(payload)
+        return build if (stem, saved_key) == (self._stem, key) else None
+
+    def save(self, key: Any, build: Any) -> None:
+        self._prune()
+        payload, path = dumps((self._stem, key, build)), self._path(key)
+        scratch = self._folder / f"{self._stem}.{secrets.token_hex(6)}.tmp"
+        try:
+            scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
+            os.replace(scratch, path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+    def _prune(self) -> None:
+        """Remove the builds of other source code, and what is stale. The folder is ours alone."""
+        for path in self._folder.iterdir():
+            with suppress(OSError):
+                if path.suffix in (_SUFFIX, ".tmp"):
+                    is_current = path.suffix == _SUFFIX and f".{_TOOLS_STAMP}." in path.name
+                    is_old = time.time() - path.stat().st_mtime > _STALE_SECONDS
+                    if f".{_source_stamp()}." not in path.name or (is_old and not is_current):
+                        path.unlink()
+                elif path.suffix in _NUMBAS_SUFFIXES:
+                    path.unlink()
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._stem}.*{_SUFFIX}"):
+            path.unlink(missing_ok=True)
+
+
+class _Cache(FunctionCache):
+    """Numba's choice of folder and its serialisation, over `_Builds`."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
+        self._cache_file = _Builds(Path(self.cache_path), name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, build: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, build)
+
+
+def attach(dispatcher: Any) -> None:
+    """Cache this function's builds, unless no folder is writable or the source is unreadable."""
+    with suppress(RuntimeError, OSError, UnicodeError):
+        dispatcher._cache = _Cache(dispatcher.py_func)
