@@ -1,43 +1,12 @@
 """Refusing, before it starts, work that cannot fit in memory or would take hours."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
+from fastkq._support.memory import free_memory
 
 MOST_SECONDS = 3600.0
-_CGROUP = Path("/sys/fs/cgroup")
 
 
 class LimitError(MemoryError, ValueError):
     """A request is too large. The message gives the estimate and an alternative."""
-
-
-def _kibibytes(path: str, key: str) -> int:
-    fields = dict(line.split(":", 1) for line in Path(path).read_text().splitlines())
-    return int(fields[key].split()[0]) * 1024
-
-
-def free_memory() -> float:
-    """Bytes that this process can still allocate, as far as the system tells."""
-    room = [float("inf")]
-    unknown = (OSError, ValueError, KeyError, AttributeError, ImportError)
-    with suppress(*unknown):
-        room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(*unknown):
-        room.append(_kibibytes("/proc/meminfo", "MemAvailable"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(*unknown):
-            room.append(
-                int((_CGROUP / name).read_text()) - _kibibytes("/proc/self/status", "VmRSS")
-            )
-    with suppress(*unknown):
-        import resource
-
-        for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
-            cap = resource.getrlimit(kind)[0]
-            if cap != resource.RLIM_INFINITY:
-                room.append(cap - _kibibytes("/proc/self/status", used))
-    return max(min(room), 0)
 
 
 def fits(size: float) -> bool:
