@@ -4,8 +4,13 @@ import math
 import multiprocessing
 import os
 import pickle
+import sys
+import threading
+import time
+import traceback
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -175,3 +180,89 @@ def test_a_broken_pool_keeps_the_values(tmp_path):
         RULE.integrate(partial(dies_once, str(tmp_path / "died")), executor=pool)
     assert caught.value.done.any()
     assert_keeps_values(caught.value, caught.value.index)
+
+
+def number_in(path, x):
+    return np.full(len(x), float(Path(path).read_text()))
+
+
+def noise(point):
+    return int.from_bytes(os.urandom(6))
+
+
+def test_every_evaluation_is_a_new_one(executor, tmp_path):
+    path, held = tmp_path / "number", []
+
+    class Holding:  # as a busy scheduler does, for a moment
+        def submit(self, *call):
+            held.append(executor.submit(*call))
+            return held[-1]
+
+    rule, f = kq.Rule(np.linspace(0, 1, 8)), partial(number_in, str(path))
+    for number in range(1, 9):
+        path.write_text(str(number))
+        assert rule.integrate(f, executor=Holding()) == number
+    held.clear()
+    kq.Rule(np.zeros(20)).integrate(noise, vectorized=False, executor=Holding())
+    assert len({future.result().values[0].item() for future in held}) == 20
+
+
+class HoldsALockError(Exception):
+    def __init__(self):
+        super().__init__("no luck")
+        self.lock = threading.Lock()
+
+
+class NeedsTwoError(Exception):
+    def __init__(self, code, text):
+        super().__init__(text)
+
+
+def the_users_solver(kind, x):
+    if is_node(17, x):
+        if kind == "exit":
+            sys.exit("no luck")
+        raise {
+            "lock": HoldsALockError(),
+            "arguments": NeedsTwoError(1, "no luck"),
+            "plain": KeyError("no luck"),
+        }[kind]
+    return cosine(x)
+
+
+@pytest.mark.parametrize("kind", ["lock", "arguments", "plain", "exit"])
+def test_any_exception_comes_back_with_its_traceback(executor, kind):
+    with pytest.raises(kq.IntegrandError, match=r"node 17, \[.*no luck") as caught:
+        RULE.integrate(partial(the_users_solver, kind), executor=executor)
+    assert_keeps_values(caught.value, 17)
+    assert "in the_users_solver" in "".join(traceback.format_exception(caught.value))
+    assert RULE.integrate(cosine, executor=executor) == RULE.integrate(cosine)
+
+
+def fails_while_others_run(folder, point):
+    """Node 0 fails once another evaluation is under way, which then goes on for a while."""
+    folder = Path(folder)
+    if point[0] == 0:
+        for _ in range(3000):
+            if any(folder.iterdir()):
+                break
+            time.sleep(0.01)
+        raise ZeroDivisionError
+    (folder / str(int(point[0]))).touch()
+    time.sleep(0.5)
+    return point[0]
+
+
+def test_a_failure_keeps_the_evaluations_under_way_and_spares_the_rest(executor, tmp_path):
+    f = partial(fails_while_others_run, str(tmp_path))
+    with pytest.raises(kq.IntegrandError, match="node 0") as caught:
+        kq.Rule(np.arange(200)).integrate(f, vectorized=False, executor=executor)
+    begun = sorted(int(path.name) for path in tmp_path.iterdir())
+    assert 1 <= len(begun) < 100
+    assert caught.value.values[caught.value.done].tolist() == begun
+
+
+def test_masked_results_are_refused():
+    rows = list(np.ma.masked_greater(RULE.nodes, 0.9))
+    with pytest.raises(kq.IntegrandError, match="unmasked"):
+        RULE.integrate(lambda x: rows)

@@ -1,13 +1,56 @@
 """Running independent calls here or on a ``concurrent.futures`` executor."""
 
+import pickle
+import secrets
+import sys
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from typing import Any
 
 from fastkq._support import checks, progress
 
 _MOST_PENDING = 1024
+
+
+class RemoteError(Exception):
+    """The traceback of an exception in another process, as text."""
+
+
+class Failure:
+    """An exception that reaches the caller from any process, with its traceback.
+
+    It pickles itself apart from the executor, which may hang or break on one that does not pickle.
+
+    Attributes
+    ----------
+    error : the exception, or a `RemoteError` in place of one that could not travel.
+    summary : its ``repr``.
+    """
+
+    def __init__(self, error: BaseException, summary: str | None = None) -> None:
+        self.error, self.summary = error, summary or type(error).__name__
+        with suppress(Exception):
+            self.summary = summary or repr(error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Where cloudpickle brought the function, only it can name the function's own classes.
+        pickler, packed = sys.modules.get("cloudpickle", pickle), b""
+        with suppress(Exception):
+            packed = pickler.dumps(self.error)
+        return _arrived, (packed, self.summary, "".join(traceback.format_exception(self.error)))
+
+
+def _arrived(packed: bytes, summary: str, trace: str) -> Failure:
+    remote = RemoteError(f"in a worker\n{trace.rstrip()}")
+    try:
+        error = pickle.loads(packed)
+        BaseException.__setattr__(error, "__cause__", remote)
+    except Exception:
+        error = remote
+    return Failure(error, summary)
 
 
 def checked_executor(executor: Any) -> Executor | None:
@@ -17,6 +60,15 @@ def checked_executor(executor: Any) -> Executor | None:
             f"{checks.brief(executor)}"
         )
     return executor  # type: ignore[no-any-return]
+
+
+def _fastkq_task(ticket: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
+def submit(executor: Executor, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """A task of its own. Dask would take equal calls for one, and answer from an earlier result."""
+    return executor.submit(_fastkq_task, secrets.token_hex(16), function, *arguments)
 
 
 def in_order(
@@ -34,7 +86,7 @@ def in_order(
                     yield function(*arguments)
                 else:
                     ahead = calls[index + len(pending) : index + _MOST_PENDING]
-                    pending.extend(executor.submit(function, *call) for call in ahead)
+                    pending.extend(submit(executor, function, *call) for call in ahead)
                     yield pending.popleft().result()
                 advance(1)
         finally:

@@ -1,6 +1,8 @@
 """Evaluating an integrand at the nodes, without losing what has been computed."""
 
 import itertools
+import secrets
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
@@ -9,9 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastkq._support import checks
+from fastkq._support.executors import Failure, submit
 from fastkq._support.specs import Array
 
 _MOST_TASKS = 1024
+# In a worker: the latest failures that it met, as the call's ticket and the task's number.
+_failures: deque[tuple[str, int]] = deque(maxlen=256)
 
 
 class IntegrandError(ValueError):
@@ -38,7 +43,7 @@ class _Batch(NamedTuple):
     """The values at the first nodes of a batch, and what stopped it at the next."""
 
     values: list[NDArray[Any]]
-    failure: BaseException | None
+    failure: Failure | None
 
 
 class _BadResultError(ValueError):
@@ -46,9 +51,11 @@ class _BadResultError(ValueError):
 
 
 def _numbers(result: Any) -> NDArray[Any]:
-    values = np.asarray(result)
-    if values.dtype.kind not in "biufc" or np.ma.is_masked(result):
-        raise _BadResultError(f"f returned {checks.brief(result)}; it must return numbers")
+    values = None if checks.has_mask(result) else np.asarray(result)
+    if values is None or values.dtype.kind not in "biufc":
+        raise _BadResultError(
+            f"f returned {checks.brief(result)}; it must return numbers, unmasked"
+        )
     return values.astype(np.result_type(values, np.float64))
 
 
@@ -65,49 +72,62 @@ def _call(f: Callable[[Array], Any], x: Array, vectorized: bool) -> NDArray[Any]
     return values
 
 
-def _evaluate(f: Callable[[Array], Any], x: Array, vectorized: bool) -> _Batch:
+def _evaluate(
+    f: Callable[[Array], Any],
+    x: Array,
+    vectorized: bool,
+    failing: tuple[type[BaseException], ...] = (Exception,),
+) -> _Batch:
     """A vectorised call that raises is repeated node by node, to find the node at fault."""
     failure = None
     if vectorized and len(x) > 1:
         try:
             return _Batch([_call(f, x, True)], None)
         except _BadResultError as error:
-            return _Batch([], error)
-        except Exception as error:
-            failure = error
+            return _Batch([], Failure(error))
+        except failing as error:
+            failure = Failure(error)
     values = []
     for i in range(len(x)):
         try:
             values.append(_call(f, x[i : i + 1], vectorized))
-        except Exception as error:
-            return _Batch(values, error)
+        except failing as error:
+            return _Batch(values, Failure(error))
     return _Batch(values, failure)
+
+
+def _task(
+    ticket: str, number: int, f: Callable[[Array], Any], x: Array, vectorized: bool
+) -> _Batch:
+    """In a worker. Once it has met a failure, it passes over the later tasks of the same call.
+
+    It thereby empties the queue. Cancelling instead would discard, on Dask, the tasks under way.
+    """
+    if any(seen == ticket and failed < number for seen, failed in _failures.copy()):
+        return _Batch([], None)
+    batch = _evaluate(f, x, vectorized, (Exception, SystemExit))
+    if batch.failure is not None:
+        _failures.append((ticket, number))
+    return batch
 
 
 def _spread(
     f: Callable[[Array], Any], parts: list[Array], vectorized: bool, executor: Executor
 ) -> list[_Batch]:
-    """After a failure, batches not yet begun are cancelled and the rest are awaited."""
     futures: list[Future[_Batch]] = []
     batches: list[_Batch] = []
-    refusal = None
+    ticket, refusal = secrets.token_hex(16), None
     try:
         try:
-            for part in parts:
-                futures.append(executor.submit(_evaluate, f, part, vectorized))
+            for number, part in enumerate(parts):
+                futures.append(submit(executor, _task, ticket, number, f, part, vectorized))
         except Exception as error:  # a pool that is broken or shut down
-            refusal = _Batch([], error)
-        failed = False
+            refusal = _Batch([], Failure(error))
         for future in futures:
             try:
                 batches.append(_Batch([], None) if future.cancelled() else future.result())
             except Exception as error:  # a dead worker, or an f that cannot be sent
-                batches.append(_Batch([], error))
-            if batches[-1].failure is not None and not failed:
-                failed = True
-                for other in futures:
-                    if not other.done():
-                        other.cancel()
+                batches.append(_Batch([], Failure(error)))
     except BaseException:
         for future in futures:
             future.cancel()
@@ -140,13 +160,13 @@ def evaluate(
                 faults.append((i, f"it returned shape {piece.shape[1:]}, and {shape} before", None))
             i += len(piece)
         if batch.failure is not None:
-            plain = isinstance(batch.failure, _BadResultError)
-            reason = str(batch.failure) if plain else f"{batch.failure!r}"
+            plain = isinstance(batch.failure.error, _BadResultError)
+            reason = str(batch.failure.error) if plain else batch.failure.summary
             if i == 0 and vectorized and not plain:
                 reason += " (if f takes one point, pass vectorized=False)"
             if i == start + len(part):
                 i, reason = start, f"{reason}, on {len(part)} nodes that each work alone"
-            faults.append((i, reason, None if plain else batch.failure))
+            faults.append((i, reason, None if plain else batch.failure.error))
     bad = done & ~np.isfinite(values).reshape(n, -1).all(axis=1)
     if bad.any():
         i = int(bad.argmax())
