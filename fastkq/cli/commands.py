@@ -28,6 +28,10 @@ def _output(args: argparse.Namespace, binary: str) -> Path | None:
     return Path(args.output)
 
 
+def _is_standard_output(path: Path | None) -> bool:
+    return path is None or atomic.is_standard_output(path)
+
+
 def _summarise(lines: dict[str, object], beside_data: bool) -> None:
     """The summary keeps out of the way of a table on standard output."""
     for label, value in lines.items():
@@ -60,7 +64,7 @@ def _deliver(rule: Rule, path: Path | None, more: dict[str, object]) -> None:
         lines = _describe(rule)
     except LimitError as error:  # the rule is written, and still good
         lines = {"error": f"not computed: {error}"}
-    _summarise(lines | _describe_weights(rule) | more, beside_data=path is None)
+    _summarise(lines | _describe_weights(rule) | more, beside_data=_is_standard_output(path))
 
 
 def _picture_format(path: Path) -> str:
@@ -120,7 +124,8 @@ def points_command(args: argparse.Namespace) -> None:
         sys.stdout.buffer.flush()
     else:
         files.save_points(x, path)
-    _summarise({"points": "{} in {}-D".format(*x.shape), "time": f"{seconds:.2f} s"}, path is None)
+    lines: dict[str, object] = {"points": "{} in {}-D".format(*x.shape), "time": f"{seconds:.2f} s"}
+    _summarise(lines, beside_data=_is_standard_output(path))
 
 
 def error_command(args: argparse.Namespace) -> None:
@@ -149,4 +154,4 @@ def weights_command(args: argparse.Namespace) -> None:
 def plot_command(args: argparse.Namespace) -> None:
     rule, path = _loaded(args), args.output or args.file.with_suffix(".png")
     _draw(rule, path)
-    _summarise({"picture": path}, beside_data=False)
+    _summarise({"picture": path}, beside_data=_is_standard_output(path))

@@ -2,14 +2,20 @@
 
 import errno
 import os
+import re
 import secrets
 import shutil
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from fastkq._support import checks
+
+_DESCRIPTOR = re.compile(r"/(?:dev|proc/(\d+)(?:/task/\d+)?)/fd/(\d+)")
+_MOST_LINKS = 40  # Linux follows no more
 
 
 def as_path(path: Any) -> Path:
@@ -18,26 +24,63 @@ def as_path(path: Any) -> Path:
     return Path(path)
 
 
+def _open_stream(path: Path) -> tuple[bool, int] | None:
+    """For a name like /dev/stdout: whether the descriptor is this process's, and its number."""
+    for _ in range(_MOST_LINKS):
+        path = path.parent.resolve() / path.name
+        if match := _DESCRIPTOR.fullmatch(str(path)):
+            return match[1] in (None, str(os.getpid())), int(match[2])
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+def is_standard_output(path: Path) -> bool:
+    return _open_stream(path) == (True, 1)
+
+
 def check_writable(path: Path) -> None:
     """Fail now, and not after the work whose result was to go there."""
+    if (stream := _open_stream(path)) and stream[0]:
+        try:
+            os.write(stream[1], b"")
+        except OSError as error:
+            message = "it is not open for writing; name a file"
+            raise OSError(error.errno, message, str(path)) from None
+        return
     folder = path.resolve().parent
     if path.is_dir():
         raise IsADirectoryError(errno.EISDIR, "it is a folder; name a file", str(path))
     if not path.exists() and not folder.is_dir():
         raise FileNotFoundError(errno.ENOENT, "its folder does not exist; create it", str(path))
     places = [path] if path.exists() else []
-    if path.is_file() or not places:
+    if (path.is_file() and not stream) or not places:
         places.append(folder)
     if not all(os.access(place, os.W_OK) for place in places):
         raise PermissionError(errno.EACCES, "no permission to write; choose another", str(path))
 
 
 @contextmanager
+def _appending(path: Path) -> Iterator[BinaryIO]:
+    """For pipes, devices and open descriptors, which can be neither replaced nor rewound."""
+    with tempfile.TemporaryFile() as whole:
+        yield cast(BinaryIO, whole)
+        whole.seek(0)
+        is_ours, descriptor = _open_stream(path) or (False, -1)
+        for text in filter(None, (sys.stdout, sys.stderr)):
+            text.flush()
+        # Opening the name anew would lose the descriptor's position in its file.
+        with open(descriptor, "wb", closefd=False) if is_ours else path.open("ab") as stream:
+            shutil.copyfileobj(whole, stream)
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A stream that takes the place of ``path`` only once the block has succeeded."""
     check_writable(path)
-    if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-        with path.open("wb") as stream:
+    if _open_stream(path) or (path.exists() and not path.is_file()):
+        with _appending(path) as stream:
             yield stream
         return
     target = path.resolve()

@@ -154,3 +154,30 @@ def test_a_terminal_sees_a_bar_for_long_work(tmp_path):
     os.close(ours)
     assert process.returncode == 0
     assert b"relax:" in shown
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/fd"), reason="needs /dev/fd")
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link.csv"])
+@pytest.mark.parametrize("mode", ["ab", "r+b"])
+def test_output_to_an_open_descriptor_keeps_what_is_there(tmp_path, name, mode):
+    log = tmp_path / "log.txt"
+    log.write_text("before\n")
+    (tmp_path / "link.csv").symlink_to("/dev/stdout")
+    command = [*COMMAND, "rule", "-n", "1", "--dim", "1", "-o", name]
+    with log.open(mode, buffering=0) as stream:
+        stream.seek(0, os.SEEK_END)
+        subprocess.run(command, stdout=stream, cwd=tmp_path, check=True)
+        stream.write(b"after\n")
+    first, header, row, last = log.read_text().splitlines()
+    assert (first, header, last) == ("before", "x1,weight", "after")
+    assert float(row.split(",")[0]) == pytest.approx(0.5)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/fd"), reason="needs /dev/fd")
+def test_an_archive_through_a_descriptor(tmp_path):
+    rule, path = kq.Rule([0.25, 0.75]), tmp_path / "rule.npz"
+    with path.open("ab") as stream:
+        rule.save(f"/dev/fd/{stream.fileno()}")
+    with path.open("rb") as stream, pytest.raises(OSError, match="not open for writing"):
+        kq.Rule([0.5]).save(f"/dev/fd/{stream.fileno()}")
+    assert kq.load(path) == rule
