@@ -70,6 +70,7 @@ def _request(
                 f"start has {len(start)} nodes, more than n={n}; raise n, or drop some"
             )
     problem = Problem(kernel, measure, dim, backend, source)
+    checks.dimension(problem.dim)
     if start is not None:
         problem.inside("start", start)
     limits.need_memory(costs.rule_bytes(n, problem.dim), f"n={n:,} in {problem.dim}-D", "lower n")

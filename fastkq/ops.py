@@ -1,13 +1,13 @@
 """Array-level pair loops for other tools.
 
-Points have shape (n, dim). Memory is O(n), apart from a requested matrix, and results have the
-same bits on any number of threads. ``backend="numpy"`` selects the slow reference twins.
+Points have shape (n, dim), and n may be 0. Memory is O(n), apart from a requested matrix, and
+results have the same bits on any number of threads. ``backend="numpy"`` selects the slow twins.
 """
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fastkq import _backend
 from fastkq._backend import Backend
@@ -28,9 +28,11 @@ def _need_pairs(n: int, m: int, dim: int) -> None:
 
 
 def _riesz(loop: str, x: ArrayLike, s: float, backend: Backend, singular_above: float) -> Any:
-    x, s = checks.points("x", x, limit=1e300), checks.real("s", s, above=-2)
+    x, s = checks.points("x", x, limit=1e300, empty=True), checks.real("s", s, above=-2)
     _need_pairs(len(x), len(x), x.shape[1])
     loops, potential = _backend.loops(backend), specs.riesz(s, x.shape[1])
+    if not len(x):
+        return 0.0 if loop == "pair_energy" else np.empty(x.shape)
     # The jitted loops need every r² to be a normal number; the twins reach the extremes.
     size = np.abs(x)
     ordinary = size.max() < 2.0**55 and not ((size > 0) & (size < 2.0**-440)).any()
@@ -72,21 +74,33 @@ def gram(
     return kernel_matrix(checked_kernel(kernel).potential, x, y, out, backend)
 
 
+def _is_complex(v: Any) -> bool:
+    try:
+        return not checks.has_mask(v) and bool(np.iscomplexobj(v))
+    except ValueError:  # ragged, which `checks.array` explains
+        return False
+
+
 def kernel_matvec(
     x: ArrayLike, y: ArrayLike, v: ArrayLike, *, kernel: Kernel, backend: Backend = "numba"
-) -> Array:
-    """K(x, y) @ v without forming K. v has shape (len(y),) or (len(y), columns).
+) -> NDArray[Any]:
+    """K(x, y) @ v without forming K. v is real or complex, of shape (len(y),) or (len(y), columns).
 
     If x and y hold the same points, each pair is visited once.
     """
-    x = checks.points("x", x)
-    y = checks.points("y", y, x.shape[1])
+    x, y = checks.point_sets(x, checks.array("y", y))
+    if _is_complex(v):
+        parts = np.real(v), np.imag(v)
+        real, imaginary = (kernel_matvec(x, y, p, kernel=kernel, backend=backend) for p in parts)
+        return np.asarray(real + 1j * imaginary)
     v = checks.array("v", v, 1e290)
     if v.ndim not in (1, 2) or len(v) != len(y):
         raise ValueError(f"v must have shape ({len(y)},) or ({len(y)}, columns); got {v.shape}")
     loops, potential = _backend.loops(backend), checked_kernel(kernel).potential(x.shape[1])
     _need_pairs(len(x), v.size, x.shape[1])
-    result = np.empty((len(x), *v.shape[1:]))
+    result = np.zeros((len(x), *v.shape[1:]))
+    if not (result.size and v.size):
+        return result
     same = np.array_equal(x, y)
     for column, target in zip(np.atleast_2d(v.T), np.atleast_2d(result.T), strict=True):
         if same:

@@ -56,7 +56,9 @@ class Problem:
                 f"{source} gives dimension {dim}, but the measure has dimension {given.dim}; "
                 "make them agree"
             )
-        self.dim = checks.dimension((given.dim or 1) if dim is None else dim)
+        self.dim = (given.dim or 1) if dim is None else dim
+        if given.dim is None or given.atoms() is None:  # sums over samples work in any dimension
+            self.dim = checks.dimension(self.dim)
         self.measure: Measure = given if given.dim else given.in_dimension(self.dim)
         self.mass = self.measure.mass
         self.origin, self.width = self.measure.frame()

@@ -181,3 +181,45 @@ def test_long_sums_in_several_calls_keep_their_bits(monkeypatch):
     monkeypatch.setattr("fastkq._numba.sweep.PER_CALL", 1_000_000)
     for a, b in zip(whole, everything(), strict=True):
         assert_array_equal(a, b)
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+@pytest.mark.parametrize("none", [np.empty((0, 3)), []])
+def test_empty_sets(backend, none):
+    x, options = np.eye(3)[:2], {"kernel": kq.Gaussian([1, 2, 3]), "backend": backend}
+    assert ops.riesz_energy(none, 1, backend=backend) == 0
+    assert ops.riesz_gradient(none, 1, backend=backend).shape == (0, 3 if np.ndim(none) > 1 else 1)
+    assert ops.gram(none, x, **options).shape == (0, 2)
+    assert ops.gram(x, none, out=np.empty((2, 0)), **options).shape == (2, 0)
+    assert ops.kernel_matvec(none, x, np.ones((2, 4)), **options).shape == (0, 4)
+    assert ops.kernel_matvec(x, none, [], **options).tolist() == [0, 0]
+    assert ops.kernel_matvec(x, x, np.ones((2, 0)), **options).shape == (2, 0)
+
+
+@pytest.mark.parametrize("shape", [(9,), (9, 2)])
+def test_a_complex_vector(shape):
+    rng, kernel = np.random.default_rng(0), kq.Gaussian(0.5)
+    x, v = rng.random((9, 2)), rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    for form in (v, v.tolist()):
+        assert_allclose(ops.kernel_matvec(x[:4], x, form, kernel=kernel), kernel(x[:4], x) @ v)
+    with pytest.raises(ValueError, match="v has masked"):
+        ops.kernel_matvec(x, x, np.ma.array(v, mask=v.real > 0), kernel=kernel)
+
+
+@pytest.mark.parametrize("kernel", [kq.Gaussian(30), kq.Matern(0.5, 900), kq.Matern(3.5, 6)])
+def test_the_error_on_embeddings_of_2048_dimensions(kernel):
+    # For the last kernel, exp(-Σ t) alone underflows.
+    samples = np.random.default_rng(0).normal(size=(30, 2048))
+    matrix = ops.gram(samples, kernel=kernel, backend="numpy")
+    assert matrix.min() > 0
+    assert_allclose(ops.gram(samples, kernel=kernel), matrix, rtol=1e-11)
+    signed = (np.arange(30) < 10) / 10 - 1 / 30
+    problem = {"kernel": kernel, "measure": kq.Empirical(samples)}
+    error = kq.worst_case_error(samples[:10], **problem)
+    assert error == kq.Rule(samples[:10], **problem).wce
+    assert error == pytest.approx(np.sqrt(signed @ matrix @ signed), rel=1e-11)
+    arguments = kernel.potential(2048), samples[:3], samples, signed, True
+    slopes = [loops.cross_sums(*arguments)[1] for loops in (_numba, _numpy)]
+    assert_allclose(*slopes, atol=1e-11 * np.abs(slopes[1]).max())
+    with pytest.raises(ValueError, match="dim must be at most 1,000"):
+        kq.quadrature(5, **problem)

@@ -28,6 +28,9 @@ from fastkq._numba.simd import (
 from fastkq._support.specs import MATERN_POLYNOMIALS, Potential
 
 _MOST_UNROLLED_AXES = 12
+# Past this, Matérn's polynomial factors can outweigh an exponential that has underflowed.
+_MOST_PLAIN_MATERN_AXES = 1000
+_NEGLIGIBLE_T = 1e4  # Matérn's factor for an axis is 0 from here on, and t³ is still finite
 
 
 class Log(NamedTuple):
@@ -47,6 +50,12 @@ class Gauss(NamedTuple):
 
 
 class Matern(NamedTuple):
+    p1: float
+    p2: float
+    p3: float
+
+
+class WideMatern(NamedTuple):
     p1: float
     p2: float
     p3: float
@@ -73,7 +82,8 @@ def compile_potential(potential: Potential, unroll: bool) -> Compiled:
     if family == "gaussian":
         kind, scales, gradient = Gauss(0.0), -0.5 / scales**2, -1 / scales**2
     elif family == "matern":
-        kind = Matern(*MATERN_POLYNOMIALS[int(s), 1:].tolist())
+        form = Matern if len(scales) <= _MOST_PLAIN_MATERN_AXES else WideMatern
+        kind = form(*MATERN_POLYNOMIALS[int(s), 1:].tolist())
         scales = np.sqrt(2 * s) / scales
         gradient = -scales
     elif s == 0:
@@ -96,7 +106,7 @@ def type_test(*classes: type) -> Any:
 
 
 is_log = type_test(Log)
-is_kernel = type_test(Gauss, Matern)
+is_kernel = type_test(Gauss, Matern, WideMatern)
 _is_coulomb = type_test(Coulomb)
 _is_power = type_test(Power)
 
@@ -210,6 +220,14 @@ def _begin_matern(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: i
     _begin_exp(exponent, row, at)
 
 
+@inline
+def _matern_slope(kind: Any, t: Any, difference: Any) -> Any:
+    """p(t) - p'(t), with the sign of the difference."""
+    p1, p2, p3 = kind
+    slope = fma(fma(fma(p3, t, p2 - 3 * p3), t, p1 - 2 * p2), t, 1 - p1)
+    return if_less(0.0, t, copysign(slope, difference), 0.0)
+
+
 def _end_matern(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
     # Axis k of the gradient has p - p' in place of its own p. Products from the left and then
     # from the right supply the other axes' p without dividing.
@@ -219,8 +237,7 @@ def _end_matern(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int
     for k in range(len(scales)):
         difference = load(delta, k * LANES)
         t = fabs(difference) * scales[k]
-        slope = fma(fma(fma(p3, t, p2 - 3 * p3), t, p1 - 2 * p2), t, 1 - p1)
-        store(delta, k * LANES, if_less(0.0, t, copysign(slope, difference), 0.0) * left)
+        store(delta, k * LANES, _matern_slope(kind, t, difference) * left)
         p = fma(fma(fma(p3, t, p2), t, p1), t, 1.0)
         store(work, k * LANES, p)
         left *= p
@@ -232,11 +249,41 @@ def _end_matern(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int
     return if_less(0.0, decay, left * decay, 0.0), decay
 
 
-_KINDS = (Log, Coulomb, Power, Gauss, Matern)
-_BEGINNINGS = (_begin_log, _begin_coulomb, _begin_power, _begin_gauss, _begin_matern)
-_ENDINGS = (_end_log, _end_coulomb, _end_power, _end_gauss, _end_matern)
-_begin = _by_kind(dict(zip(_KINDS, _BEGINNINGS, strict=True)))
-_end = _by_kind(dict(zip(_KINDS, _ENDINGS, strict=True)))
+def _begin_wide(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
+    # The powers of 2 in the product of the polynomials move into the exponent.
+    p1, p2, p3 = kind
+    exponent, product = splat(0.0), splat(1.0)
+    for k in range(len(scales)):
+        t = fabs(load(delta, k * LANES)) * scales[k]
+        t = if_less(t, _NEGLIGIBLE_T, t, _NEGLIGIBLE_T)
+        product, power = vecmath.split(product * fma(fma(fma(p3, t, p2), t, p1), t, 1.0))
+        exponent += fma(power, vecmath.LN2, negate(t))
+    store(row, _C + at, product)
+    _begin_exp(exponent, row, at)
+
+
+def _end_wide(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
+    p1, p2, p3 = kind
+    for k in range(len(scales)):
+        difference = load(delta, k * LANES)
+        t = fabs(difference) * scales[k]
+        t = if_less(t, _NEGLIGIBLE_T, t, _NEGLIGIBLE_T)
+        rate = _matern_slope(kind, t, difference) / fma(fma(fma(p3, t, p2), t, p1), t, 1.0)
+        store(delta, k * LANES, rate)
+    value = load(row, _A + at) * load(row, _B + at) * load(row, _C + at)
+    return value, value
+
+
+_PASSES = {
+    Log: (_begin_log, _end_log),
+    Coulomb: (_begin_coulomb, _end_coulomb),
+    Power: (_begin_power, _end_power),
+    Gauss: (_begin_gauss, _end_gauss),
+    Matern: (_begin_matern, _end_matern),
+    WideMatern: (_begin_wide, _end_wide),
+}
+_begin = _by_kind({kind: passes[0] for kind, passes in _PASSES.items()})
+_end = _by_kind({kind: passes[1] for kind, passes in _PASSES.items()})
 
 
 @inline

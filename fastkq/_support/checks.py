@@ -2,7 +2,8 @@
 
 import numbers
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from fastkq._support.specs import Array, Indices
 MAX_DIM = 1000
 # Squares and ratios of lengths within these bounds stay inside float64.
 SHORTEST, LONGEST = 1e-75, 1e75
+_MOST_NESTING = 8  # deeper than any array that is taken; it ends a list that holds itself
+_PLAIN = {float, int, bool, complex, np.float64}
 
 
 def brief(value: Any) -> str:
@@ -20,6 +23,8 @@ def brief(value: Any) -> str:
         if value.size > 50:
             return f"an array of shape {value.shape} and type {value.dtype}"
         value = value.tolist()
+    elif isinstance(shape := getattr(value, "shape", None), tuple) and shape:
+        return f"a {type(value).__name__} of shape {shape}"
     return " ".join(reprlib.repr(value).split())
 
 
@@ -41,22 +46,53 @@ def dimension(value: Any) -> int:
     return integer("dim", value, most=MAX_DIM)
 
 
+def has_mask(value: Any, depth: int = _MOST_NESTING) -> bool:
+    """Whether an entry is masked, in nested sequences too, where NumPy would drop the mask."""
+    if isinstance(value, np.ndarray) and (value.dtype != object or np.ma.is_masked(value)):
+        return bool(np.ma.is_masked(value))
+    if not depth or isinstance(value, str | bytes | range | memoryview):
+        return False
+    if isinstance(value, np.ndarray):
+        value = list(value.flat)
+    if not isinstance(value, Sequence) or set(map(type, value)) <= _PLAIN:
+        return False
+    return any(has_mask(item, depth - 1) for item in value)
+
+
+def is_missing(item: Any) -> bool:
+    """None, or one of pandas' markers, which is known without importing pandas."""
+    return item is None or type(item).__name__ in ("NAType", "NaTType")
+
+
+def _entry(name: str, where: tuple[Any, ...]) -> str:
+    return f"{name}[{', '.join(map(str, where))}]" if where else name
+
+
+def _floats(name: str, value: Any) -> Array:
+    if has_mask(value):
+        raise ValueError(f"{name} has masked entries; fill or remove them")
+    raw = None
+    with suppress(TypeError, ValueError, OverflowError):
+        raw = np.asarray(value)
+        if raw.dtype.kind in "biufO" and value is not None:
+            return raw.astype(np.float64, copy=False)
+    if raw is not None and raw.dtype == object and value is not None:
+        for where, item in np.ndenumerate(raw):
+            if is_missing(item):
+                raise BadTypeError(
+                    f"{_entry(name, where)} is {item}, a missing value; fill or remove it"
+                )
+    raise BadTypeError(
+        f"{name} must be a real number or a rectangular array of them; got {brief(value)}"
+    )
+
+
 def array(name: str, value: Any, limit: float = np.inf) -> Array:
     """Finite real numbers as float64. The result may share memory with ``value``."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or remove them")
-    try:
-        raw = np.asarray(value)
-        if raw.dtype.kind not in "biufO" or value is None:
-            raise TypeError
-        result = raw.astype(np.float64, copy=False)
-    except (TypeError, ValueError, OverflowError):
-        raise BadTypeError(
-            f"{name} must be a real number or a rectangular array of them; got {brief(value)}"
-        ) from None
+    result = _floats(name, value)
     if result.size and not -limit < result.min() <= result.max() < limit:
         where = np.unravel_index(np.argmin(np.abs(result) < limit), result.shape)
-        entry = f"{name}[{', '.join(map(str, where))}]" if where else name
+        entry = _entry(name, where)
         if np.isfinite(result[where]):
             raise ValueError(f"{entry} is {result[where]}; rescale {name} to below {limit:g}")
         raise ValueError(f"{name} must be finite; {entry} is {result[where]}")
@@ -90,17 +126,33 @@ def lengths(name: str, value: Any) -> float | Array:
     return result
 
 
-def points(name: str, value: Any, dim: int | None = None, limit: float = LONGEST) -> Array:
-    """Points as (n, dim). A flat sequence is n points on a line."""
+def points(
+    name: str, value: Any, dim: int | None = None, limit: float = LONGEST, empty: bool = False
+) -> Array:
+    """Points as (n, dim). A flat sequence is n points on a line. ``empty`` allows n = 0."""
     given = array(name, value, limit)
     result = given[:, None] if given.ndim == 1 else given
-    if result.ndim != 2 or result.size == 0:
-        raise ValueError(f"{name} must have shape (n, dim), both at least 1; got {given.shape}")
+    if empty and given.shape == (0,):
+        result = np.empty((0, dim or 1))
+    if result.ndim != 2 or result.shape[1] == 0 or not (empty or len(result)):
+        least = "with dim" if empty else "both"
+        raise ValueError(f"{name} must have shape (n, dim), {least} at least 1; got {given.shape}")
     if dim is not None and result.shape[1] != dim:
         raise ValueError(
             f"{name} has shape {given.shape}, but the dimension is {dim}; give shape (n, {dim})"
         )
     return result
+
+
+def point_sets(x: Any, y: Any) -> tuple[Array, Array]:
+    """Two sets of one dimension, either of which may be empty. A y of None is x."""
+    first = points("x", x, empty=True)
+    if y is None:
+        return first, first
+    if not len(first) and np.ndim(x) == 1:  # [] has no dimension of its own
+        second = points("y", y, empty=True)
+        return second[:0], second
+    return first, points("y", y, first.shape[1], empty=True)
 
 
 def vector(name: str, value: Any, n: int) -> Array:
@@ -117,8 +169,13 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
 
 
 def generator(rng: Any) -> np.random.Generator:
+    """One that can spawn others. A legacy ``RandomState`` cannot, so it seeds a new one."""
     try:
-        return np.random.default_rng(rng)
+        if isinstance(rng, np.random.RandomState):
+            return np.random.default_rng(list(rng.bytes(16)))
+        made = np.random.default_rng(rng)
+        can_spawn = isinstance(made.bit_generator.seed_seq, np.random.SeedSequence)
+        return made if can_spawn else np.random.default_rng(list(made.bytes(16)))
     except (TypeError, ValueError):
         raise BadTypeError(
             f"rng must be None, a non-negative integer or a numpy Generator; got {brief(rng)}"

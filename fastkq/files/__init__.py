@@ -126,7 +126,7 @@ def load(
     """
     source = atomic.as_path(path)
     content = _read(source, decimal)
-    dim = None if dim is None else checks.dimension(dim)
+    dim = None if dim is None else checks.integer("dim", dim)
     measure = None if measure is None else checked_measure(measure)
     if isinstance(content, Rule):
         nodes, weights, report = content.nodes, content.weights, content.report

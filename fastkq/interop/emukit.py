@@ -14,17 +14,22 @@ from fastkq.problem import Problem
 
 __all__ = ["QuadratureKernel"]
 
-_Base: Any = require("emukit.quadrature.kernels", "emukit").QuadratureKernel
+_kernels = require("emukit.quadrature.kernels", "emukit")
+_Base: Any = _kernels.QuadratureKernel
+_FromBounds: Any = _kernels.LebesgueEmbedding
+_FromParameters: Any = _kernels.GaussianEmbedding
+_Warpable: Any = _kernels.QuadratureRBFGaussianMeasure
 _standard = require("emukit.quadrature.interfaces", "emukit")
 _measures = require("emukit.quadrature.measures", "emukit")
 _MATERNS = (_standard.IProductMatern12, _standard.IProductMatern32, _standard.IProductMatern52)
 
 
-class QuadratureKernel(_Base):
+class QuadratureKernel(_Base, _FromBounds, _FromParameters):
     """Takes the place of Emukit's ``QuadratureRBF...`` and ``QuadratureProductMatern...`` classes.
 
     ``kern`` is Emukit's wrapper of an RBF or product Matérn kernel, and ``measure`` its Lebesgue
     or Gaussian measure. Both are read at every call, so fitted hyperparameters take effect.
+    ``from_integral_bounds`` and ``from_measure_params`` build it as they do Emukit's own.
     """
 
     def __init__(self, kern: Any, measure: Any, variable_names: str = "") -> None:
@@ -39,6 +44,13 @@ class QuadratureKernel(_Base):
             )
         super().__init__(kern, measure, variable_names)
         self._last: tuple[Any, Any] = (None, None)
+        is_rbf = isinstance(kern, _standard.IRBF)
+        if (
+            type(self) is QuadratureKernel
+            and is_rbf
+            and isinstance(measure, _measures.GaussianMeasure)
+        ):
+            self.__class__ = _RBFGaussian
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The cached problem may be that of another release."""
@@ -55,15 +67,17 @@ class QuadratureKernel(_Base):
     def _problem(self, scale_factor: float = 1.0) -> Problem:
         """Rebuilt only when a parameter has changed: an acquisition loop calls this very often."""
         m, lengthscale = self.measure, scale_factor * self.lengthscales
+        # A fit may run a lengthscale off to 0 or infinity. At these bounds k has reached its limit.
+        lengthscale = np.clip(lengthscale, checks.SHORTEST, checks.LONGEST / 2)
         gaussian = isinstance(m, _measures.GaussianMeasure)
+        kind: Any = Normal if gaussian else Uniform if m.is_normalized else Lebesgue
         parts = (m.mean, m.variance) if gaussian else (m.domain.lower_bounds, m.domain.upper_bounds)
-        key, (known, problem) = np.concatenate([lengthscale, *parts]).tobytes(), self._last
+        nu = self.kern.nu if isinstance(self.kern, _MATERNS) else None
+        key = kind, nu, np.concatenate([lengthscale, *parts]).tobytes()
+        known, problem = self._last
         if key != known:
-            kind: Any = Normal if gaussian else Uniform if m.is_normalized else Lebesgue
             measure: Measure = kind(*parts)
-            kernel: Kernel = Gaussian(lengthscale)
-            if isinstance(self.kern, _MATERNS):
-                kernel = Matern(self.kern.nu, lengthscale)
+            kernel: Kernel = Gaussian(lengthscale) if nu is None else Matern(nu, lengthscale)
             problem = Problem(kernel, measure, self.input_dim)
             self._last = key, problem
         return problem  # type: ignore[no-any-return]
@@ -95,3 +109,7 @@ class QuadratureKernel(_Base):
         problem = self._problem()
         gradient = problem.z_and_gradient(checks.points("x2", x2, problem.dim))[1]
         return self.variance * problem.mass * gradient.T
+
+
+class _RBFGaussian(QuadratureKernel, _Warpable):
+    """``WSABIL`` and ``BoundedBayesianQuadrature`` ask for Emukit's own class for this pair."""

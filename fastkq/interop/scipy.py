@@ -21,18 +21,40 @@ class EnergyEngine(stats.qmc.QMCEngine):
     Each ``random(n)`` is a whole new set, not the continuation of the last. By default it is a
     lattice, shifted at random and folded, so that every point is uniform, as SciPy's tools assume.
     ``shift=False`` gives the sets of `fastkq.points`. They are better spaced and more accurate, but
-    all seeds share their bias, which a standard error cannot show. ``seed`` is SciPy's older name
-    for ``rng``.
+    all seeds share their bias, which a standard error cannot show. SciPy's tools rebuild an engine
+    with the keywords ``seed`` for ``rng``, ``scramble`` for ``shift``, and ``optimization=None``.
     """
 
-    def __init__(self, d: int, *, rng: Any = None, shift: bool = True, seed: Any = None) -> None:
+    def __init__(
+        self,
+        d: int,
+        *,
+        rng: Any = None,
+        shift: bool = True,
+        seed: Any = None,
+        scramble: bool | None = None,
+        optimization: None = None,
+    ) -> None:
         if rng is not None and seed is not None:
             raise ValueError(f"rng={rng} and seed={seed} name the same thing; give only rng")
+        self._shift = checks.flag("shift", shift)
+        if scramble is not None:
+            if checks.flag("scramble", scramble) and not shift:
+                raise ValueError("scramble=True and shift=False contradict; give only shift")
+            self._shift = bool(scramble)
+        if optimization is not None:
+            raise ValueError(
+                f"optimization must be None, as the sets have their own; got {optimization!r}"
+            )
         dim = checks.integer("d", d, most=checks.MAX_DIM)
         super().__init__(d=dim, rng=checks.generator(seed if rng is None else rng))
-        self._shift = checks.flag("shift", shift)
         # qmc_quad rebuilds the engine for each estimate from these and a new seed.
         self._init_quad = {"d": dim, "shift": self._shift}
+
+    @property
+    def scramble(self) -> bool:
+        """Whether the sets are shifted."""
+        return self._shift
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Array:
         return replicate(checks.integer("n", n, least=0), self.d, self.rng, self._shift)

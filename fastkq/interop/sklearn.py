@@ -1,36 +1,79 @@
-"""scikit-learn: its kernels as ours. Needs ``fastkq[sklearn]``.
+"""scikit-learn: its kernels as ours, and ours as its. Needs ``fastkq[sklearn]``.
 
-The other way needs no adapter: a `Gaussian` or a `Matern` is itself a kernel callable.
+``SVR`` and the like need no adapter: a `Gaussian` or a `Matern` is itself a kernel callable.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from fastkq._support import checks
 from fastkq._support.optional import require
-from fastkq.kernels import Gaussian, Kernel, Matern
+from fastkq.kernels import Gaussian, Kernel, Matern, checked_kernel
 
-__all__ = ["to_kernel"]
+__all__ = ["from_kernel", "to_kernel"]
+
+
+def from_kernel(kernel: Kernel, length_scale_bounds: Any = (1e-5, 1e5)) -> Any:
+    """The kernel for ``GaussianProcessRegressor`` and its kin, which fit its lengthscale.
+
+    ``length_scale_bounds`` is as for scikit-learn's ``RBF``: a pair, or "fixed".
+    """
+    from fastkq.interop._process_kernel import ProcessKernel
+
+    lengthscale = np.array(checked_kernel(kernel).lengthscale).tolist()
+    return ProcessKernel(kernel, lengthscale, length_scale_bounds)
+
+
+def _unscaled(kernel: Any, theirs: Any) -> Any:
+    """The kernel without constant factors."""
+    if isinstance(kernel, theirs.Product):
+        factors = _unscaled(kernel.k1, theirs), _unscaled(kernel.k2, theirs)
+        for constant, other in (factors, factors[::-1]):
+            if isinstance(constant, theirs.ConstantKernel):
+                return other
+    return kernel
+
+
+def _parts(kernel: Any, path: str) -> Iterator[tuple[str, Any]]:
+    """The leaves of sums, products and powers, each with the expression that reaches it."""
+    names = [name for name in ("k1", "k2", "kernel") if hasattr(kernel, name)]
+    if not names:
+        yield path, kernel
+    for name in names:
+        yield from _parts(getattr(kernel, name), f"{path}.{name}")
 
 
 def to_kernel(kernel: Any, dim: int | None = None) -> Kernel:
     """Convert ``RBF``, or in one dimension ``Matern``, from ``sklearn.gaussian_process.kernels``.
 
-    A ``Matern`` with one lengthscale for all axes needs ``dim=1``.
+    A ``Matern`` with one lengthscale for all axes needs ``dim=1``. A constant factor c is dropped:
+    it changes no node or weight, and would multiply ``wce`` by √c. The kernels of `from_kernel`
+    convert back, with their fitted lengthscales.
     """
+    from fastkq.interop._process_kernel import ProcessKernel
+
     theirs = require("sklearn.gaussian_process.kernels", "sklearn")
-    if not isinstance(kernel, theirs.RBF):
+    given, kernel = kernel, _unscaled(kernel, theirs)
+    known = (theirs.RBF, ProcessKernel)
+    if not isinstance(kernel, known):
+        parts = [
+            f"{at}, {part!r}" for at, part in _parts(given, "kernel") if isinstance(part, known)
+        ]
+        remedy = f"Pass the part that you need: {'; or '.join(parts)}"
         raise ValueError(
-            f"kernel must be scikit-learn's RBF or Matern; got {kernel!r}. Of a sum or a product, "
-            "pass the part that you need, such as kernel.k2"
+            f"kernel must be scikit-learn's RBF or Matern, or a multiple of one; got {given!r}. "
+            + (remedy if parts else "Build a fastkq.Gaussian or fastkq.Matern in its place")
         )
     lengthscale = np.squeeze(kernel.length_scale)  # it takes a list of one for a number too
-    if dim is not None and lengthscale.size not in (1, checks.dimension(dim)):
+    if dim is not None and lengthscale.size not in (1, checks.integer("dim", dim)):
         raise ValueError(
             f"dim is {dim}, but the kernel has {lengthscale.size} lengthscales; make them agree"
         )
+    if isinstance(kernel, ProcessKernel):
+        return kernel.current()
     if not isinstance(kernel, theirs.Matern) or kernel.nu == math.inf:
         return Gaussian(lengthscale)
     if dim != 1:

@@ -61,9 +61,10 @@ class Kernel(Value, ABC):
 
         These are the two ways in which scikit-learn calls a kernel.
         """
-        if y is not None and np.ndim(x) == np.ndim(y) == 1:
-            rows = np.asarray(x)[None], np.asarray(y)[None]
-            return float(kernel_matrix(self.potential, *rows)[0, 0])
+        if y is not None:
+            x, y = checks.array("x", x), checks.array("y", y)
+            if x.ndim == y.ndim == 1:
+                return float(kernel_matrix(self.potential, x[None], y[None])[0, 0])
         return kernel_matrix(self.potential, x, y)
 
 

@@ -35,10 +35,7 @@ class Matern(Kernel):
         self._set(nu=nu, lengthscale=checks.lengths("lengthscale", lengthscale))
 
     def potential(self, dim: int) -> Potential:
-        lengthscale = self.lengthscales(dim)
-        # Past this the polynomial factors can outweigh an exponential that has underflowed.
-        checks.integer("the dimension of a Matern kernel", dim, most=checks.MAX_DIM)
-        return Potential("matern", self.nu, lengthscale)
+        return Potential("matern", self.nu, self.lengthscales(dim))
 
     def decay_rate(self, u: Array) -> Array:
         c, p = np.sqrt(2 * self.nu), np.polynomial.Polynomial(MATERN_POLYNOMIALS[int(self.nu)])

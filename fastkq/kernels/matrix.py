@@ -19,8 +19,7 @@ def kernel_matrix(
     backend: Backend = "numba",
 ) -> Array:
     """``potential_in`` gives the kernel for a dimension. The rest is as in `ops.gram`."""
-    x = checks.points("x", x)
-    y = x if y is None else checks.points("y", y, x.shape[1])
+    x, y = checks.point_sets(x, y)
     loops, potential = _backend.loops(backend), potential_in(x.shape[1])
     shape = (len(x), len(y))
     if out is not None:
@@ -34,7 +33,7 @@ def kernel_matrix(
             )
         if np.may_share_memory(out, x) or np.may_share_memory(out, y):
             raise ValueError("out overlaps x or y; give it memory of its own")
-        if out.flags.carray:
+        if out.flags.carray and out.size:
             loops.gram(potential, x, y, np.asarray(out))
             return out
     limits.need_memory(
@@ -43,7 +42,8 @@ def kernel_matrix(
         "ops.kernel_matvec multiplies by it without forming it",
     )
     matrix = np.empty(shape)
-    loops.gram(potential, x, y, matrix)
+    if matrix.size:
+        loops.gram(potential, x, y, matrix)
     if out is None:
         return matrix
     out[...] = matrix

@@ -11,12 +11,13 @@ import pytest
 import qmcpy
 from emukit.model_wrappers import gpy_quadrature_wrappers as wrappers
 from emukit.quadrature import kernels as emukit_kernels
-from emukit.quadrature.loop import VanillaBayesianQuadratureLoop
+from emukit.quadrature.loop import VanillaBayesianQuadratureLoop, WSABILLoop
 from emukit.quadrature.measures import GaussianMeasure, LebesgueMeasure
-from emukit.quadrature.methods import VanillaBayesianQuadrature
+from emukit.quadrature.methods import WSABIL, BoundedBayesianQuadrature, VanillaBayesianQuadrature
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.integrate import qmc_quad
+from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sklearn_kernels
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.svm import SVR
@@ -27,7 +28,7 @@ from fastkq.interop.chaospy import to_quadrature
 from fastkq.interop.emukit import QuadratureKernel
 from fastkq.interop.qmcpy import EnergyPoints
 from fastkq.interop.scipy import EnergyEngine, to_measure
-from fastkq.interop.sklearn import to_kernel
+from fastkq.interop.sklearn import from_kernel, to_kernel
 
 X, Y = np.random.default_rng(0).random((2, 12, 2))
 
@@ -49,6 +50,26 @@ def test_the_engine_is_a_qmc_engine():
     assert_array_equal(engine.reset().fast_forward(100).random(100), second)
     assert_allclose(stats.qmc.scale(first, [0, 2], [1, 6]).mean(axis=0), [0.5, 4])
     assert engine.random(0).shape == (0, 2)
+
+
+@pytest.mark.skipif(not hasattr(stats.Normal, "_qmc_uniform"), reason="SciPy is too old for it")
+def test_a_distribution_samples_from_the_engine():
+    assert stats.Normal().sample(2, rng=EnergyEngine(1)).shape == (2,)
+    x = stats.Normal().sample((500, 2), rng=EnergyEngine(1, rng=0))
+    assert stats.kstest(x[:, 1], "norm").statistic <= 2 / 500
+    assert abs(np.corrcoef(x.T)[0, 1]) < 0.15
+    middles = stats.Uniform(a=0, b=1).sample(1, rng=EnergyEngine(1, shift=False))
+    assert middles == pytest.approx([0.5])
+
+
+def test_a_legacy_random_state_seeds_the_engine_and_a_rule():
+    for make in (
+        lambda seed: EnergyEngine(2, seed=seed).random(8),
+        lambda seed: kq.quadrature(9, 5, rng=seed).nodes,
+    ):
+        first, again, other = (make(np.random.RandomState(seed)) for seed in (0, 0, 1))
+        assert_array_equal(first, again)
+        assert not np.array_equal(first, other)
 
 
 def test_shifted_points_are_unbiased_where_plain_ones_are_not():
@@ -171,6 +192,52 @@ def test_emukit_loop_follows_fitted_hyperparameters():
     assert method.integrate()[0] == pytest.approx((2 * math.cos(3) - math.cos(6) - 1) / 9, abs=0.02)
 
 
+def peak(x):
+    return np.exp(-(x**2).sum(axis=1, keepdims=True))
+
+
+@pytest.mark.parametrize(
+    "method", [WSABIL, lambda *parts: BoundedBayesianQuadrature(*parts, upper_bound=2)]
+)
+def test_emukits_warped_models(method):
+    results = []
+    for kind in (QuadratureKernel, emukit_kernels.QuadratureRBFGaussianMeasure):
+        model = GPy.models.GPRegression(X, peak(X), GPy.kern.RBF(2, lengthscale=0.4))
+        kernel = kind.from_measure_params(wrappers.RBFGPy(model.kern), np.zeros(2), 0.5)
+        assert type(pickle.loads(pickle.dumps(kernel))) is type(kernel)
+        warped = method(wrappers.BaseGaussianProcessGPy(kernel, model), X, peak(X))
+        results.append([warped.integrate()[0], *np.ravel(warped.get_prediction_gradients(Y))])
+        if isinstance(warped, WSABIL):
+            WSABILLoop(warped).run_loop(peak, 2)
+            assert len(warped.X) == len(X) + 2
+    assert_allclose(*results, rtol=1e-8)
+
+
+def test_emukit_kernel_follows_a_change_of_measure():
+    kern, bounds = wrappers.RBFGPy(GPy.kern.RBF(2)), [(0, 1), (-1, 2)]
+    kernel = QuadratureKernel.from_integral_bounds(kern, bounds)
+    theirs = emukit_kernels.QuadratureRBFLebesgueMeasure.from_integral_bounds(kern, bounds)
+    assert kernel.qKq() == pytest.approx(theirs.qKq(), rel=1e-12)
+    kernel.measure = LebesgueMeasure.from_bounds(bounds, normalized=True)
+    assert kernel.qKq() == pytest.approx(theirs.qKq() / 9, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["RBF", "ProductMatern52"])
+@pytest.mark.parametrize(
+    "measure", [GaussianMeasure(np.zeros(2), 1.0), LebesgueMeasure.from_bounds([(0, 1)] * 2)]
+)
+@pytest.mark.parametrize("lengthscale", [1e-308, 1e300])
+def test_emukit_kernel_at_a_lengthscale_that_ran_off(name, measure, lengthscale):
+    with np.errstate(all="ignore"):  # GPy's own transform overflows
+        kern = wrappers.RBFGPy(GPy.kern.RBF(2, lengthscale=lengthscale))
+        if name != "RBF":
+            kern = wrappers.ProductMatern52GPy(lengthscales=np.full(2, lengthscale))
+    kernel, limit = QuadratureKernel(kern, measure), float(lengthscale > 1)
+    assert_allclose(kernel.K(X, X), np.maximum(np.eye(len(X)), limit), atol=1e-14)
+    assert_allclose([kernel.qKq(), *kernel.qK(X)[0]], limit, atol=1e-14)
+    assert_allclose([*kernel.dK_dx1(X, X).ravel(), *kernel.dqK_dx(X).ravel()], 0, atol=1e-14)
+
+
 def test_sklearn_kernels():
     for theirs in (
         sklearn_kernels.RBF(0.3),
@@ -187,8 +254,38 @@ def test_sklearn_kernels():
     for dim in (None, 2):
         with pytest.raises(ValueError, match="Euclidean"):
             to_kernel(sklearn_kernels.Matern(), dim)
-    with pytest.raises(ValueError, match="RBF or Matern"):
-        to_kernel(2 * sklearn_kernels.RBF())
+
+
+def test_sklearn_kernels_of_several_parts():
+    rbf, white = sklearn_kernels.RBF(0.3), sklearn_kernels.WhiteKernel()
+    assert to_kernel(2 * rbf) == to_kernel(rbf * 2) == to_kernel(3 * (rbf * 2)) == kq.Gaussian(0.3)
+    for kernel, path in ((2 * rbf + white, "k1.k2"), (white + rbf, "k2"), (rbf**2, "kernel")):
+        with pytest.raises(ValueError, match=rf"need: kernel.{path}, RBF\([^;]*$"):
+            to_kernel(kernel)
+    with pytest.raises(ValueError, match="Build a fastkq"):
+        to_kernel(2 * white)
+
+
+@pytest.mark.parametrize("lengthscale", [0.5, [0.5, 2]])
+def test_a_gaussian_process_fits_our_kernel_as_it_does_its_own(lengthscale):
+    ours, theirs = (
+        GaussianProcessRegressor(1.0 * kernel, alpha=1e-4).fit(X, np.sin(4 * X).sum(axis=1))
+        for kernel in (from_kernel(kq.Gaussian(lengthscale)), sklearn_kernels.RBF(lengthscale))
+    )
+    copy = pickle.loads(pickle.dumps(ours))
+    assert_allclose(*(m.predict(Y, return_std=True) for m in (copy, theirs)), rtol=1e-5)
+    assert_allclose(to_kernel(ours.kernel_).lengthscale, theirs.kernel_.k2.length_scale, rtol=1e-5)
+
+
+@pytest.mark.parametrize("ours", [kq.Matern(0.5, 0.4), kq.Matern(2.5, [0.4, 1])])
+def test_the_gradient_in_the_log_lengthscales(ours):
+    kernel = from_kernel(ours)
+    matrix, gradient = kernel(X, eval_gradient=True)
+    assert_array_equal(matrix, ours(X))
+    for k, step in enumerate(1e-6 * np.eye(kernel.n_dims)):
+        above, below = (kernel.clone_with_theta(kernel.theta + h)(X) for h in (step, -step))
+        assert_allclose(gradient[:, :, k], (above - below) / 2e-6, atol=1e-8)
+    assert from_kernel(ours, "fixed")(X, eval_gradient=True)[1].shape == (12, 12, 0)
 
 
 @pytest.mark.parametrize("estimator", [SVR, KernelRidge])
