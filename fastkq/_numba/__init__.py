@@ -8,7 +8,7 @@ from fastkq._numba.mesh import advance, gather, level, spread
 from fastkq._numba.neighbours import holes, overlaps
 from fastkq._numba.pairs import cross_sums, gram, pair_energy, pair_gradient, self_sums
 from fastkq._numba.products import product_jacobian, product_sums, wave_tables
-from fastkq._numba.series import orthonormal, series_gram, series_sums
+from fastkq._numba.series import orthonormal, series_gram, series_responses, series_sums
 from fastkq._numba.sweep import sweeps
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "residual_rows",
     "self_sums",
     "series_gram",
+    "series_responses",
     "series_sums",
     "spread",
     "sweeps",

@@ -7,7 +7,7 @@ from fastkq._numpy.mesh import advance, gather, level, spread
 from fastkq._numpy.neighbours import holes, overlaps
 from fastkq._numpy.pairs import cross_sums, gram, pair_energy, pair_gradient, self_sums
 from fastkq._numpy.products import product_jacobian, product_sums, wave_tables
-from fastkq._numpy.series import orthonormal, series_gram, series_sums
+from fastkq._numpy.series import orthonormal, series_gram, series_responses, series_sums
 from fastkq._numpy.sweep import sweeps
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "residual_rows",
     "self_sums",
     "series_gram",
+    "series_responses",
     "series_sums",
     "spread",
     "sweeps",

@@ -64,3 +64,21 @@ def series_sums(
         others = np.array([np.delete(1 + terms, k, axis=0).prod(axis=0) for k in range(len(gap))])
         gradients[:, rows] = (own * others - 4 * strength * overlap * gap * level_slopes) @ weights
     return sums, gradients
+
+
+def series_responses(
+    x: SeriesPoints, rough: Array, matrix: Array, vector: Array
+) -> tuple[Array, Array]:
+    """Σ_ij matrix_ij D_ij and D @ vector, for D the kernel's derivative in each axis's terms."""
+    dim, degree, n = x.features.shape
+    traces, products = np.zeros((dim, degree + 2)), np.empty((n, dim, degree + 2))
+    for rows in _strips(x, x):
+        factors, gap, _ = _terms(_some(x, rows), x, rough)
+        q = np.abs(gap) * (1 - np.abs(gap))
+        for k in range(dim):
+            smooth = x.features[k, :, rows, None] * x.features[k, :, None, :]
+            terms = np.array([*smooth, 1 - 6 * q[k], 1 - 30 * q[k] ** 2])
+            derivatives = terms * np.delete(1 + factors, k, axis=0).prod(axis=0)
+            traces[k] += (derivatives * matrix[rows]).sum(axis=(1, 2))
+            products[rows, k] = (derivatives @ vector).T
+    return traces, products

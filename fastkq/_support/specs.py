@@ -91,7 +91,7 @@ class Lines(NamedTuple):
 Mean: TypeAlias = GaussianBox | MaternBox | GaussianNormal | MaternNormal | Samples | Lines
 
 
-SERIES_DEGREE = 6  # features of each axis; the loops are unrolled over them
+SERIES_DEGREE = 6  # features of each axis in the default kernel; the loops are unrolled for it
 
 
 class SeriesPoints(NamedTuple):
@@ -102,7 +102,7 @@ class SeriesPoints(NamedTuple):
 
     Attributes
     ----------
-    features : f, shape (dim, SERIES_DEGREE, n).
+    features : f, shape (dim, degree, n).
     levels : u, in [0, 1], shape (dim, n).
     """
 
