@@ -94,6 +94,11 @@ def series_seconds(n: int) -> float:
     return float(min(max(min(n**0.5 / 8, 2), n / 512), 6))
 
 
+def fit_seconds(n: int, dim: int, degree: int) -> float:
+    """Fitting a kernel to n values: some fifteen steps, of pair sums and of a matrix inverse."""
+    return 15 * (1e-3 + n * n * (2e-8 + 5e-10 * dim * (degree + 2)) + 4e-11 * n**3)
+
+
 def search_seconds(n: int) -> float:
     """What ``method="auto"`` spends on each of its searches.
 

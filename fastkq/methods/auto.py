@@ -1,13 +1,13 @@
 """``method="auto"``: the best of the rules that a few seconds can buy.
 
-If the kernel is left to fastkq, `fastkq.methods.series` places the nodes. The exceptions are a box
-of up to three dimensions and a measure that it cannot serve. Those take the plan below with the
-default Gaussian kernel, and `fastkq.methods.balance` then finishes the rule.
+If the kernel is left to fastkq, `fastkq.methods.series` places the nodes. The exceptions are a new
+rule in a box of up to three dimensions, and a measure that it cannot serve. Those take the plan
+below with the default Gaussian kernel, and `fastkq.methods.balance` then finishes the rule.
 
 For a given kernel, the first of these that applies decides, with no search:
 
-1. Equal weights are wanted: `Relax`.
-2. There is a start: `Refine` improves one of n nodes, and `SBQ` extends a shorter one.
+1. There is a start of fewer than n nodes: `SBQ` extends it, or `Herding` for equal weights.
+2. Equal weights are wanted: `Relax`. Otherwise, if there is a start: `Refine`.
 3. The measure is discrete, and n nodes can hold it: the measure itself.
 4. The problem is a product over axes, and a tensor Gauss rule is at the rounding floor: that rule.
 
@@ -31,6 +31,7 @@ from fastkq._support.specs import Array
 from fastkq.methods import series
 from fastkq.methods.balance import balanced, balanced_extension, kept_inside
 from fastkq.methods.base import Method, Outcome, Request
+from fastkq.methods.herding import Herding
 from fastkq.methods.refine import Refine, candidate
 from fastkq.methods.refine.candidate import AT_FLOOR, Candidate
 from fastkq.methods.refine.fitting import ENOUGH_EXPLAINED
@@ -63,20 +64,22 @@ class Auto(Method):
     def _run(self, request: Request) -> Outcome:
         if not self.kernel_is_free:
             return self._for_the_kernel(request)
-        if series.serves(request.problem):
+        if series.serves(request.problem, request.extends):
             whole = None if self.equal_weights or request.start is not None else _all_atoms(request)
             return whole or series.place(request, self.equal_weights)
         outcome = self._for_the_kernel(kept_inside(request))
-        if outcome.report.method == "sbq":
-            return balanced_extension(request, outcome)
+        if request.extends:
+            return outcome if self.equal_weights else balanced_extension(request, outcome)
         return balanced(request, outcome)
 
     def _for_the_kernel(self, request: Request) -> Outcome:
         problem, n, _, start, _ = request
+        if request.extends:
+            return (Herding() if self.equal_weights else SBQ())._run(request)
         if self.equal_weights:
             return relax.place(request, relax.is_affordable(problem, n))
         if start is not None:
-            return (Refine() if len(start) == n else SBQ())._run(request)
+            return Refine()._run(request)
         if (whole := _all_atoms(request)) is not None:
             return whole
         separation = problem.standard.separation()

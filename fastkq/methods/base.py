@@ -19,6 +19,10 @@ class Request(NamedTuple):
     start: Array | None = None
     start_weights: Array | None = None
 
+    @property
+    def extends(self) -> bool:
+        return self.start is not None and len(self.start) < self.n
+
     def reduced(self) -> "Request":
         """The same request for ``problem.reduced()``."""
         start = None if self.start is None else self.start[:, self.problem.varying]

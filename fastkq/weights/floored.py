@@ -44,10 +44,13 @@ class FlooredSolver:
     def __init__(self) -> None:
         self._excess = np.zeros(0)
 
-    def solve(self, matrix: Array, z: Array, floor: float) -> Array:
+    def solve(self, matrix: Array, z: Array, floor: float | None) -> Array:
         """Minimise wᵀ matrix w - 2wᵀz. The matrix is positive definite, and is overwritten."""
-        n, total = len(z), 1 - len(z) * floor
+        n = len(z)
         matrix.flat[:: n + 1] += _JITTER * matrix.diagonal().max()
+        if floor is None:
+            return _unconstrained(matrix, z, np.arange(n), 1.0)[0]
+        total = 1 - n * floor
         pull = z - floor * matrix.sum(axis=1)
         v = self._excess if len(self._excess) == n else np.full(n, total / n)
         free = v > 0

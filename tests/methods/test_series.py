@@ -261,11 +261,20 @@ def test_a_start_is_kept_or_improved(measure):
 @pytest.mark.parametrize(("dim", "n", "weights"), [(1, 4, None), (2, 20, None), (3, 30, "equal")])
 def test_extending_a_small_box(dim, n, weights):
     first = kq.quadrature(n, dim, weights=weights, rng=0)
-    more = kq.quadrature(2 * n, start=first)
+    more = kq.quadrature(2 * n, start=first, rng=0)
     assert_sound(more, 2 * n)
     assert_array_equal(more.nodes[:n], first.nodes)
     assert_moments(more, 0.5, np.sqrt(1 / 12))
-    assert more.wce < 1.05 * first.wce
+    assert more.weights[n:].sum() > 1 / 4
+    # The yardstick's error may rise: the start was placed for that very kernel. Peaks gain.
+    centres = np.random.default_rng(0).random((50, dim))
+    truth = np.prod((np.arctan(6 * centres) + np.arctan(6 - 6 * centres)) / 6, axis=1)
+
+    def peaks(x):
+        return 1 / np.prod(1 + 36 * (x[:, None] - centres) ** 2, axis=2)
+
+    before, after = (np.linalg.norm(rule.integrate(peaks) - truth) for rule in (first, more))
+    assert after < before / 1.5
 
 
 def test_a_start_on_the_walls_is_kept():

@@ -61,7 +61,7 @@ def energy_and_points(measure, spectrum, spacing=0.0):
     rng = np.random.default_rng(1)
     space = Space(Problem(None, measure, None), 12, rng)
     points = space.axes.at_scores(0.8 * rng.normal(size=(measure.dim, 12)))
-    return Energy(space.axes, spectrum, space.sample, spacing), points
+    return Energy(space.axes, spectrum.on(space.axes), space.sample, spacing), points
 
 
 @pytest.mark.parametrize("name", MEASURES)

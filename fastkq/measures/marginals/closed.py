@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from fastkq._support.specs import Array
-from fastkq.measures.marginals.base import MARGINALS, Marginal
+from fastkq.measures.marginals.base import LAST_SCORE, MARGINALS, Marginal
 
 
 @MARGINALS.add
@@ -31,6 +31,13 @@ class Interval(Marginal):
     def quantile(self, scores: Array) -> Array:
         inset = (self.upper - self.lower) * scipy.special.ndtr(-np.abs(scores))
         return np.asarray(np.where(scores < 0, self.lower + inset, self.upper - inset))
+
+    def score(self, x: Array) -> Array:
+        below, above = x - self.lower, self.upper - x
+        tail = np.maximum(np.minimum(below, above), 0) / (self.upper - self.lower)
+        return np.asarray(
+            np.copysign(np.minimum(-scipy.special.ndtri(tail), LAST_SCORE), below - above)
+        )
 
     @cached_property
     def moments(self) -> tuple[float, float]:
@@ -56,6 +63,9 @@ class Bell(Marginal):
 
     def quantile(self, scores: Array) -> Array:
         return self.mean + self.std * scores
+
+    def score(self, x: Array) -> Array:
+        return np.clip((x - self.mean) / self.std, -LAST_SCORE, LAST_SCORE)
 
     @cached_property
     def moments(self) -> tuple[float, float]:

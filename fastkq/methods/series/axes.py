@@ -59,7 +59,12 @@ class Axis:
     """A marginal, its coordinate as a table, and the recurrence of its polynomials."""
 
     def __init__(
-        self, marginal: Marginal, coordinate: Coordinate, x: Array, weights: Array
+        self,
+        marginal: Marginal,
+        coordinate: Coordinate,
+        x: Array,
+        weights: Array,
+        degree: int = MOST_DEGREE,
     ) -> None:
         """The polynomials are orthonormal under the rule (x, weights)."""
         self.marginal, self.coordinate = marginal, coordinate
@@ -70,7 +75,7 @@ class Axis:
             t = marginal.score(x)
         else:
             t, weights = Bell(0.0, 1.0).rule()
-        self.recurrence = lines.recurrence(t, weights, MOST_DEGREE)
+        self.recurrence = lines.recurrence(t, weights, degree)
         scores = np.linspace(-_TABLE_SCORE, _TABLE_SCORE, _CELLS + 1)
         knots = coordinate.of(marginal.quantile(scores), scores)
         self.is_bounded = bool(np.abs(knots).max() < _BOUNDED_COORDINATE)
@@ -117,6 +122,15 @@ class Axes:
         for k, row in enumerate(values):
             self._pin(points, k, row)
         return points
+
+    def pinned_at_scores(self, scores: Array) -> Points:
+        """Pinned points, which unlike free ones may lie beyond the reach."""
+        values = np.array(
+            [axis.marginal.quantile(s) for axis, s in zip(self.each, scores, strict=True)]
+        )
+        coordinates = [axis.coordinate.of(values[k], scores[k]) for k, axis in enumerate(self.each)]
+        points = Points(scores.copy(), np.zeros(scores.shape, bool), values, np.array(coordinates))
+        return self.with_discrete_values(points, values)
 
     def with_discrete_values(self, points: Points, values: Array) -> Points:
         """The points with these values on the discrete axes."""

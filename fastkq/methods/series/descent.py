@@ -57,7 +57,7 @@ def descend(energy: Energy, points: Points, weights: Array | None, iterations: i
             done, w = len(history), best[0].weights
             stage = iterations if weights is not None else _LATER_STAGES if done else _FIRST_STAGE
             stage = min(stage, iterations - done)
-            by_node = (len(w) * w + _LIGHTEST) ** -(_WEIGHT_POWER if done else 0)
+            by_node = (len(w) * np.abs(w) + _LIGHTEST) ** -(_WEIGHT_POWER if done else 0)
             scale = np.broadcast_to(by_node, free.shape)[free]
             ratio = np.clip(best[1].scores[free] / reach, -1 + 1e-9, 1 - 1e-9)
             scipy.optimize.minimize(

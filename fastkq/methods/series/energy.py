@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from fastkq._support.specs import SERIES_DEGREE, Array, SeriesPoints
+from fastkq._support.specs import Array, SeriesPoints
 from fastkq.methods.series.axes import Axes, Points
 from fastkq.methods.series.samples import Sample
-from fastkq.methods.series.spectrum import Spectrum
+from fastkq.methods.series.spectrum import Variances
 from fastkq.weights.floored import FlooredSolver
 
 LEAST_WEIGHT = 1e-2  # of an equal share: every evaluation has to count for something
@@ -29,23 +29,29 @@ class Evaluation(NamedTuple):
 
 
 class Energy:
-    """``spacing`` is the distance in levels under which points repel each other."""
+    """``spacing`` is the distance in levels under which points repel each other.
+
+    Attributes
+    ----------
+    has_floor : whether solved weights are at least LEAST_WEIGHT / n.
+    """
+
+    has_floor = True
 
     def __init__(
-        self, axes: Axes, spectrum: Spectrum, sample: Sample | None = None, spacing: float = 0.0
+        self, axes: Axes, variances: Variances, sample: Sample | None = None, spacing: float = 0.0
     ) -> None:
-        self.axes, self._spectrum, self._sample = axes, spectrum, sample
-        self._product = spectrum.product_variances(axes)
-        self._main = spectrum.main_variances(axes)
-        self.rough = spectrum.rough(axes)
-        self._crowding = (spacing**2, spacing and _CROWDING * spectrum.theta(axes) / spacing**4)
-        self._noise = spectrum.noise * spectrum.interaction
+        self.axes, self._sample = axes, sample
+        self._product, self._main, self.rough, self._noise, self._interaction = variances
+        self._degree, self._main_degree = self._product.shape[1], self._main.shape[1]
+        theta = self._interaction / axes.dim
+        self._crowding = (spacing**2, spacing and _CROWDING * theta / spacing**4)
         self._solver = FlooredSolver()
         self.main_means = np.zeros(self._main.shape)
-        self._product_means = np.zeros((axes.dim, SERIES_DEGREE))
+        self._product_means = np.zeros((axes.dim, self._degree))
         self._k0 = 0.0
         if sample is not None:
-            self.main_means = sample.main_means(spectrum.main_degree)
+            self.main_means = sample.main_means(self._main_degree)
             self.sample_points = self.series_points(sample.points)
             self._product_means = self.sample_points.features @ sample.weights / self._product**0.5
             self.sample_z = self._against_sample(self.sample_points, self.sample_points, False)[0]
@@ -59,10 +65,12 @@ class Energy:
         return float(self._sample.weights @ z)
 
     def _scaled(self, table: Array, levels: Array) -> SeriesPoints:
-        return SeriesPoints(table[:, 1 : SERIES_DEGREE + 1] * self._product[:, None] ** 0.5, levels)
+        return SeriesPoints(
+            table[:, 1 : self._degree + 1] * self._product[..., None] ** 0.5, levels
+        )
 
     def series_points(self, points: Points) -> SeriesPoints:
-        values = self.axes.features(points, SERIES_DEGREE)[0]
+        values = self.axes.features(points, self._degree)[0]
         return self._scaled(values, scipy.special.ndtr(points.scores))
 
     def _against_sample(
@@ -76,22 +84,24 @@ class Energy:
         return z, gradient
 
     def _best_weights(self, x: SeriesPoints, values: Array, z: Array) -> Array:
-        """The least e² among weights of at least LEAST_WEIGHT / n that sum to 1."""
-        n, padding = len(z), ((0, 0), (0, self._main.shape[1] - SERIES_DEGREE))
-        change = self._main - np.pad(self._product[None], padding)
+        """The least e² among weights that sum to 1, and keep to any floor."""
+        n, padding = len(z), ((0, 0), (0, self._main.shape[1] - self._degree))
+        change = self._main - np.pad(self._product, padding)
         pull = self._main * self.main_means - np.pad(self._product * self._product_means, padding)
         features = values[:, 1:].reshape(-1, n)
         matrix = (features.T * change.ravel()) @ features
         matrix += self.axes.loops.series_gram(x, x, self.rough)
         matrix.flat[:: n + 1] += self._noise
-        return self._solver.solve(matrix, z + pull.ravel() @ features, LEAST_WEIGHT / n)
+        return self._solver.solve(
+            matrix, z + pull.ravel() @ features, LEAST_WEIGHT / n if self.has_floor else None
+        )
 
     def evaluate(self, points: Points, weights: Array | None, smooth: bool = False) -> Evaluation:
         """With these weights, or else the best. ``smooth`` counts the polynomials alone.
 
         The best weights are stationary, so the gradient is the same as if they were held.
         """
-        values, slopes = self.axes.features(points, self._spectrum.main_degree)
+        values, slopes = self.axes.features(points, self._main_degree)
         density = points.free * np.exp(-(points.scores**2) / 2) / math.sqrt(2 * math.pi)
         x = self._scaled(values, scipy.special.ndtr(points.scores))
         x_slopes = self._scaled(slopes, density)
@@ -104,10 +114,10 @@ class Energy:
             square += self._noise * np.sum((w - 1 / len(w)) ** 2)
         # Put the main effects' own variances in the place of the product's.
         means = values[:, 1:] @ w
-        misses, in_product = means - self.main_means, means[:, :SERIES_DEGREE] - self._product_means
+        misses, in_product = means - self.main_means, means[:, : self._degree] - self._product_means
         square += np.sum(self._main * misses**2) - np.sum(self._product * in_product**2)
         pull = self._main * misses
-        pull[:, :SERIES_DEGREE] -= self._product * in_product
+        pull[:, : self._degree] -= self._product * in_product
         gradient += (pull[:, None] @ slopes[:, 1:])[:, 0] - z_gradient
-        least = _ROUNDING * self._spectrum.interaction
+        least = _ROUNDING * self._interaction
         return Evaluation(max(float(square), least), 2 * w * gradient, w)

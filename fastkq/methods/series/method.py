@@ -1,4 +1,4 @@
-"""The default way to place nodes when no kernel is named, but for boxes of up to three dimensions.
+"""The default way to place nodes when no kernel is named, but for new rules in small boxes.
 
 1. Start from even points, or from herded samples, and settle the discrete axes.
 2. Descend on the series kernel's error, if O(n²) steps are affordable.
@@ -19,11 +19,16 @@ from fastkq.methods.base import Outcome, Request
 from fastkq.methods.relax import even, moments
 from fastkq.methods.relax.method import is_meshed
 from fastkq.methods.series import axis_moments, exactness, spacing, starts
-from fastkq.methods.series.axes import Points
+from fastkq.methods.series.axes import MOST_DEGREE, Points
 from fastkq.methods.series.descent import Descent, descend
 from fastkq.methods.series.energy import Energy
 from fastkq.methods.series.space import Space
-from fastkq.methods.series.spectrum import FEW_INPUTS, spectrum_for
+from fastkq.methods.series.spectrum import (
+    FEW_INPUTS,
+    Variances,
+    extending_a_small_box,
+    spectrum_for,
+)
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
@@ -38,13 +43,19 @@ _EXACT_SHARE_UNCHECKED = 0.1  # the same where no error is at hand to judge the 
 # Exactness may raise the polynomials' share of e² by a little, and the whole by more: the rest is
 # the allowance for kinks and noise, which is most of what a large rule leaves.
 _SMOOTH_RISE, _NEGLIGIBLE_RISE, _WHOLE_RISE = 1.05, 0.01, 4.0
+_DEGREE_IN_SMALL_BOXES = 44  # their rules are exact to high degrees, which an extension should keep
+# Keeping weights positive for a fitted kernel takes dozens of factorisations a step, so a larger
+# extension descends without a floor.
+_MOST_FLOORED = 256
 _MOVERS = 4096  # of very many nodes, the outermost and as many more make the rule exact
 
 
-def serves(problem: Problem) -> bool:
+def serves(problem: Problem, extends: bool) -> bool:
     """Whether it has what it needs of the measure, and is the better choice."""
     measure = problem.measure
-    return not is_meshed(problem) and (measure.factors() is not None or measure.atoms() is not None)
+    return (extends or not is_meshed(problem)) and (
+        measure.factors() is not None or measure.atoms() is not None
+    )
 
 
 class _Budget(NamedTuple):
@@ -65,19 +76,19 @@ def _budget(space: Space, n: int, equal: bool) -> _Budget:
 
 
 def place(request: Request, equal: bool) -> Outcome:
-    """A start of n nodes is improved. One of fewer is kept, unless the weights are ``equal``."""
+    """A start of n nodes is improved. One of fewer is kept."""
     problem, n, rng, start, _ = request
     limits.need_memory(
         costs.series_bytes(n, problem.dim),
         f"placing {n:,} nodes in {problem.dim}-D",
         "lower n, or draw scipy.stats.qmc.Sobol points in batches",
     )
-    space = Space(problem, n, rng)
+    space = Space(problem, n, rng, _DEGREE_IN_SMALL_BOXES if is_meshed(problem) else MOST_DEGREE)
     axes, budget = space.axes, _budget(space, n, equal)
     given = np.empty((0, problem.dim)) if start is None else start
-    if equal or len(given) == n:  # repeats would never part, so new nodes replace them
-        given = given[checks.distinct(given)[0]] if len(given) else given
-    kept = 0 if equal or start is None or len(start) == n else len(given)
+    kept = len(given) % n
+    if len(given) == n:  # repeats would never part, so new nodes replace them
+        given = given[checks.distinct(given)[0]]
 
     u, distance = None, 0.0
     if space.sample is None and len(given) < n:
@@ -87,7 +98,10 @@ def place(request: Request, equal: bool) -> Outcome:
     energy = None
     if budget.iterations:
         spectrum = spectrum_for(axes.dim, not budget.solved, of_samples=space.sample is not None)
-        energy = Energy(axes, spectrum, space.sample, _REPELLED * distance)
+        variances = spectrum.on(axes)
+        if budget.solved and is_meshed(problem):
+            variances = extending_a_small_box(axes.dim, n + (n - kept) * axes.dim)
+        energy = Energy(axes, variances, space.sample, _REPELLED * distance)
     points = _first_points(space, energy, u, given, kept, n, equal, rng)
 
     found = Descent(points, np.full(n, 1 / n), 0, "converged")
@@ -109,6 +123,29 @@ def place(request: Request, equal: bool) -> Outcome:
     if degree:
         message += f"; fitted to total degree {degree}"
     return Outcome(nodes, Report("series", found.status, found.iterations, message), weights)
+
+
+def extend(
+    request: Request, space: Space, variances: Variances, iterations: int, weighted: bool
+) -> tuple[Array, Descent]:
+    """The start and new nodes, which descend on the error for this kernel, with solved weights.
+
+    Those are sure to be positive only if ``weighted``.
+    """
+    _, n, rng, given, _ = request
+    assert given is not None
+    energy, u = Energy(space.axes, variances, space.sample), None
+    if space.sample is None:
+        budget = _Budget(iterations, True)
+        u = _cube_points(request._replace(n=n - len(given)), space.axes.dim, False, budget)[0]
+    points = _first_points(space, energy, u, given, len(given), n, False, rng)
+    energy.has_floor = n <= _MOST_FLOORED
+    found = descend(energy, points, None, iterations)
+    if weighted and not energy.has_floor:
+        energy.has_floor = True
+        found = found._replace(weights=energy.evaluate(found.points, None).weights)
+    new = request.problem.measure.nearest(space.nodes(found.points)[len(given) :])
+    return np.vstack([given, new]), found
 
 
 def _cube_points(request: Request, dim: int, spaced: bool, budget: _Budget) -> tuple[Array, float]:

@@ -5,32 +5,39 @@ import numpy as np
 from fastkq._support.specs import Array, Indices
 from fastkq.measures.marginals import Marginal
 from fastkq.methods.series import axis_moments, coordinates, exactness
-from fastkq.methods.series.axes import Axes, Axis, Points
+from fastkq.methods.series.axes import MOST_DEGREE, Axes, Axis, Points
 from fastkq.methods.series.samples import Sample
 from fastkq.problem import Problem
 
+_REFERENCE_DEGREE = 80
 
-def _axis(marginal: Marginal) -> Axis:
+
+def _axis(marginal: Marginal, degree: int) -> Axis:
     rule = marginal.rule()
-    return Axis(marginal, coordinates.choose(marginal, *rule, is_sample=False), *rule)
+    return Axis(marginal, coordinates.choose(marginal, *rule, is_sample=False), *rule, degree)
 
 
 class Space:
-    """The measure's independent factors, each in its unit shape, or else its samples' columns."""
+    """The measure's independent factors, each in its unit shape, or else its samples' columns.
 
-    def __init__(self, problem: Problem, n: int, rng: np.random.Generator) -> None:
+    For a measure that has neither, a fine rule stands in for samples.
+    """
+
+    def __init__(
+        self, problem: Problem, n: int, rng: np.random.Generator, degree: int = MOST_DEGREE
+    ) -> None:
+        """``degree`` is the highest that independent factors get polynomials for."""
         self._bounds, self._factors = problem.bounds, problem.measure.factors()
         self.sample: Sample | None = None
         if self._factors is None:
-            atoms = problem.measure.atoms()
-            assert atoms is not None
+            atoms = problem.measure.atoms() or problem.measure.reference_rule(_REFERENCE_DEGREE)
             self.sample = Sample(*atoms, n, problem.loops, rng)
             self.axes = self.sample.axes
             return
         units, origins, widths = zip(*(m.shape() for m in self._factors.marginals), strict=True)
         self._origin, self._width = np.array(origins), np.array(widths)
-        made = {unit: _axis(unit) for unit in dict.fromkeys(units)}
-        self.axes = Axes([made[unit] for unit in units], n, problem.loops)
+        made = {unit: _axis(unit, degree) for unit in dict.fromkeys(units)}
+        self.axes = Axes([made[unit] for unit in units], n, problem.loops, degree)
 
     def means(self, indices: Indices) -> Array:
         """Of the products of the axes' polynomials that ``indices`` (count, dim) names."""
@@ -48,15 +55,15 @@ class Space:
             x = (x - offset) / scale @ np.linalg.pinv(mixing / scale)
         return self.axes.at_values(((x - self._origin) / self._width).T)
 
-    def nodes(self, points: Points, weights: Array) -> Array:
-        """The points (n, dim) of the measure."""
+    def nodes(self, points: Points, weights: Array | None = None) -> Array:
+        """The points (n, dim) of the measure. Given their weights, it may mend their variances."""
         y = np.ascontiguousarray(self.axes.values(points).T)
         if self._factors is None:
             return y
         _, offset, mixing = self._factors
         y = self._origin + self._width * y
         if mixing is not None:
-            if points.free.all():
+            if weights is not None and points.free.all():
                 y = axis_moments.match_mixed_variances(y, weights, mixing)
             return np.asarray(offset + y @ mixing)
         # A quantile can round to an end of the support, where its inverse is infinite.

@@ -11,6 +11,7 @@ The figures were tuned on the twelve models of bench/models.py, where their opti
 those for few inputs on ridge functions of normal variables.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,16 @@ from fastkq.methods.series.axes import Axes
 _UNBOUNDED_POWER = 1.4
 
 
+class Variances(NamedTuple):
+    """A series kernel, term by term."""
+
+    product: Array  # θ λ_m, shape (dim, degree)
+    main: Array  # what takes their place in main effects, shape (dim, main degree)
+    rough: Array  # θ κ B as the loops take it
+    noise: float
+    interaction: float  # the sum of θ over the axes
+
+
 class Spectrum(NamedTuple):
     interaction: float  # θ × dim: about twice the variance of all pairs over that of main effects
     decay: float  # λ_{m+1} / λ_m, with λ_1 = 1
@@ -31,21 +42,18 @@ class Spectrum(NamedTuple):
     kink: float  # κ
     noise: float  # the variance of independent noise in a value, over θ × dim; it evens the weights
 
-    def theta(self, axes: Axes) -> float:
-        return self.interaction / axes.dim
-
-    def product_variances(self, axes: Axes) -> Array:
-        """θ λ_m, shape (SERIES_DEGREE,)."""
-        return self.theta(axes) * self.decay ** np.arange(SERIES_DEGREE, dtype=np.float64)
-
-    def main_variances(self, axes: Axes) -> Array:
-        """θ μ ρ^(m-1), shape (dim, main_degree)."""
+    def on(self, axes: Axes) -> Variances:
+        theta = self.interaction / axes.dim
+        product = theta * self.decay ** np.arange(SERIES_DEGREE, dtype=np.float64)
         decay = self.main_decay ** np.where(axes.is_bounded, 1, _UNBOUNDED_POWER)[:, None]
-        return np.asarray(self.theta(axes) * self.main * decay ** np.arange(self.main_degree))
-
-    def rough(self, axes: Axes) -> Array:
-        """θ κ B as the loops take it. It has mean 0 only on a continuous axis."""
-        return np.outer(~axes.is_discrete * self.theta(axes) * self.kink, [1.0, 0.0, 30.0])
+        return Variances(
+            np.tile(product, (axes.dim, 1)),
+            theta * self.main * decay ** np.arange(self.main_degree),
+            # B has mean 0 only on a continuous axis.
+            np.outer(~axes.is_discrete * theta * self.kink, [1.0, 0.0, 30.0]),
+            self.noise * self.interaction,
+            self.interaction,
+        )
 
 
 FREE_WEIGHTS = Spectrum(0.13, 0.15, 0.5, 0.32, 12, 1e-3, 2e-5)
@@ -59,9 +67,29 @@ FREE_WEIGHTS_OF_FEW_COLUMNS = FREE_WEIGHTS_OF_FEW_INPUTS._replace(kink=1e-2)
 EQUAL_WEIGHTS = Spectrum(0.25, 0.2, 0.02, 0.6, 20, 2e-2, 0.0)
 
 
+_LAST_RESOLVED = 1e-7
+_FASTEST_DECAY = 0.45  # over dim; for a smoother kernel, a few new nodes would only shadow the old
+_MOST_DEGREES = (44, 32, 20)  # in 1-D to 3-D, which bound the cost of a step
+
+
 def spectrum_for(dim: int, equal: bool, of_samples: bool) -> Spectrum:
     if equal:
         return EQUAL_WEIGHTS
     if dim > FEW_INPUTS:
         return FREE_WEIGHTS
     return FREE_WEIGHTS_OF_FEW_COLUMNS if of_samples else FREE_WEIGHTS_OF_FEW_INPUTS
+
+
+def extending_a_small_box(dim: int, unknowns: int) -> Variances:
+    """Interactions count as much as main effects, as they did for the start's Gaussian kernel.
+
+    A product of total degree m has variance ρ^m. ρ is such that this has fallen to _LAST_RESOLVED
+    at the degree whose products are as many as the unknowns.
+    """
+    resolved = max((math.factorial(dim) * unknowns) ** (1 / dim) - (dim + 1) / 2, 1.0)
+    degrees = np.arange(1, min(math.ceil(1.5 * resolved), _MOST_DEGREES[dim - 1]) + 1)
+    decay = max(_LAST_RESOLVED ** (1 / resolved), _FASTEST_DECAY / dim)
+    variances = np.tile(decay**degrees, (dim, 1))
+    rest = _LAST_RESOLVED / 100  # for kinks, and for noise
+    rough = np.tile([rest, 0.0, 30 * rest], (dim, 1))
+    return Variances(variances, variances, rough, rest, float(variances[:, 0].sum()))
