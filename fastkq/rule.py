@@ -10,8 +10,8 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq._support import checks, integrands
-from fastkq._support.executors import checked_executor
+from fastkq._support import checks
+from fastkq._support.integrands import Integrand
 from fastkq._support.specs import Array
 from fastkq._support.value import Value
 from fastkq.error import worst_case_error
@@ -89,7 +89,7 @@ class Rule(Value):
 
     def integrate(
         self,
-        f: Callable[[Array], Any],
+        f: Callable[[Array], Any] | ArrayLike,
         *,
         vectorized: bool = True,
         executor: Executor | None = None,
@@ -98,7 +98,8 @@ class Rule(Value):
 
         Parameters
         ----------
-        f : takes points (m, dim) and returns (m,) or (m, ...), real or complex.
+        f : takes points (m, dim) and returns (m,) or (m, ...), real or complex. Or the values
+            themselves, one row for each node.
         vectorized : if False, f takes one point (dim,) and returns a number or an array.
         executor : spreads the evaluations, one node to a task up to 1,024 nodes.
 
@@ -107,10 +108,14 @@ class Rule(Value):
         IntegrandError
             If f raises, or returns a wrong shape or a value that is not finite.
         """
-        if not callable(f):
-            raise checks.BadTypeError(f"f must be a function; got {checks.brief(f)}")
-        vectorized = checks.flag("vectorized", vectorized)
-        values = integrands.evaluate(f, self.nodes, vectorized, checked_executor(executor))
+        if callable(f):
+            values = Integrand.checked(f, vectorized, executor).values_at(self.nodes)
+        elif np.isscalar(f) or f is None:
+            raise checks.BadTypeError(
+                f"f must be a function, or its values at the nodes; got {checks.brief(f)}"
+            )
+        else:
+            values = checks.values("f", f, len(self.nodes))
         # Summing along the last axis is pairwise, and does not depend on BLAS threads.
         total = (np.ascontiguousarray(np.moveaxis(values, 0, -1)) * self.weights).sum(axis=-1)
         return total if total.ndim else total.item()

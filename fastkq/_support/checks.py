@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastkq._support.specs import Array, Indices
 
@@ -159,6 +160,35 @@ def vector(name: str, value: Any, n: int) -> Array:
     result = array(name, value, 1e150)
     if result.shape != (n,):
         raise ValueError(f"{name} must have shape ({n},), one per point; got {result.shape}")
+    return result
+
+
+def values(name: str, value: Any, n: int, allow_nan: bool = False) -> NDArray[Any]:
+    """An integrand's values, real or complex, of shape (n, ...), as a copy.
+
+    With ``allow_nan``, masked and missing entries become NaN.
+    """
+    try:
+        masked = np.ma.array(value) if has_mask(value) else np.ma.array(np.asarray(value))
+        raw, missing = np.array(masked.data), np.ma.getmaskarray(masked)
+        if raw.dtype == object:
+            missing = missing | np.vectorize(is_missing, otypes=[bool])(raw)
+            raw = np.array(np.where(missing, 0.0, raw).tolist())
+        if raw.dtype.kind not in "biufc":
+            raise TypeError
+    except (TypeError, ValueError):
+        raise BadTypeError(
+            f"{name} must be an array of numbers with a row for each node; got {brief(value)}"
+        ) from None
+    result = np.where(missing, np.nan, raw.astype(complex if raw.dtype.kind == "c" else float))
+    if result.shape[:1] != (n,) or not result.size:
+        raise ValueError(
+            f"{name} must have shape ({n},) or ({n}, ...), a row for each node; got {result.shape}"
+        )
+    if (bad := np.isinf(result) if allow_nan else ~np.isfinite(result)).any():
+        where = np.unravel_index(bad.argmax(), bad.shape)
+        remedy = "mark a failed run with NaN" if allow_nan else "fastkq.estimate leaves out NaN"
+        raise ValueError(f"{_entry(name, where)} is {result[where]}, which is not finite; {remedy}")
     return result
 
 

@@ -1,22 +1,28 @@
 """Evaluating an integrand at the nodes, without losing what has been computed."""
 
-import itertools
 import secrets
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastkq._support import checks
-from fastkq._support.executors import Failure, submit
+from fastkq._support.executors import Failure, checked_executor, submit
 from fastkq._support.specs import Array
 
 _MOST_TASKS = 1024
 # In a worker: the latest failures that it met, as the call's ticket and the task's number.
 _failures: deque[tuple[str, int]] = deque(maxlen=256)
+
+Advance = Callable[[int], object]  # is told how many more nodes are done
+
+
+def _unseen(count: int) -> None:
+    pass
 
 
 class IntegrandError(ValueError):
@@ -27,7 +33,10 @@ class IntegrandError(ValueError):
     index, node : the first node that failed.
     values : one row per node, NaN where there is no value.
     done : which rows of ``values`` were computed.
+    estimate : from `fastkq.integrate`, the `Estimate` with all evaluations so far; otherwise None.
     """
+
+    estimate: Any = None
 
     def __init__(
         self, message: str, index: int, node: Array, values: NDArray[Any], done: NDArray[np.bool_]
@@ -36,7 +45,7 @@ class IntegrandError(ValueError):
         self.index, self.node, self.values, self.done = index, node, values, done
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.index, self.node, self.values, self.done)
+        return type(self), (str(self), self.index, self.node, self.values, self.done), vars(self)
 
 
 class _Batch(NamedTuple):
@@ -73,26 +82,26 @@ def _call(f: Callable[[Array], Any], x: Array, vectorized: bool) -> NDArray[Any]
 
 
 def _evaluate(
-    f: Callable[[Array], Any],
-    x: Array,
-    vectorized: bool,
-    failing: tuple[type[BaseException], ...] = (Exception,),
+    f: Callable[[Array], Any], x: Array, vectorized: bool, advance: Advance = _unseen
 ) -> _Batch:
     """A vectorised call that raises is repeated node by node, to find the node at fault."""
-    failure = None
-    if vectorized and len(x) > 1:
-        try:
-            return _Batch([_call(f, x, True)], None)
-        except _BadResultError as error:
-            return _Batch([], Failure(error))
-        except failing as error:
-            failure = Failure(error)
-    values = []
-    for i in range(len(x)):
-        try:
+    failure, values = None, []
+    try:
+        if vectorized and len(x) > 1:
+            try:
+                values.append(_call(f, x, True))
+            except _BadResultError:
+                raise
+            except Exception as error:
+                failure = Failure(error)
+            else:
+                advance(len(x))
+                return _Batch(values, None)
+        for i in range(len(x)):
             values.append(_call(f, x[i : i + 1], vectorized))
-        except failing as error:
-            return _Batch(values, Failure(error))
+            advance(1)
+    except BaseException as error:
+        failure = Failure(error)
     return _Batch(values, failure)
 
 
@@ -105,83 +114,146 @@ def _task(
     """
     if any(seen == ticket and failed < number for seen, failed in _failures.copy()):
         return _Batch([], None)
-    batch = _evaluate(f, x, vectorized, (Exception, SystemExit))
+    batch = _evaluate(f, x, vectorized)
     if batch.failure is not None:
         _failures.append((ticket, number))
     return batch
 
 
+def _awaited(future: Future[_Batch]) -> _Batch:
+    try:
+        return _Batch([], None) if future.cancelled() else future.result()
+    except Exception as error:  # a dead worker, or an f that cannot be sent
+        return _Batch([], Failure(error))
+
+
 def _spread(
-    f: Callable[[Array], Any], parts: list[Array], vectorized: bool, executor: Executor
-) -> list[_Batch]:
+    f: Callable[[Array], Any],
+    parts: list[Array],
+    vectorized: bool,
+    executor: Executor,
+    advance: Advance,
+) -> tuple[list[_Batch], BaseException | None]:
+    """The batches, and the Ctrl-C or the like that cut them short."""
     futures: list[Future[_Batch]] = []
-    batches: list[_Batch] = []
-    ticket, refusal = secrets.token_hex(16), None
+    ticket, refusals, interrupt = secrets.token_hex(16), [], None
     try:
         try:
             for number, part in enumerate(parts):
                 futures.append(submit(executor, _task, ticket, number, f, part, vectorized))
         except Exception as error:  # a pool that is broken or shut down
-            refusal = _Batch([], Failure(error))
-        for future in futures:
-            try:
-                batches.append(_Batch([], None) if future.cancelled() else future.result())
-            except Exception as error:  # a dead worker, or an f that cannot be sent
-                batches.append(_Batch([], Failure(error)))
-    except BaseException:
-        for future in futures:
-            future.cancel()
-        raise
-    return batches if refusal is None else [*batches, refusal]
+            refusals.append(_Batch([], Failure(error)))
+        for future, part in zip(futures, parts, strict=False):
+            _awaited(future)
+            advance(len(part))
+    except BaseException as error:
+        interrupt = error
+        with suppress(KeyboardInterrupt):  # a second one gives up on those under way
+            for future in [future for future in futures if not future.cancel()]:
+                _awaited(future)
+    batches = [_awaited(future) if future.done() else _Batch([], None) for future in futures]
+    return batches + refusals, interrupt
 
 
-def evaluate(
-    f: Callable[[Array], Any], x: Array, vectorized: bool, executor: Executor | None
-) -> NDArray[Any]:
-    """f at every node, shape (n, ...), or an `IntegrandError`."""
-    n = len(x)
-    starts = [0] if executor is None else list(range(0, n, -(-n // _MOST_TASKS)))
-    parts = np.split(x, starts[1:])
-    if executor is None:
-        batches = [_evaluate(f, x, vectorized)]
-    else:
-        batches = _spread(f, parts, vectorized, executor)
-    pieces = list(itertools.chain.from_iterable(batch.values for batch in batches))
-    shape = pieces[0].shape[1:] if pieces else ()
-    values = np.full((n, *shape), np.nan, np.result_type(np.float64, *{p.dtype for p in pieces}))
-    done = np.zeros(n, dtype=bool)
-    faults: list[tuple[int, str, BaseException | None]] = []
-    for start, part, batch in zip(starts, parts, batches, strict=False):
-        i = start
-        for piece in batch.values:
-            if piece.shape[1:] == shape:
-                values[i : i + len(piece)], done[i : i + len(piece)] = piece, True
-            else:
-                faults.append((i, f"it returned shape {piece.shape[1:]}, and {shape} before", None))
-            i += len(piece)
-        if batch.failure is not None:
-            plain = isinstance(batch.failure.error, _BadResultError)
-            reason = str(batch.failure.error) if plain else batch.failure.summary
-            if i == 0 and vectorized and not plain:
-                reason += " (if f takes one point, pass vectorized=False)"
-            if i == start + len(part):
-                i, reason = start, f"{reason}, on {len(part)} nodes that each work alone"
-            faults.append((i, reason, None if plain else batch.failure.error))
-    bad = done & ~np.isfinite(values).reshape(n, -1).all(axis=1)
-    if bad.any():
-        i = int(bad.argmax())
-        faults.append((i, f"it returned {checks.brief(values[i])}, which is not finite", None))
-        done &= ~bad
-    if not faults and not done.all():
-        faults.append((int(done.argmin()), "its task was cancelled", None))
-    if faults:
-        i, reason, cause = min(faults, key=lambda fault: fault[0])
-        raise IntegrandError(
+class _Fault(NamedTuple):
+    node_index: int
+    reason: str
+    cause: BaseException | None = None
+
+
+def _fault(failure: Failure, start: int, finished: int, size: int, vectorized: bool) -> _Fault:
+    """What stopped a batch of ``size`` nodes from ``start``, after some had ``finished``."""
+    if isinstance(failure.error, _BadResultError):
+        return _Fault(start + finished, str(failure.error))
+    reason = failure.summary
+    if finished == size:
+        return _Fault(start, f"{reason}, on {size} nodes that each work alone", failure.error)
+    if start + finished == 0 and vectorized:
+        reason += " (if f takes one point, pass vectorized=False)"
+    return _Fault(start + finished, reason, failure.error)
+
+
+class Attempt(NamedTuple):
+    """The values (n, ...), which of them were computed, and what is to be raised, if anything."""
+
+    values: NDArray[Any]
+    done: NDArray[np.bool_]
+    error: BaseException | None
+
+
+class Integrand(NamedTuple):
+    """f, and how it is called."""
+
+    f: Callable[[Array], Any]
+    vectorized: bool
+    executor: Executor | None
+
+    @classmethod
+    def checked(cls, f: Any, vectorized: Any, executor: Any) -> "Integrand":
+        if not callable(f):
+            raise checks.BadTypeError(f"f must be a function; got {checks.brief(f)}")
+        return cls(f, checks.flag("vectorized", vectorized), checked_executor(executor))
+
+    def attempt(
+        self,
+        x: Array,
+        shape: tuple[int, ...] | None = None,
+        allow_nan: bool = False,
+        advance: Advance = _unseen,
+    ) -> Attempt:
+        """f at every node. ``shape`` is that of one value, if earlier ones have shown it."""
+        (f, vectorized, executor), n = self, len(x)
+        starts = [0] if executor is None else list(range(0, n, -(-n // _MOST_TASKS)))
+        parts = np.split(x, starts[1:])
+        if executor is None:
+            batches = [_evaluate(f, x, vectorized, advance)]
+            stopped = batches[0].failure.error if batches[0].failure else None
+            interrupt = None if isinstance(stopped, Exception) else stopped
+        else:
+            batches, interrupt = _spread(f, parts, vectorized, executor, advance)
+        pieces = [piece for batch in batches for piece in batch.values]
+        if shape is None:
+            # A failed run may be one NaN, whatever the shape of the others.
+            shapes = (p.shape[1:] for p in pieces if not (allow_nan and np.isnan(p).all()))
+            shape = next(shapes, ())
+        kind = np.result_type(np.float64, *{piece.dtype for piece in pieces})
+        values, done, faults = np.full((n, *shape), np.nan, kind), np.zeros(n, dtype=bool), []
+        for start, part, batch in zip(starts, parts, batches, strict=False):
+            i = start
+            for piece in batch.values:
+                rows = slice(i, i + len(piece))
+                if piece.shape[1:] == shape:
+                    values[rows], done[rows] = piece, True
+                elif allow_nan and np.isnan(piece).all():
+                    done[rows] = True
+                else:
+                    reason = f"it returned shape {piece.shape[1:]}, and {shape} before"
+                    faults.append(_Fault(i, reason))
+                i += len(piece)
+            if batch.failure is not None:
+                faults.append(_fault(batch.failure, start, i - start, len(part), vectorized))
+        unfit = np.isinf(values) if allow_nan else ~np.isfinite(values)
+        if (bad := done & unfit.reshape(n, -1).any(axis=1)).any():
+            i = int(bad.argmax())
+            faults.append(_Fault(i, f"it returned {checks.brief(values[i])}, which is not finite"))
+            done &= ~bad
+        if not faults and not done.all():
+            faults.append(_Fault(int(done.argmin()), "its task was cancelled"))
+        if interrupt is not None or not faults:
+            return Attempt(values, done, interrupt)
+        i, reason, cause = min(faults, key=lambda fault: fault.node_index)
+        message = (
             f"f failed at node {i}, {checks.brief(x[i])}: {reason}. This error's .values holds "
-            f"the {done.sum()} of {n} values computed, and .done marks them",
-            i,
-            x[i],
-            values,
-            done,
-        ) from cause
-    return values
+            f"the {done.sum()} of {n} values computed, and .done marks them"
+        )
+        error = IntegrandError(message, i, x[i], values, done)
+        error.__cause__ = cause
+        return Attempt(values, done, error)
+
+    def values_at(self, x: Array) -> NDArray[Any]:
+        """f at every node, shape (n, ...). Ctrl-C too gets ``values`` and ``done``."""
+        values, done, error = self.attempt(x)
+        if error is not None:
+            vars(error).update(values=values, done=done)
+            raise error
+        return values
