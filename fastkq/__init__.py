@@ -7,10 +7,11 @@ modules of ``interop``. Everything else may change.
 from fastkq import _former_modules, bounds, interop, ops, plot
 from fastkq._support.integrands import IntegrandError
 from fastkq._support.limits import LimitError
-from fastkq.api import points, quadrature
+from fastkq.api import estimate, integrate, points, quadrature
 from fastkq.energies import KernelEnergy, TanakaEnergy
 from fastkq.error import RoundingFloorWarning, worst_case_error
 from fastkq.files import load
+from fastkq.integration.result import Estimate, FailedRunsWarning
 from fastkq.kernels import Gaussian, Matern
 from fastkq.measures import Empirical, Independent, Lebesgue, Normal, Uniform
 from fastkq.methods.fekete import Fekete
@@ -30,6 +31,8 @@ __all__ = [
     "PWGD",
     "SBQ",
     "Empirical",
+    "Estimate",
+    "FailedRunsWarning",
     "Fekete",
     "Gaussian",
     "Herding",
@@ -49,6 +52,8 @@ __all__ = [
     "Uniform",
     "WeightsWarning",
     "bounds",
+    "estimate",
+    "integrate",
     "interop",
     "load",
     "ops",

@@ -1,9 +1,10 @@
-"""Pictures of rules and of their errors. They need the extra ``fastkq[plot]``.
+"""Pictures of rules, errors and estimates. They need the extra ``fastkq[plot]``.
 
 Without ``ax`` a picture is drawn on a new figure that pyplot does not know; save it with
 ``ax.figure.savefig``.
 """
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,11 +13,14 @@ from numpy.typing import ArrayLike
 
 from fastkq._support import checks
 from fastkq._support.optional import require
+from fastkq.api import estimate as estimated
+from fastkq.integration.result import Estimate, FailedRunsWarning, Step, failed_runs, rounded
 from fastkq.rule import Rule
 
-__all__ = ["errors", "nodes"]
+__all__ = ["convergence", "errors", "nodes"]
 
 _POSITIVE, _NEGATIVE = "#1f5fa8", "#d1342b"
+_FEWEST_DRAWN = 8  # evaluations, in the first step of a curve that has to be made afterwards
 
 
 def _new_axes(size: tuple[float, float], **options: Any) -> Any:
@@ -97,4 +101,58 @@ def errors(
     ax.set(xlabel="nodes n", ylabel=("squared " if squared else "") + "worst-case error")
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small")
+    return ax
+
+
+def _steps(estimate: Estimate, index: tuple[int, ...]) -> list[Step]:
+    """The history of one entry. If there is none, the first half, quarter and eighth make one."""
+    steps = [Step(n, np.asarray(v)[index], np.asarray(e)[index]) for n, v, e in estimate.history]
+    if len(steps) == 1:
+        for count in (estimate.evaluations >> k for k in (1, 2, 3)):
+            values = np.moveaxis(estimate.values[:count], 0, -1)[index]
+            if np.sum(~failed_runs(values)) >= _FEWEST_DRAWN:
+                with warnings.catch_warnings(action="ignore", category=FailedRunsWarning):
+                    part = estimated(estimate.nodes[:count], values, measure=estimate.measure)
+                steps.insert(0, part.history[0])
+    return steps
+
+
+def convergence(estimate: Estimate, *, entry: int | tuple[int, ...] = 0, ax: Any = None) -> Any:
+    """Draw the value and its 95% bar against the evaluations, and below it the bar's half-width.
+
+    ``entry`` picks one of an array of values, by its index or its place in the flattened array. Of
+    a complex value the real part is drawn. With ``ax``, only the first panel is. Returns its axes.
+    """
+    if not isinstance(estimate, Estimate):
+        raise checks.BadTypeError(f"estimate must be an Estimate; got {checks.brief(estimate)}")
+    if not estimate.history:
+        raise ValueError("estimate has no finished batch to draw; pass it to integrate as start")
+    shape = np.shape(estimate.value)
+    try:
+        flat = np.ravel_multi_index(entry, shape) if isinstance(entry, tuple) else entry
+        index = tuple(map(int, np.unravel_index(flat, shape)))
+    except (TypeError, ValueError):
+        raise ValueError(f"entry must be an index into shape {shape}; got {entry!r}") from None
+    n, value, error = (np.real(part) for part in zip(*_steps(estimate, index), strict=True))
+    error = np.where(np.isfinite(error), error, np.nan)
+    if ax is None:
+        figure = _new_axes((6.4, 5.2)).figure
+        figure.clear()
+        ax, below = figure.subplots(2, sharex=True)
+        below.plot(n, error, color=_POSITIVE, marker="o", markersize=4)
+        below.set(
+            xlabel="evaluations",
+            ylabel="half-width of the bar",
+            yscale="log" if (error > 0).any() else "linear",
+        )
+        below.grid(alpha=0.3)
+    else:
+        ax.set(xlabel="evaluations")
+    ax.axhline(value[-1], color="0.6", linewidth=0.8)
+    ax.errorbar(n, value, error, color=_POSITIVE, marker="o", markersize=4, capsize=3)
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set(ylabel="estimate, with its 95% bar")
+    ax.set_title(rounded(value[-1], float(np.asarray(estimate.error)[index])), loc="left")
+    ax.grid(alpha=0.3)
     return ax

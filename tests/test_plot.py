@@ -25,3 +25,15 @@ def test_errors_show_the_median_and_the_range():
     assert band.get_paths()[0].vertices[:, 1].max() == 81
     with pytest.raises(ValueError, match="one row of positive errors"):
         kq.plot.errors({"a": ([1, 2], [1, 2, 3])})
+
+
+def test_convergence_draws_the_history_or_makes_one():
+    found = kq.integrate(lambda x: np.exp(x) * [1, 1j], 2, n=100, rng=0)
+    line, _, (bars,) = kq.plot.convergence(found, entry=0).containers[0]
+    assert line.get_xdata().tolist() == [step.evaluations for step in found.history]
+    heights = [np.ptp(segment[:, 1]) / 2 for segment in bars.get_segments()]
+    assert heights == pytest.approx([step.error[0] for step in found.history], rel=1e-6)
+    given = kq.estimate(found.nodes, found.values[:, 0].real)
+    assert kq.plot.convergence(given).containers[0][0].get_xdata().tolist() == [12, 25, 50, 100]
+    with pytest.raises(ValueError, match=r"index into shape \(2,\); got 2"):
+        kq.plot.convergence(found, entry=2)

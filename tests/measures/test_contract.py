@@ -128,3 +128,15 @@ def test_points_repeat_by_seed(example):
     x = kq.points(50, measure=example.measure, rng=0)
     assert_inside(example.measure, x)
     assert_array_equal(x, kq.points(50, measure=example.measure, rng=0))
+
+
+def test_integrate_with_an_error_bar(example):
+    mean, std = spread(example)
+
+    def f(x):
+        return np.cos(((x - mean) / std).mean(axis=1))
+
+    found = kq.integrate(f, measure=example.measure, n=50, rng=0)
+    assert_inside(example.measure, found.nodes)
+    truth = example.mass * example.weights @ f(example.points)
+    assert abs(found.value - truth) <= found.error + 1e-13 < 0.05 * example.mass

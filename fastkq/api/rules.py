@@ -1,4 +1,4 @@
-"""The two front doors: validate once, pick a method, build the result."""
+"""`quadrature` and `points`: nodes for a measure."""
 
 from typing import Any, Literal
 
@@ -9,6 +9,8 @@ from fastkq._backend import Backend
 from fastkq._support import blas, checks, costs, limits
 from fastkq._support.progress import shown
 from fastkq._support.specs import Array
+from fastkq.integration.placement import Fitted
+from fastkq.integration.result import Estimate
 from fastkq.kernels import Kernel
 from fastkq.measures import MeasureLike, checked_measure
 from fastkq.methods.auto import Auto, AutoPoints
@@ -55,6 +57,8 @@ def _request(
     n = checks.integer("n", n, most=_MOST_POINTS)
     dim, source, weights = None if dim is None else checks.dimension(dim), "dim", None
     measure = None if measure is None else checked_measure(measure)
+    if isinstance(start, Estimate):
+        measure, start = measure or start.measure, start.nodes
     if isinstance(start, Rule):
         weights = start.weights / start.measure.mass
         if measure is None:
@@ -106,7 +110,7 @@ def quadrature(
     measure: MeasureLike | None = None,
     method: str | Method = "auto",
     weights: Literal["optimal", "nonnegative", "normalized", "equal"] | None = None,
-    start: ArrayLike | Rule | None = None,
+    start: ArrayLike | Rule | Estimate | None = None,
     rng: Any = None,
     progress: bool = False,
     backend: Backend = "numba",
@@ -125,7 +129,8 @@ def quadrature(
     weights : None lets the method choose. "optimal" have the least error for the kernel, and
         "nonnegative" and "normalized" the least among those that are >= 0, or sum to the mass.
     start : nodes or a `Rule` to improve or extend; each method says how. A `Rule` also gives the
-        default kernel and measure.
+        default kernel and measure. The default method keeps a start of fewer than n nodes. Given
+        an `Estimate`, it places the new ones for what that one's values show.
     rng : whatever `numpy.random.default_rng` takes.
     progress : show a bar on standard error.
     backend : "numpy" runs the loops on their slow reference twins.
@@ -138,6 +143,10 @@ def quadrature(
         if isinstance(chosen, Auto):
             # A start brings its kernel along, but the default one was never asked for.
             chosen = Auto(kind == "equal", kernel is None and problem.has_default_kernel)
+            if request.extends and kind is None and not chosen.kernel_is_free:
+                kind = "nonnegative"
+            elif request.extends and kind in (None, "nonnegative") and isinstance(start, Estimate):
+                chosen = Fitted(start.values) if chosen.kernel_is_free else chosen
         nodes, report, w = _placed(chosen, request, kind)
         assert w is not None
         check_weights(w)

@@ -1,0 +1,6 @@
+"""The front doors: validate once, pick a method, build the result."""
+
+from fastkq.api.integrals import estimate, integrate
+from fastkq.api.rules import METHODS, WEIGHTS, points, quadrature
+
+__all__ = ["METHODS", "WEIGHTS", "estimate", "integrate", "points", "quadrature"]

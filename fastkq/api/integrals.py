@@ -1,0 +1,188 @@
+"""`estimate` and `integrate`: from a model's values to an answer with an error bar."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike, NDArray
+
+from fastkq._support import blas, checks
+from fastkq._support.integrands import Integrand
+from fastkq._support.progress import shown
+from fastkq._support.specs import Array
+from fastkq.integration.adaptive import Integration
+from fastkq.integration.basis import Basis
+from fastkq.integration.evidence import Evidence, as_columns, as_size, as_value
+from fastkq.integration.goal import DEFAULT_RTOL, Goal
+from fastkq.integration.ledger import Ledger, need_room
+from fastkq.integration.result import Estimate, Plan, Step, failed_runs, reported
+from fastkq.measures import MeasureLike, checked_measure
+from fastkq.problem import Problem
+from fastkq.rule import Rule
+
+_DEFAULT_BUDGET = 1_000_000
+_NEAR_THE_MASS = 1e-4  # weights that miss it by more, after rounding in a file, are not leant on
+
+
+def _noise(noise: Any, values: NDArray[Any]) -> Array | None:
+    if noise is None:
+        return None
+    given = checks.array("noise", noise)
+    by_row = given.shape == values.shape[:1]
+    if not (by_row or given.shape in ((), values.shape, values.shape[1:])):
+        raise ValueError(
+            f"noise has shape {given.shape}, but values has {values.shape}; give one number, or "
+            "one for each run, each output or each value"
+        )
+    if given.min() < 0:
+        raise ValueError(f"noise is a standard deviation, so at least 0; got {given.min()}")
+    return given.reshape(-1, *[1] * (values.ndim - 1)) if by_row else given
+
+
+def _of_one_point(values: NDArray[Any], noise: Array | None) -> tuple[Array, Array, Array]:
+    """Where every input is fixed, the values are plain repeats."""
+    y = as_columns(values[~failed_runs(values)])
+    std = y.std(axis=0, ddof=len(y) > 1) * (np.ptp(y, axis=0) > 0)
+    known = 0.0 if noise is None else noise.max()
+    quantile = scipy.special.stdtrit(max(len(y) - 1, 1), 0.975)
+    error = np.maximum(quantile * std, 1.96 * known) / len(y) ** 0.5
+    return y[0] + (y - y[0]).mean(axis=0), error, np.sqrt(np.maximum(std**2 - known**2, 0))
+
+
+def estimate(
+    rule_or_nodes: Rule | ArrayLike,
+    values: ArrayLike,
+    *,
+    measure: MeasureLike | None = None,
+    noise: ArrayLike | None = None,
+) -> Estimate:
+    """The integral of a model from its values, with a 95% error bar and the output's spread.
+
+    A kernel with a scale for each input is fitted to the values.
+
+    Parameters
+    ----------
+    rule_or_nodes : a `Rule`, or any nodes (n, dim) in the measure's support, however spread.
+    values : (n,) or (n, ...), real or complex. A row with a NaN or a mask is a failed run.
+    measure : by default the rule's own, or for plain nodes the uniform one on the unit cube.
+    noise : the standard deviation of independent noise in the values, in their units: one number,
+        or one for each run, each output or each value. Noise that is not given is found from the
+        values, and then counts as part of ``std``.
+
+    Warns
+    -----
+    FailedRunsWarning
+        If runs failed. They are left out, and listed in the result's ``failed``.
+    """
+    measure = None if measure is None else checked_measure(measure)
+    rule = rule_or_nodes if isinstance(rule_or_nodes, Rule) else None
+    x = checks.points("nodes", rule_or_nodes) if rule is None else rule.nodes
+    y = checks.values("values", values, len(x), allow_nan=True)
+    known = _noise(noise, y)
+    if failed_runs(y).all():
+        raise ValueError(f"all {len(x):,} rows of values hold a NaN; at least one run has to work")
+    with blas.one_thread():
+        given = measure or (rule and rule.measure)
+        problem = Problem(None, given, x.shape[1], source=f"nodes of shape {x.shape}")
+        checks.dimension(problem.dim)
+        problem.inside("nodes", x)
+        weights = None
+        if rule is not None and rule.measure == problem.measure:
+            total = math.fsum(rule.weights)
+            is_near = abs(total / problem.mass - 1) < _NEAR_THE_MASS
+            weights = rule.weights / total if is_near else None
+        if len(problem.varying):
+            basis = Basis(problem.reduced(), len(x))
+            evidence = Evidence(basis, x[:, problem.varying], y, weights, known)
+            (value, error), std = evidence.answer, evidence.std()
+        else:
+            value, error, std = _of_one_point(y, known)
+    step = Step(len(x), as_value(problem.mass * value, y), as_size(problem.mass * error, y))
+    record = x.copy(), y, problem.measure, (step,)
+    return reported(Estimate(step.value, step.error, as_size(std, y), "completed", *record))
+
+
+def _goal(n: Any, rtol: Any, atol: Any, max_evaluations: Any) -> Goal:
+    budgets = [
+        checks.integer(name, value)
+        for name, value in (("n", n), ("max_evaluations", max_evaluations))
+        if value is not None
+    ]
+    budget = min(budgets, default=_DEFAULT_BUDGET)
+    if rtol is None and atol is None:
+        if n is not None and n > budget:
+            raise ValueError(f"n={n} is over max_evaluations={budget}; leave one of them out")
+        return Goal(budget, None if n is not None else (DEFAULT_RTOL, 0.0, DEFAULT_RTOL))
+    relative = 0.0 if rtol is None else checks.real("rtol", rtol, least=0)
+    absolute = 0.0 if atol is None else checks.real("atol", atol, least=0)
+    if not (relative or absolute):
+        raise ValueError(f"rtol={rtol} and atol={atol} allow no error; make one of them positive")
+    return Goal(budget, (relative, absolute, 0.0))
+
+
+def integrate(
+    f: Callable[[Array], Any],
+    dim: int | None = None,
+    *,
+    measure: MeasureLike | None = None,
+    n: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    max_evaluations: int | None = None,
+    start: Estimate | None = None,
+    vectorized: bool = True,
+    executor: Executor | None = None,
+    rng: Any = None,
+    progress: bool = False,
+) -> Estimate:
+    """Integrate a model in batches, each placed for what the values so far have shown.
+
+    No node is evaluated twice. Past about a thousand evaluations, replicated point sets take over.
+
+    Parameters
+    ----------
+    f, vectorized, executor : as in `Rule.integrate`, except that a NaN marks a failed run.
+    dim, measure, rng, progress : as in `quadrature`.
+    n : the evaluations to make, those of ``start`` included. With a tolerance it is the budget.
+    rtol, atol : stop once each entry's error is at most atol, or at most rtol × |value|. With
+        neither of them nor n, that is 0.1% of |value| or of the output's spread.
+    max_evaluations : the budget for a tolerance; by default a million.
+    start : an earlier `Estimate` of the same f to go on from. It also gives the default measure.
+
+    Raises
+    ------
+    IntegrandError
+        If f raises, returns a wrong shape or an infinity, or returns NaN in most runs. Its
+        ``estimate`` holds every evaluation so far, and so does that of a `KeyboardInterrupt`.
+    """
+    integrand, goal = (
+        Integrand.checked(f, vectorized, executor),
+        _goal(n, rtol, atol, max_evaluations),
+    )
+    if not isinstance(start, Estimate | None):
+        raise checks.BadTypeError(
+            f"start must be an Estimate; got {checks.brief(start)}. For evaluations of your own, "
+            "pass estimate(nodes, values, measure=...)"
+        )
+    measure = start.measure if measure is None and start is not None else measure
+    problem = Problem(None, measure, None if dim is None else checks.dimension(dim))
+    nodes, values = np.empty((0, checks.dimension(problem.dim))), np.empty(0)
+    if goal.tolerances is None and problem.measure.atoms() is None:
+        need_room(goal.budget, 8 * (problem.dim + 1))
+    plan = Plan(int(checks.generator(rng).integers(2**63)), nodes)
+    history: tuple[Step, ...] = ()
+    if start is not None:
+        nodes, values = start.nodes, start.values
+        if len(nodes):
+            problem.inside("start.nodes", checks.points("start.nodes", nodes, problem.dim))
+        if n is not None and n < len(nodes):
+            raise ValueError(f"start has {len(nodes):,} evaluations, more than n={n}; raise n")
+        plan = plan._replace(design=nodes)
+        if start.measure == problem.measure:
+            plan, history = start._plan or plan, start.history
+    with shown(checks.flag("progress", progress)):
+        result = Integration(problem, Ledger(integrand, nodes, values), goal, plan, history).run()
+    return reported(result)

@@ -1,0 +1,159 @@
+"""The kernel that is fitted to a model's values, and what is expected of its parameters.
+
+    k(x, y) = Σ_k Σ_m α_km φ_m(x_k) φ_m(y_k)
+            + s (Π_k (1 + Σ_m θ_km φ_m(x_k) φ_m(y_k) + j_k (1 - 6q_k) + c_k (1 - 30q_k²)) - 1)
+
+The first line holds the main effects, and the second the interactions. q = δ(1 - δ) for the gap δ
+between two levels, so that j_k allows for jumps and c_k for kinks. Every term has mean 0. What none
+of them resolves is a nugget on the diagonal.
+
+Each spectrum is log α_km = log α_k - a_k (m - 1) - b log m!, and likewise θ_km. So an axis has its
+own size and its own rate of decay, which plays the part of a lengthscale.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from fastkq._support.specs import Array, SeriesPoints
+from fastkq.integration.basis import Basis, Sites
+
+# The logarithms of an axis's parameters. Each is a shared value plus the axis's own departure.
+MAIN, MAIN_DECAY, MIXED, MIXED_DECAY, JUMP, KINK = range(6)
+_PER_AXIS = 6
+# Three more are only shared: the logarithms of b, s and the nugget.
+BEND, SCALE, NUGGET = range(_PER_AXIS, _PER_AXIS + 3)
+_SHARED = _PER_AXIS + 3
+
+# The prior's centre and spread of each shared logarithm. Those of α and θ are for their sums over
+# the axes. They were tuned on the integrands of bench/error_bars.py, where their optimum is broad.
+_PRIOR = {
+    MAIN: (-0.7, 2.0),
+    MAIN_DECAY: (0.0, 0.6),
+    MIXED: (-1.4, 1.5),
+    MIXED_DECAY: (0.0, 0.6),
+    JUMP: (-9.0, 3.0),  # over θ
+    KINK: (-6.0, 3.0),  # over θ
+    BEND: (-1.0, 1.0),
+    SCALE: (0.0, 2.0),
+    NUGGET: (-10.0, 3.0),
+}
+# Row i is how an axis's i-th free number, of size about 1, moves its logarithms. An input that
+# matters by itself is likely to matter in interactions, and to be about as smooth there.
+_DEPARTURES = np.array(
+    [
+        [2.0, 0.0, 2.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 1.5, 0.0, 0.0, 0.0],
+        [0.0, 0.5, 0.0, 0.5, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.3, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 1.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 1.0],
+    ]
+)
+# Far out, the prior pulls a logarithm back no harder than a few values push it, so that an idle
+# input can vanish.
+_TAIL_SLOPE = 0.5
+_DECAY_STRIDE = 0.6  # a rate of decay moves all degrees at once, so it takes shorter steps
+_EXTREME = 60.0  # no logarithm goes beyond it
+_CHUNK = 2**20  # entries of a kernel matrix that is not kept
+
+
+class Variances(NamedTuple):
+    """α (dim, main degree), θ (dim, degree), j and c as (dim, 2), s, and the nugget."""
+
+    main: Array
+    mixed: Array
+    rough: Array
+    scale: float
+    nugget: float
+
+    def product_points(self, sites: Sites) -> SeriesPoints:
+        degree = self.mixed.shape[1]
+        return SeriesPoints(sites.table[:, :degree] * self.mixed[..., None] ** 0.5, sites.levels)
+
+    def main_features(self, sites: Sites) -> Array:
+        return np.reshape(sites.table * self.main[..., None] ** 0.5, (self.main.size, -1))
+
+    @property
+    def rough_terms(self) -> Array:
+        """As the loops take them."""
+        return np.asarray(self.rough @ [[1.0, 6.0, 0.0], [1.0, 0.0, 30.0]])
+
+    def all_main(self) -> Array:
+        """The variances of the main effects' polynomials, with the product's share."""
+        padding = ((0, 0), (0, self.main.shape[1] - self.mixed.shape[1]))
+        return self.main + self.scale * np.pad(self.mixed, padding)
+
+    def sums(self, basis: Basis, x: Sites, y: Sites, weights: Array) -> Array:
+        """Σ_j k(x_i, y_j) weights_j, without the nugget."""
+        others, pulls = self.product_points(y), self.main_features(y) @ weights
+        step, parts = max(1, _CHUNK // len(weights)), []
+        for first in range(0, x.levels.shape[1], step):
+            some = x.take(slice(first, first + step))
+            product = basis.loops.series_gram(self.product_points(some), others, self.rough_terms)
+            parts.append(self.scale * (product @ weights) + self.main_features(some).T @ pulls)
+        return np.concatenate(parts)
+
+
+class Family:
+    """The kernels for a basis, by a vector of free numbers whose prior is centred on 0.
+
+    Attributes
+    ----------
+    size : of that vector.
+    stride : for each free number, a step that changes a variance by about a factor e.
+    """
+
+    def __init__(self, basis: Basis) -> None:
+        dim = basis.axes.dim
+        self._dim, self._degree = dim, basis.degree
+        self._is_continuous = ~basis.axes.is_discrete[:, None]
+        self._steps = np.arange(basis.main_degree, dtype=np.float64)
+        self._factorials = scipy.special.gammaln(self._steps + 2)
+        self._centre, self._spread = np.array([_PRIOR[k] for k in range(_SHARED)]).T.copy()
+        self._centre[[MAIN, MIXED]] -= np.log(dim)
+        spreads = np.concatenate([self._spread, np.tile(_DEPARTURES.max(axis=1), dim)])
+        self.size = len(spreads)
+        self._tail = np.maximum(_TAIL_SLOPE * spreads, 1.0)
+        self.stride: Array = np.where(spreads < 1, _DECAY_STRIDE, 1 / spreads)
+
+    def _logarithms(self, free: Array) -> tuple[Array, Array]:
+        shared = self._centre + self._spread * free[:_SHARED]
+        axes = shared[:_PER_AXIS] + free[_SHARED:].reshape(self._dim, -1) @ _DEPARTURES
+        return np.clip(shared, -_EXTREME, _EXTREME), np.clip(axes, -_EXTREME, _EXTREME)
+
+    def variances(self, free: Array) -> Variances:
+        shared, axes = self._logarithms(free)
+
+        def spectrum(size: int, decay: int) -> Array:
+            falls = np.exp(axes[:, [decay]]) * self._steps + np.exp(shared[BEND]) * self._factorials
+            return np.asarray(np.exp(axes[:, [size]] - np.minimum(falls, 3 * _EXTREME)))
+
+        rough = np.exp(axes[:, [MIXED]] + axes[:, [JUMP, KINK]]) * self._is_continuous
+        mixed = spectrum(MIXED, MIXED_DECAY)[:, : self._degree]
+        return Variances(spectrum(MAIN, MAIN_DECAY), mixed, rough, *np.exp(shared[[SCALE, NUGGET]]))
+
+    def pulled_back(
+        self, free: Array, main: Array, product: Array, scale: Array, nugget: Array
+    ) -> Array:
+        """Derivatives in the free numbers, (count, size), from those in the log variances.
+
+        ``main`` is (count, dim, main degree). ``product`` is (count, dim, degree + 2), for θ, j, c.
+        """
+        shared, axes = self._logarithms(free)
+        mixed, degree = product[..., :-2], self._degree
+        by_axis = np.empty((len(main), self._dim, _PER_AXIS))
+        by_axis[..., MAIN], by_axis[..., MIXED] = main.sum(axis=2), product.sum(axis=2)
+        by_axis[..., MAIN_DECAY] = -np.exp(axes[:, MAIN_DECAY]) * (main @ self._steps)
+        by_axis[..., MIXED_DECAY] = -np.exp(axes[:, MIXED_DECAY]) * (mixed @ self._steps[:degree])
+        by_axis[..., [JUMP, KINK]] = product[..., -2:]
+        bent = main @ self._factorials + mixed @ self._factorials[:degree]
+        bend = -np.exp(shared[BEND]) * bent.sum(axis=1)
+        by_shared = np.column_stack([by_axis.sum(axis=1), bend, scale, nugget]) * self._spread
+        return np.hstack([by_shared, (by_axis @ _DEPARTURES.T).reshape(len(main), -1)])
+
+    def penalty(self, free: Array) -> tuple[float, Array]:
+        """-log prior = Σ t² (√(1 + (z/t)²) - 1), and its gradient divided by the free numbers z."""
+        root = np.sqrt(1 + (free / self._tail) ** 2)
+        return float(self._tail**2 @ (root - 1)), 1 / root

@@ -1,0 +1,138 @@
+"""An integral with its error bar, and the evaluations behind it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastkq._support.specs import Array, Indices
+from fastkq._support.warn import warn
+from fastkq.measures import Measure
+
+__all__ = ["Estimate", "FailedRunsWarning"]
+
+Status: TypeAlias = Literal["completed", "converged", "max_evaluations", "stalled", "interrupted"]
+_REMARKS = {
+    "max_evaluations": "the budget ended before the tolerance was met",
+    "stalled": "more evaluations would not meet the tolerance",
+    "interrupted": "interrupted",
+}
+
+
+class FailedRunsWarning(UserWarning):
+    """Some values are NaN, and were left out."""
+
+
+class Step(NamedTuple):
+    """The answer after one batch."""
+
+    evaluations: int
+    value: Any
+    error: Any
+
+
+class Plan(NamedTuple):
+    """What `fastkq.integrate` needs in order to go on where it stopped.
+
+    Attributes
+    ----------
+    seed : of all its random choices.
+    design : the nodes that the kernel is fitted to. Some may not have been evaluated yet.
+    weights : those of the design, while it is one rule.
+    is_replicated : whether replicated point sets have taken over.
+    """
+
+    seed: int
+    design: Array
+    weights: Array | None = None
+    is_replicated: bool = False
+
+
+def failed_runs(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(np.isnan(values).any(axis=tuple(range(1, values.ndim))))
+
+
+def rounded(value: Any, error: float) -> str:
+    """To two digits of the error."""
+    if not (0 < error < math.inf and np.isfinite(value)):
+        return f"{value:.15g} ± {error:g}"
+    last = math.floor(math.log10(error)) - 1
+    if -8 <= last <= 4 and abs(value) < 1e9:
+        places = max(-last, 0)
+        return f"{value:.{places}f} ± {error:.{places}f}"
+    digits = math.floor(math.log10(max(abs(value), error))) - last + 1
+    return f"{value:.{min(digits, 17)}g} ± {error:.1e}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """An integral, and how far to trust it. It prints as value ± error.
+
+    Attributes
+    ----------
+    value : the integral: a number, or an array if the values have a trailing shape.
+    error : the half-width of a 95% interval round each entry of ``value``.
+    std : the standard deviation of the model's output under the measure, less any given noise.
+    status : "completed" if no tolerance was asked for, and "converged" if it was met. Otherwise
+        "max_evaluations", "stalled" if more evaluations would not help, or "interrupted".
+    nodes, values : every evaluation, read-only, failed runs included.
+    measure : the measure that the integral is for.
+    history : (evaluations, value, error) after each batch.
+    """
+
+    value: Any
+    error: Any
+    std: Any
+    status: Status
+    nodes: Array
+    values: NDArray[Any]
+    measure: Measure
+    history: tuple[Step, ...]
+    _plan: Plan | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for part in (self.value, self.error, self.std, self.nodes, self.values):
+            if isinstance(part, np.ndarray):
+                part.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    @property
+    def evaluations(self) -> int:
+        """How many there are, failed runs included."""
+        return len(self.nodes)
+
+    @property
+    def failed(self) -> Indices:
+        """The rows of ``values`` that hold a NaN, and were left out."""
+        return np.flatnonzero(failed_runs(self.values))
+
+    def __str__(self) -> str:
+        def entry(index: Any) -> str:
+            return rounded(np.ravel(self.value)[index], np.ravel(self.error)[index])
+
+        indices = np.arange(np.size(self.value)).reshape(np.shape(self.value))
+        text = np.array2string(indices, separator=", ", formatter={"int": entry}, threshold=50)
+        remarks = [_REMARKS[self.status]] if self.status in _REMARKS else []
+        if count := len(self.failed):
+            remarks.append(f"{count:,} of {self.evaluations:,} runs failed")
+        return f"{text} ({'; '.join(remarks)})" if remarks else text
+
+    def __repr__(self) -> str:
+        return f"<Estimate {self}, {self.status}, from {self.evaluations:,} evaluations>"
+
+
+def reported(estimate: Estimate) -> Estimate:
+    """Warn of its failed runs."""
+    if len(failed := estimate.failed):
+        warn(
+            f"{len(failed):,} of {estimate.evaluations:,} runs failed, the first in row "
+            f"{failed[0]}, and were left out. The estimate assumes that the model goes on there as "
+            "it does elsewhere; run them again if you can",
+            FailedRunsWarning,
+        )
+    return estimate
