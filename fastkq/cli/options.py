@@ -47,6 +47,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         for name, text in {
             "rule": "make a quadrature rule",
             "points": "make evenly spread points for equal weights",
+            "integrate": "print the mean, its error bar and the spread of a file's results",
             "error": "print the worst-case error of the nodes and weights in a file",
             "weights": "compute weights for the nodes in a file",
             "plot": "draw the nodes in a file",
@@ -54,8 +55,13 @@ def parse(argv: list[str]) -> argparse.Namespace:
     }
     for name, command in made.items():
         if name in ("rule", "points"):
-            command.add_argument("-n", type=int, required=True, help="how many nodes")
+            text = "how many nodes" + " in all (default with --start: twice as many)" * (
+                name == "rule"
+            )
+            command.add_argument("-n", type=int, required=name == "points", help=text)
             command.add_argument("--seed", type=_seed, help="makes the result repeatable")
+        elif name == "integrate":
+            command.add_argument("file", type=Path, help="a design with added columns of results")
         else:
             command.add_argument(
                 "file", type=Path, help="a table, a .npy array or a saved .npz rule"
@@ -68,6 +74,17 @@ def parse(argv: list[str]) -> argparse.Namespace:
     made["rule"].add_argument("--method", choices=METHODS, default="auto")
     made["rule"].add_argument("--weights", choices=WEIGHTS, help="default: the method's own")
     made["rule"].add_argument("--plot", type=Path, metavar="FILE", help="draw the nodes there")
+    made["rule"].add_argument(
+        "--start", type=Path, metavar="FILE", help="keep its rows and their results, and add runs"
+    )
+    for name, text in {
+        "rule": "the results in --start for which new runs are placed (default: the only ones)",
+        "integrate": "a column of results; may be repeated (default: every added one)",
+    }.items():
+        made[name].add_argument("--values", action="append", default=[], metavar="NAME", help=text)
+    made["integrate"].add_argument(
+        "--noise", type=float, help="the standard deviation of noise in a result, in its own units"
+    )
     made["weights"].add_argument("--weights", choices=WEIGHTS, default="optimal")
     made["weights"].add_argument(
         "--noise", type=float, default=0.0, help="the values' relative noise, such as 0.01"

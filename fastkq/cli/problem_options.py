@@ -7,6 +7,7 @@ from typing import Any
 
 from fastkq import files
 from fastkq._support.table import Option
+from fastkq.files import inputs
 from fastkq.kernels import KERNELS, Kernel
 from fastkq.measures import MEASURES, Measure
 from fastkq.problem import Problem
@@ -49,6 +50,14 @@ _FORMS: dict[str, dict[str, Any]] = {
 
 def add_to(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("kernel and measure", "X is one number, or one per axis.")
+    group.add_argument(
+        "--input",
+        action="append",
+        default=[],
+        metavar="NAME=...",
+        help="one for each input: a distribution of scipy.stats or a fixed number, as in "
+        "'r=lognorm(0.5, scale=2)' or g=9.81",
+    )
     implied = "default: what the options imply"
     group.add_argument("--measure", choices=_by_name(MEASURES), help=f"{implied}, or uniform")
     group.add_argument("--kernel", choices=_by_name(KERNELS), help=f"{implied}, or gaussian")
@@ -76,6 +85,13 @@ def _chosen(args: argparse.Namespace, role: str, table: Mapping[str, Any]) -> An
 def measure_from(args: argparse.Namespace) -> Measure | None:
     """None if no option describes one."""
     kind: type[Measure] | None = _chosen(args, "measure", MEASURES)
+    if args.input:
+        if kind is not None:
+            raise ValueError(
+                f"--input and the options of the {kind.__name__.lower()} measure both describe "
+                "the inputs; leave one of them out"
+            )
+        return inputs.measure_of(inputs.parse(args.input))
     if kind is None:
         return None
     values = {}

@@ -2,8 +2,8 @@
 
 import io
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Literal
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from fastkq._support import checks, limits, progress
 from fastkq._support.specs import Array
-from fastkq.files import archive, atomic, columns
+from fastkq.files import archive, atomic, columns, inputs, sheet
 from fastkq.files.table import Table, read_table
 from fastkq.files.text import TableError
 from fastkq.kernels import Kernel
@@ -25,9 +25,12 @@ _BYTES_PER_BYTE = 20  # of memory, to parse a text table
 _ROWS_PER_WRITE = 20_000
 
 
-def write_csv(stream: BinaryIO, nodes: Array, weights: Array | None) -> None:
+def write_csv(
+    stream: BinaryIO, nodes: Array, weights: Array | None, named: Sequence[inputs.Input] = ()
+) -> None:
     """Each number is written with the fewest digits that read back to the same bits."""
-    names = [f"x{k + 1}" for k in range(nodes.shape[1])] + ["weight"] * (weights is not None)
+    names = [each.name for each in named] or [f"x{k + 1}" for k in range(nodes.shape[1])]
+    names += [sheet.weight_title(named)] * (weights is not None)
     stream.write((",".join(names) + "\n").encode())
     with progress.task("writing", len(nodes)) as advance:
         for start in range(0, len(nodes), _ROWS_PER_WRITE):
@@ -43,36 +46,34 @@ def check_suffix(path: Path, binary: str) -> None:
         raise ValueError(f"cannot write {path} as {path.suffix}; end its name in .csv or {binary}")
 
 
-def save(rule: Rule, path: str | os.PathLike[str], default: str = ".npz") -> None:
-    """``default`` is the format for a name that ends in neither .csv nor .npz."""
+def save(rule: Rule, path: str | os.PathLike[str]) -> None:
     target = atomic.as_path(path)
     check_suffix(target, ".npz")
-    suffix = target.suffix.lower()
     with atomic.replacing(target) as stream:
-        if (suffix if suffix in (".csv", ".npz") else default) == ".npz":
-            archive.write(stream, rule)
-        else:
+        if target.suffix.lower() == ".csv":
             write_csv(stream, rule.nodes, rule.weights)
+        else:
+            archive.write(stream, rule)
 
 
-def save_points(points: Array, path: Path) -> None:
+def save_points(points: Array, path: Path, named: Sequence[inputs.Input]) -> None:
     with atomic.replacing(path) as stream:
         if path.suffix.lower() == ".npy":
             np.save(stream, points)
         else:
-            write_csv(stream, points, None)
+            write_csv(stream, points, None, named)
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except TableError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _read(path: Path, decimal: str | None) -> Rule | Table:
-    """The content decides the format, but a .npz or .npy name must hold one."""
+def read(path: Path, decimal: str | None) -> Rule | Table | bytes:
+    """A saved rule, an array, or text. The content decides, unless the name is .npz or .npy."""
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
     what, suffix = f"reading {path}", path.suffix.lower()
@@ -93,17 +94,34 @@ def _read(path: Path, decimal: str | None) -> Rule | Table:
             ) from error
         points = checks.points(str(path), array)
         return Table([f"x{k + 1}" for k in range(points.shape[1])], points, 1)
-    with _naming(path):
-        return read_table(content, decimal)
+    return content
+
+
+def _table_or_sheet(content: bytes, decimal: str | None) -> Table | sheet.Sheet:
+    """A design is read as a sheet, so that the results beside it are passed over."""
+    if sheet.describes_inputs(content):
+        return sheet.read(content, decimal)
+    try:
+        table = read_table(content, decimal)
+        columns.named_columns(table)
+        columns.refuse_mixed_names(table)
+    except TableError:
+        with suppress(TableError):
+            found = sheet.read(content, decimal)
+            if found.is_rule_with_results():
+                return found
+        raise
+    return table
 
 
 def load_samples(path: Path, decimal: str | None) -> tuple[Array, Array | None]:
     """Points and weights. Every column is a coordinate, unless the header names it as weights."""
-    content = _read(path, decimal)
+    content = read(path, decimal)
     if isinstance(content, Rule):
         return content.nodes, content.weights
-    with _naming(path):
-        return columns.named_columns(content)
+    with naming(path):
+        table = read_table(content, decimal) if isinstance(content, bytes) else content
+        return columns.named_columns(table)
 
 
 def load(
@@ -119,23 +137,41 @@ def load(
     Parameters
     ----------
     dim : tells whether the last column of a table without a header holds the weights.
-    kernel, measure : replace those saved. A table has none, and takes the usual defaults.
+    kernel, measure : replace those saved. A table takes the usual defaults, unless it is a design
+        that describes its inputs.
     decimal : a table's decimal mark, where its numbers leave that open.
 
     Nodes without weights get equal ones.
     """
     source = atomic.as_path(path)
-    content = _read(source, decimal)
+    return as_rule(source, read(source, decimal), dim, kernel, measure, decimal)
+
+
+def as_rule(
+    source: Path,
+    content: Rule | Table | sheet.Sheet | bytes,
+    dim: int | None,
+    kernel: Kernel | None,
+    measure: MeasureLike | None,
+    decimal: str | None,
+) -> Rule:
+    """What `read` gave, with the arguments of `load`."""
     dim = None if dim is None else checks.integer("dim", dim)
-    measure = None if measure is None else checked_measure(measure)
-    if isinstance(content, Rule):
-        nodes, weights, report = content.nodes, content.weights, content.report
-        kernel, measure = kernel or content.kernel, measure or content.measure
-    else:
-        known = dim or (None if measure is None else measure.dim)
-        with _naming(source):
-            nodes, given = columns.rule_columns(
-                content, known, lambda d: Problem(None, measure, d).mass
+    given = None if measure is None else checked_measure(measure)
+    weights: Array | None
+    report = None
+    with naming(source):
+        content = _table_or_sheet(content, decimal) if isinstance(content, bytes) else content
+        if isinstance(content, Rule):
+            nodes, weights, report = content.nodes, content.weights, content.report
+            kernel, given = kernel or content.kernel, given or content.measure
+        elif isinstance(content, sheet.Sheet):
+            nodes = content.parsed(content.axes)
+            weights = None if content.weight is None else content.parsed([content.weight])[:, 0]
+            given = given or (inputs.measure_of(content.inputs) if content.inputs else None)
+        else:
+            known = dim or (None if given is None else given.dim)
+            nodes, weights = columns.rule_columns(
+                content, known, lambda d: Problem(None, given, d).mass
             )
-        weights, report = given, None  # type: ignore[assignment]
-    return Rule(checks.points(str(source), nodes, dim), weights, kernel, measure, report)
+    return Rule(checks.points(str(source), nodes, dim), weights, kernel, given, report)

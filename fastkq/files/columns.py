@@ -38,6 +38,16 @@ def named_columns(table: Table) -> tuple[Array, Array | None]:
     return table.values[:, axes], table.values[:, weighty[0]] if weighty else None
 
 
+def refuse_mixed_names(table: Table) -> None:
+    """After x1, x2, ... and their weights, a y or a z is a result, and no coordinate."""
+    names = table.names or [""]
+    weighty = [k for k, name in enumerate(names) if WEIGHT_NAME.fullmatch(name)]
+    if weighty and "x1" in names[: weighty[0]] and {"x", "y", "z"} & set(names[weighty[0] :]):
+        raise TableError(
+            f"line {table.line}: the header {names} mixes x1, x2, ... with x, y, z; rename some"
+        )
+
+
 def rule_columns(
     table: Table, dim: int | None, mass: Callable[[int], float]
 ) -> tuple[Array, Array | None]:

@@ -9,7 +9,7 @@ from fastkq.files.text import Line, TableError
 
 WEIGHT_NAME = re.compile(r"(?:weights?|wts?|w|gewichte?|poids|pesos?)(?:\s*[(\[].*)?")
 COORDINATE_NAME = re.compile(r"x[_ ]?(\d+)|[xyz]")
-_INDEX_NAME = re.compile(r"|unnamed: ?\d+|index|idx|id|row|no\.?|nr\.?|#|level_0")
+INDEX_NAME = re.compile(r"|unnamed: ?\d+|index|idx|id|row|no\.?|nr\.?|#|level_0")
 _WHOLE = re.compile(r"[-+]?\d+")
 _HOLDS_A_NUMBER = re.compile(r"^[-+]?[.,]?\d|[.,]\d")
 
@@ -178,7 +178,7 @@ def read_table(content: bytes, decimal: str | None) -> Table:
             f"{width} values; make them agree, and with decimal commas separate by semicolons"
         )
     keep = [k for k in range(width) if any(fields[k] for _, fields in rows) or (names and names[k])]
-    while names and len(keep) > 1 and _INDEX_NAME.fullmatch(names[keep[0]]):
+    while names and len(keep) > 1 and INDEX_NAME.fullmatch(names[keep[0]]):
         if not all(_WHOLE.fullmatch(fields[keep[0]]) for _, fields in rows):
             break
         del keep[0]

@@ -76,14 +76,17 @@ def split(line: str, delimiter: str, number: int) -> list[str]:
     return fields
 
 
-def lines(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]], str]:
+def lines(
+    text: str, trailing_comments: bool = True
+) -> tuple[list[tuple[int, str]], list[tuple[int, str]], str]:
     """The numbered lines that hold something, the bare comments, and the delimiter."""
     body, comments = [], []
     for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
         if mark := _COMMENT.match(line):
             comments.append((number, line[mark.end() :]))
         elif line.strip(' \t\f,;|"') or line.strip() == '""':  # pandas' lone NaN
-            body.append((number, _TRAILING_COMMENT.sub("", line) if "#" in line else line))
+            has_comment = trailing_comments and "#" in line
+            body.append((number, _TRAILING_COMMENT.sub("", line) if has_comment else line))
     sample = [line for _, line in body[-_SAMPLE:] if _STARTS_A_NUMBER.match(line)]
     votes = Counter(map(_delimiter, sample or [line for _, line in body[-_SAMPLE:]]))
     # A line of one field says nothing, and a decimal comma may look like a delimiter.

@@ -12,20 +12,8 @@ from matplotlib.image import imread
 from numpy.testing import assert_array_equal
 
 import fastkq as kq
-from fastkq.cli import main
 
 COMMAND = [sys.executable, "-m", "fastkq"]
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, status=0):
-        assert main(shlex.split(line)) == status
-        return capsys.readouterr()
-
-    return call
 
 
 def test_rule(run):
