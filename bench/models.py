@@ -1,11 +1,12 @@
 """Published engineering models, from uqtestfuns, with their own input distributions."""
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import uqtestfuns
-from scipy import stats
+from scipy import special, stats
 
 MANY_INPUTS = [
     *("Borehole", "WingWeight", "OTLCircuit", "Piston", "Friedman10D", "Sulfur", "Flood"),
@@ -13,6 +14,12 @@ MANY_INPUTS = [
 ]
 FEW_INPUTS = ["Ishigami", "Franke1", "Webster2D"]
 _SOBOL_G_INPUTS = 8  # it takes any number
+_MOST_GAUSS_INPUTS = 7
+# Friedman's: the mean of sin(π x y) is (γ + log π - Ci π) / π, and the other terms are polynomials.
+_FRIEDMAN = (
+    10 * (np.euler_gamma + math.log(math.pi) - special.sici(math.pi)[1]) / math.pi + 5 / 3 + 7.5
+)
+_KNOWN_MEANS = {"SobolG": 1.0, "Ishigami": 3.5, "Friedman10D": _FRIEDMAN}
 
 
 def _distribution(marginal: Any) -> Any:
@@ -68,3 +75,35 @@ def reference(name: str, log2_points: int, sets: int = 8) -> tuple[np.ndarray, n
     engines = (stats.qmc.Sobol(len(f.inputs), rng=1000 + k, bits=52) for k in range(sets))
     found = np.array([mean_and_variance(f.at_levels(e.random_base2(log2_points))) for e in engines])
     return found.mean(axis=0), found.std(axis=0, ddof=1) / np.sqrt(sets)
+
+
+def _gauss_mean(f: Model, count: int) -> float:
+    """By a tensor rule: Gauss-Legendre on a uniform input, and Gauss-Hermite in other scores."""
+    t, v = np.polynomial.legendre.leggauss(count)
+    s, w = np.polynomial.hermite_e.hermegauss(count)
+    rules = [
+        (each.ppf((t + 1) / 2), v / 2)
+        if each.dist.name == "uniform"
+        else (np.where(s < 0, each.ppf(stats.norm.cdf(s)), each.isf(stats.norm.sf(s))), w / w.sum())
+        for each in f.inputs
+    ]
+    nodes, weights = (np.meshgrid(*part, indexing="ij") for part in zip(*rules, strict=True))
+    return math.fsum(
+        np.prod(weights, axis=0).ravel() * f(np.stack(nodes, -1).reshape(-1, len(rules)))
+    )
+
+
+@cache
+def true_mean(name: str, log2_points: int) -> tuple[float, float]:
+    """The mean and its uncertainty: from Sobol' sets, or from tensor rules if those are better."""
+    if name in _KNOWN_MEANS:
+        return _KNOWN_MEANS[name], 0.0
+    f, ((mean, _), (error, _)) = model(name), reference(name, log2_points)
+    count = min(
+        int(2 ** ((log2_points + 3) / len(f.inputs))), 20
+    )  # more leave the package's domain
+    if len(f.inputs) <= _MOST_GAUSS_INPUTS and count > 1:
+        fine, coarse = _gauss_mean(f, count), _gauss_mean(f, count - 1)
+        if (gap := abs(fine - coarse) + 1e-15 * abs(fine)) < error:
+            return fine, gap
+    return mean, error
