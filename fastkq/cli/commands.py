@@ -18,7 +18,7 @@ from fastkq.api import estimate, points, quadrature
 from fastkq.cli.problem_options import kernel_from, measure_from
 from fastkq.cli.results import runs_in, start_from
 from fastkq.error import RoundingFloorWarning
-from fastkq.files import atomic, inputs, sheet
+from fastkq.files import atomic, inputs
 from fastkq.files.sheet import Sheet
 from fastkq.integration.result import FailedRunsWarning
 from fastkq.rule import Rule
@@ -109,12 +109,17 @@ def _draw(rule: Rule, path: Path) -> None:
 
 
 def _loaded(args: argparse.Namespace) -> tuple[Rule, Sheet | None]:
-    """The file's rule, and its sheet if it is a design with named inputs."""
-    measure, content, design = measure_from(args), files.read(args.file, args.decimal), None
-    if isinstance(content, bytes) and sheet.describes_inputs(content):
-        with files.naming(args.file):
-            design = sheet.read(content, args.decimal, inputs.parse(args.input))
-    rule = files.as_rule(args.file, design or content, args.dim, None, measure, args.decimal)
+    """The file's rule, and its sheet if it has named inputs or results."""
+    measure, content = measure_from(args), files.read(args.file, args.decimal)
+    named = inputs.parse(args.input)
+    with files.naming(args.file):
+        found = (
+            files.table_or_sheet(content, args.decimal, named)
+            if isinstance(content, bytes)
+            else content
+        )
+    design = found if isinstance(found, Sheet) else None
+    rule = files.as_rule(args.file, found, args.dim, None, measure, args.decimal)
     kernel = kernel_from(args, rule.measure, rule.nodes.shape[1], rule.kernel)
     lower, upper = rule.measure.bounds()
     outside = int(((rule.nodes < lower) | (rule.nodes > upper)).any(axis=1).sum())

@@ -97,10 +97,12 @@ def read(path: Path, decimal: str | None) -> Rule | Table | bytes:
     return content
 
 
-def _table_or_sheet(content: bytes, decimal: str | None) -> Table | sheet.Sheet:
+def table_or_sheet(
+    content: bytes, decimal: str | None, named: Sequence[inputs.Input] = ()
+) -> Table | sheet.Sheet:
     """A design is read as a sheet, so that the results beside it are passed over."""
-    if sheet.describes_inputs(content):
-        return sheet.read(content, decimal)
+    if named or sheet.describes_inputs(content):
+        return sheet.read(content, decimal, named)
     try:
         table = read_table(content, decimal)
         columns.named_columns(table)
@@ -161,7 +163,7 @@ def as_rule(
     weights: Array | None
     report = None
     with naming(source):
-        content = _table_or_sheet(content, decimal) if isinstance(content, bytes) else content
+        content = table_or_sheet(content, decimal) if isinstance(content, bytes) else content
         if isinstance(content, Rule):
             nodes, weights, report = content.nodes, content.weights, content.report
             kernel, given = kernel or content.kernel, given or content.measure

@@ -12,7 +12,7 @@ them. The last factor allows for a few values carrying most of the spread, since
 then have been missed altogether. ``ends`` and ``grid`` are in `fastkq.integration.blind_spots`.
 
 A to E were set for 95% on the integrands of bench/error_bars.py, with other seeds and members, and
-with default rules, adaptive designs and random nodes alike.
+on singular walls and kinks on grids; with default rules, adaptive designs and random nodes alike.
 """
 
 from functools import cached_property

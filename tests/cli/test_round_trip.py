@@ -110,6 +110,8 @@ def test_a_plain_rule_with_a_column_of_results(run):
     frame = read("rule.csv")
     frame.assign(y=frame["x1"] * frame["x2"]).to_csv("results.csv", index=False)
     assert kq.load("results.csv") == kq.load("rule.csv")
+    run("weights results.csv --upper 0.4 1 --weights equal -o equal.csv")
+    assert read("equal.csv").equals(read("results.csv").assign(weight=1 / 20))
     out, err = run("integrate results.csv --upper 0.4 1")
     assert answer(out, "y") == pytest.approx((0.1, 0), abs=1e-7)
     assert not err
