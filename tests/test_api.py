@@ -171,12 +171,13 @@ def test_every_public_object_pickles():
         *(kq.Empirical(X, [1, 2, 4]), kq.TanakaEnergy(1, 1), kq.KernelEnergy(), kq.PWGD(step=2)),
         *(kq.SBQ(X), kq.Herding(), kq.Fekete(), kq.Relax(), kq.Refine()),
         *(kq.Report("sbq", "stalled", 2), kq.Rule(X), kq.Independent([stats.expon(), 2])),
+        kq.estimate(X, X),
     ]
     for value in values:
         copy = pickle.loads(pickle.dumps(value))
         assert copy == value
         assert hash(copy) == hash(value)
-        assert repr(copy).startswith(type(value).__name__)
+        assert repr(copy).lstrip("<").startswith(type(value).__name__)
     assert kq.Uniform(0, 1) != kq.Lebesgue(0, 1)
     for module in (kq, ops, kq.bounds, kq.plot):
         for item in map(vars(module).get, module.__all__):

@@ -1,13 +1,14 @@
 """An integral with its error bar, and the evaluations behind it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastkq._support.specs import Array, Indices
+from fastkq._support.value import Value
 from fastkq._support.warn import warn
 from fastkq.measures import Measure
 
@@ -67,7 +68,7 @@ def rounded(value: Any, error: float) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Value):
     """An integral, and how far to trust it. It prints as value ± error.
 
     Attributes
@@ -90,16 +91,16 @@ class Estimate:
     values: NDArray[Any]
     measure: Measure
     history: tuple[Step, ...]
-    _plan: Plan | None = field(default=None, kw_only=True)
+    _plan: Plan | None = None
 
     def __post_init__(self) -> None:
         for part in (self.value, self.error, self.std, self.nodes, self.values):
             if isinstance(part, np.ndarray):
                 part.flags.writeable = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
+    def _key(self) -> tuple[Any, ...]:
+        parts = map(np.asarray, (self.value, self.error, self.std, self.nodes, self.values))
+        return self.status, self.measure, *((part.shape, part.tobytes()) for part in parts)
 
     @property
     def evaluations(self) -> int:
