@@ -23,7 +23,7 @@ def grid(levels, dim):
 def test_the_bar_holds_on_smooth_kinked_and_jumping_families(dim, n):
     rule, rng, bars = kq.quadrature(n, dim, rng=0), np.random.default_rng(1), []
     x = rule.nodes
-    for _ in range(10):
+    for _ in range(max(10, 1600 // n)):  # small rules miss the most, and are quick to try
         a, u = rng.uniform(0.5, 1.5, dim) * 6 / dim, rng.uniform(0.2, 0.8, dim)
         for values, truth in (
             (np.cos(x @ a), np.prod((np.exp(1j * a) - 1) / (1j * a)).real),
