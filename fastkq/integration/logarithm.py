@@ -10,6 +10,7 @@ The first integral is a product of integrals on a line. The second is small, and
 reference points. An error δ in g moves the result by ∫ exp(g) δ, which gives the error bar.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -63,8 +64,9 @@ class _MainEffects:
 
 
 def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Product | None:
-    """For one column on independent axes. None unless it predicts the values better."""
-    if not (y.min() > 0 or y.max() < 0) or np.std(g := np.log(np.abs(y))) < _LEAST_VARIATION:
+    """For a column of one sign, on independent axes. None unless it predicts the values better."""
+    g = np.log(np.abs(y))
+    if g.std() < _LEAST_VARIATION:
         return None
     surrogate = Surrogate(basis, sites, g[:, None])
     (_, posterior), spread, level = (
@@ -77,7 +79,9 @@ def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Pr
         if not _MUST_GAIN * np.hypot.reduce(y * np.expm1(-misses)) < np.hypot.reduce(plain_misses):
             return None
         main, fits, trends = _MainEffects(spread * posterior.main_effects[..., 0], sites), [], []
-        for points, _ in basis.reference(1):
+        chunks = (points for points, _ in basis.reference(1))
+        first = next(chunks)
+        for points in chain([first], chunks):
             trends.append(main.at(points))
             highest = np.maximum(g.max() - level + _HIGHEST, trends[-1])
             fits.append(np.minimum(surrogate.at(points)[:, 0] - level, highest))
@@ -85,7 +89,7 @@ def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Pr
         mean, square = (main.mean_of_exponential(basis, p) + np.mean(f**p - t**p) for p in (1, 2))
         if not 0 < mean < square / mean * (1 + 1e-9) < np.inf:
             return None
-        points = next(basis.reference(1))[0].take(slice(_WEIGHTED_POINTS))
+        points = first.take(slice(_WEIGHTED_POINTS))
         shares, tilt = f[: points.levels.shape[1]], np.exp(g - level) / mean
         of_the_fit = spread * posterior.error_against((points, shares / shares.sum()), tilt)[0]
         of_the_points = (f - t).reshape(_PARTS, -1).mean(axis=1).std(ddof=1) / _PARTS**0.5 / mean

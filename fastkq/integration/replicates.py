@@ -144,9 +144,7 @@ class Replicates:
 
     def least_error(self, value: Array) -> Array:
         """What no number of points takes away: rounding, and the region where runs fail."""
-        rounding = _RESOLUTION * self._unit * (self._range > 0) + 2 * EPS * np.abs(value) * (
-            self._range > 0
-        )
+        rounding = (_RESOLUTION * self._unit + 2 * EPS * np.abs(value)) * (self._range > 0)
         failures = allowance_for_failures(self._evidence.surrogate, self._means("failed").mean())
         return np.asarray(np.hypot(rounding, failures))
 

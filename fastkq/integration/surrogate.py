@@ -69,7 +69,7 @@ class Surrogate:
         if not len(varying):
             return
         y, noise, size = y[:, varying], noise[:, varying], size[varying]
-        self.spread[varying] = spread = size * np.std((y - self.centre[varying]) / size, axis=0)
+        spread = size * np.std((y - self.centre[varying]) / size, axis=0)
         self.spread[varying] = spread = np.hypot(spread, noise.mean(axis=0))
         variances = (noise / spread) ** 2 + (EPS * y / spread) ** 2  # rounding is noise too
         y = (y - self.centre[varying]) / spread

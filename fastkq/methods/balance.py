@@ -99,8 +99,7 @@ def balanced_extension(request: Request, outcome: Outcome) -> Outcome:
     """For nodes that begin with the start's, which may not move. The weights alone do the work."""
     problem, n, _, start, given = request
     assert start is not None
-    x, kept = outcome.nodes.copy(), len(start)
-    x[kept:] = np.clip(x[kept:], *kept_inside(request).problem.bounds)
+    x, kept = outcome.nodes, len(start)
     # From the start's own weights, so that the result is no worse than it.
     w = np.full(n, 1 / n)
     if given is not None and given.min() > 0:

@@ -86,7 +86,7 @@ def place(request: Request, equal: bool) -> Outcome:
     space = Space(problem, n, rng, _DEGREE_IN_SMALL_BOXES if is_meshed(problem) else MOST_DEGREE)
     axes, budget = space.axes, _budget(space, n, equal)
     given = np.empty((0, problem.dim)) if start is None else start
-    kept = len(given) % n
+    kept = len(given) if request.extends else 0
     if len(given) == n:  # repeats would never part, so new nodes replace them
         given = given[checks.distinct(given)[0]]
 
