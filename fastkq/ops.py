@@ -1,7 +1,8 @@
 """Array-level pair loops for other tools.
 
-Points have shape (n, dim), and n may be 0. Memory is O(n), apart from a requested matrix, and
-results have the same bits on any number of threads. ``backend="numpy"`` selects the slow twins.
+Points have shape (n, dim), and n may be 0. A y of None is x. Memory is O(n), apart from a requested
+matrix, and results have the same bits on any number of threads. ``backend="numpy"`` selects the
+slow twins.
 
 Without ``tol`` every sum is direct, and exact to rounding. ``tol`` bounds the ℓ² norm of the error
 over that of the result, and allows a sum in linear time: for a Riesz potential or a Gaussian in up
@@ -76,25 +77,9 @@ def riesz_gradient(
     return np.asarray(_total(x, s, tol, backend, True))
 
 
-def _sums(
-    potential: specs.Potential,
-    x: Array,
-    y: Array,
-    v: Columns,
-    tol: float | None,
-    backend: Backend,
-    gradients: bool,
-) -> specs.Sums:
-    tol = _tolerance(tol)
-    if len(x) and v.real.size:
-        return PairSums(backend, potential, x, y, Goal(tol, True, gradients))(v.real)
-    _backend.loops(backend)
-    return specs.Sums(np.zeros((len(x), v.real.shape[1])), np.zeros((*x.shape, v.real.shape[1])))
-
-
 def riesz_potential(
     x: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | None,
     charges: ArrayLike,
     s: float,
     *,
@@ -109,7 +94,8 @@ def riesz_potential(
     """
     x, y = checks.point_sets(x, y, _FARTHEST)
     v, gradient = Columns("charges", charges, len(y)), checks.flag("gradient", gradient)
-    values, gradients = _sums(_riesz(s, x.shape[1]), x, y, v, tol, backend, gradient)
+    goal = Goal(_tolerance(tol), True, gradient)
+    values, gradients = PairSums(backend, _riesz(s, x.shape[1]), x, y, goal)(v.real)
     return (v.restored(values), v.restored(gradients)) if gradient else v.restored(values)
 
 
@@ -127,7 +113,7 @@ def gram(
 
 def kernel_matvec(
     x: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | None,
     v: ArrayLike,
     *,
     kernel: Kernel,
@@ -140,7 +126,8 @@ def kernel_matvec(
     """
     x, y = checks.point_sets(x, y)
     columns, potential = Columns("v", v, len(y)), checked_kernel(kernel).potential(x.shape[1])
-    return columns.restored(_sums(potential, x, y, columns, tol, backend, False).values)
+    sums = PairSums(backend, potential, x, y, Goal(_tolerance(tol)))
+    return columns.restored(sums(columns.real).values)
 
 
 def operator(
@@ -168,5 +155,4 @@ def operator(
     potential = checked_kernel(kernel).potential(dim) if s is None else _riesz(s, dim)
     targets = np.array(x, order="C")
     sources = targets if checks.same_points(x, y) else np.array(y, order="C")
-    _backend.loops(backend)
     return PairOperator(backend, potential, targets, sources, _tolerance(tol))

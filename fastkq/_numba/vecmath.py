@@ -53,9 +53,9 @@ _ATANH = _economise([2 / (k + 1) * (1 - k % 2) for k in range(25)], 3 - 2 * math
 
 @inline
 def reduce_exp(x: Any) -> Any:
-    """(r, 2^k) with exp(x) = exp(r) 2^k and |r| <= log(2) / 2, for x <= 710.
+    """(r, 2^k) with exp(x) = exp(r) 2^k and |r| <= log(2) / 2, for x <= 709.
 
-    2^k is 0 where exp(x) would be subnormal, and infinite at x = 710.
+    2^k is 0 where exp(x) would be subnormal.
     """
     x = if_less(x, -709.0, -709.0, x)
     rounded = fma(x, 1 / LN2, _ROUNDER)

@@ -76,7 +76,7 @@ class FastSum:
             x
         ) + len(y)
         self._budget = merged if self._merging_pays else budget
-        self._plan = self._planned(self._first_sharpness())
+        self._plan = self._planned(self._first_sharpness()) if self._may_pay(_BLUNTEST) else None
 
     @property
     def is_useful(self) -> bool:
@@ -92,10 +92,14 @@ class FastSum:
         sharpness = math.log(max(error / goal.tol, 1))
         return min(max(math.ceil(2 * sharpness) / 2, _BLUNTEST), SHARPEST)
 
+    def _may_pay(self, sharpness: float) -> bool:
+        sizes = len(self._x.points), len(self._y.points)
+        return Prices(self._potential, sharpness).expected(*sizes) <= self._budget
+
     def _planned(self, sharpness: float) -> Plan | None:
-        x, y = self._x.points, self._y.points
-        if Prices(self._potential, sharpness).expected(len(x), len(y)) > self._budget:
+        if not self._may_pay(sharpness):
             return None
+        x, y = self._x.points, self._y.points
         with np.errstate(all="ignore"):
             plan = Plan(self._loops, self._potential, x, y, sharpness)
         return plan if plan.seconds < min(self._budget, limits.MOST_SECONDS) else None
@@ -132,7 +136,7 @@ class FastSum:
         If not ``checked``, the plan stays as it is. A result that is not finite is returned too.
         """
         merged, copy_of, goal = self._merged(charges), self._x.copy_of, self._goal
-        repeats = None if copy_of is None else np.bincount(copy_of).astype(float)
+        repeats = np.bincount(copy_of).astype(float) if checked and copy_of is not None else None
         with np.errstate(all="ignore"):
             while self.is_useful:
                 found, plan = self._sums(merged), self._plan

@@ -30,8 +30,6 @@ class PairOperator(LinearOperator):
 
     def _matmat(self, v: Any) -> NDArray[Any]:
         columns = Columns("v", v, self.shape[1])
-        if not self.shape[0] * columns.real.size:
-            return columns.restored(np.zeros((self.shape[0], columns.real.shape[1])))
         return columns.restored(self._sums(columns.real).values)
 
     _matvec = _matmat

@@ -101,7 +101,7 @@ def riesz_total(backend: str, potential: Potential, x: Array, tol: float, gradie
 
 
 class PairSums:
-    """Σ_j v_j potential(x_i - y_j) between two sets that are not empty, for any v.
+    """Σ_j v_j potential(x_i - y_j) between two sets, for any v.
 
     A plan is made when first needed, and kept.
     """
@@ -110,9 +110,14 @@ class PairSums:
         self._loops, self._potential, self._goal = _backend.loops(backend), potential, goal
         self._x, self._y = x, x if checks.same_points(x, y) else y
         self._fast: dict[bool, FastSum | None] = {}
+        self._sizes: tuple[float, float] | None = None
 
     def __call__(self, v: Array) -> Sums:
         """Values (n, columns) and gradients (n, dim, columns), for v of shape (m, columns)."""
+        if not len(self._x) * v.size:
+            return Sums(
+                np.zeros((len(self._x), v.shape[1])), np.zeros((*self._x.shape, v.shape[1]))
+            )
         if self._potential.is_kernel:
             return self._sums(_Way(self._loops, self._potential), v)
         return _first_finite(
@@ -131,8 +136,11 @@ class PairSums:
     def _ways(self) -> Iterator[_Way]:
         if self._potential.is_kernel:
             return iter([_Way(self._loops, self._potential)])
-        (a, b, _), (c, d, _) = self._loops.survey(self._x), self._loops.survey(self._y)
-        return _ways(self._loops, self._potential, min(a, c), max(b, d))
+        if self._sizes is None:
+            least, most, _ = first = self._loops.survey(self._x)
+            other = first if self._x is self._y else self._loops.survey(self._y)
+            self._sizes = min(least, other[0]), max(most, other[1])
+        return _ways(self._loops, self._potential, *self._sizes)
 
     def _fast_sum(self, way: _Way, columns: int) -> FastSum | None:
         (loops, potential, is_last_resort), x, y = way, self._x, self._y

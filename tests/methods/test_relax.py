@@ -9,7 +9,7 @@ from bench.spacing import covering_radius, least_distance
 from fastkq import _numba, _numpy
 from fastkq._support.specs import Stride
 from fastkq.measures.sobol import sobol
-from fastkq.methods.relax import moments
+from fastkq.methods.relax import coulomb, moments
 
 
 def sobol_median(measure_of, n, dim):
@@ -31,9 +31,21 @@ def test_mesh_loops_match_twins(shape):
             loops.move(z, velocity[:0], field, Stride(np.full(dim, 0.01)))
             results.append((mesh, y, z, velocity))
         assert mesh.sum() == pytest.approx(n)
-        # The splines are in single precision.
-        for ours, twin, share in zip(*results, (2e-4, 1e-6, 1e-6, 1e-6), strict=True):
-            assert_allclose(ours, twin, rtol=0, atol=share * np.abs(twin).max())
+        # The splines are in single precision, so a weight is good to 1e-7 of a point's mass.
+        assert_allclose(results[0][0], results[1][0], rtol=2e-4, atol=1e-7)
+        for ours, twin in zip(results[0][1:], results[1][1:], strict=True):
+            assert_allclose(ours, twin, rtol=0, atol=1e-6 * np.abs(twin).max())
+
+
+def test_a_wall_acts_as_a_mirror():
+    """A box with a copy of itself mirrored in its last wall has no wall between the two."""
+    x, sides = np.random.default_rng(0).random((200, 2)), np.array([10.0, 20.0])
+    both, before = np.vstack([x * [0.5, 1], [1, 0] + x * [-0.5, 1]]), x.copy()
+    for points, box in ((x, sides), (both, sides * [2, 1])):
+        field = coulomb.repulsion(_numba, len(points), box)
+        field.pull(points, points[:0], Stride(np.ones(2)))
+    assert np.abs(x - before).max() > 0.05
+    assert_allclose(both[:200] * [2, 1], x, rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("sides", [(30.5, 9.2), (9.7, 8.1, 6.3)])
