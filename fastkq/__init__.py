@@ -8,17 +8,29 @@ from fastkq import _former_modules, bounds, interop, ops, plot
 from fastkq._support.integrands import IntegrandError
 from fastkq._support.limits import LimitError
 from fastkq.api import estimate, integrate, points, quadrature
-from fastkq.energies import KernelEnergy, TanakaEnergy
+from fastkq.energies import KernelEnergy, RieszEnergy, TanakaEnergy
 from fastkq.error import RoundingFloorWarning, worst_case_error
 from fastkq.files import load
 from fastkq.integration.result import Estimate, FailedRunsWarning
 from fastkq.kernels import Gaussian, Matern
-from fastkq.measures import Empirical, Independent, Lebesgue, Normal, Uniform
+from fastkq.measures import (
+    Ball,
+    Density,
+    Empirical,
+    Independent,
+    Lebesgue,
+    Normal,
+    Polygon,
+    Simplex,
+    Sphere,
+    Surface,
+    Uniform,
+)
 from fastkq.methods.fekete import Fekete
 from fastkq.methods.herding import Herding
 from fastkq.methods.pwgd import PWGD
-from fastkq.methods.refine import Refine
-from fastkq.methods.relax import Relax
+from fastkq.methods.refine.method import Refine
+from fastkq.methods.relax.method import Relax
 from fastkq.methods.sbq import SBQ
 from fastkq.rule import Report, Rule
 from fastkq.weights import WeightsWarning, optimal_weights
@@ -30,6 +42,8 @@ _former_modules.install()
 __all__ = [
     "PWGD",
     "SBQ",
+    "Ball",
+    "Density",
     "Empirical",
     "Estimate",
     "FailedRunsWarning",
@@ -43,11 +57,16 @@ __all__ = [
     "LimitError",
     "Matern",
     "Normal",
+    "Polygon",
     "Refine",
     "Relax",
     "Report",
+    "RieszEnergy",
     "RoundingFloorWarning",
     "Rule",
+    "Simplex",
+    "Sphere",
+    "Surface",
     "TanakaEnergy",
     "Uniform",
     "WeightsWarning",

@@ -10,12 +10,13 @@ from fastkq._support import checks, specs
 from fastkq._support.specs import Array, Field, Potential
 from fastkq.problem import Problem
 
-__all__ = ["KernelEnergy", "TanakaEnergy"]
+__all__ = ["KernelEnergy", "RieszEnergy", "TanakaEnergy"]
 
 _MOST_TANAKA_DIM = 100  # r^(2-d) and its coefficient leave float64 soon after
 # (P, M): the paper's in 2-D and 3-D. bench/barrier.py measures the defaults elsewhere.
 _BARRIERS = {1: (1.0, 0.4), 2: (0.6, 0.35), 3: (1.25, 0.12)}
 _HIGH_DIM_MARGIN = 0.3
+_STEEPEST = 200
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,32 @@ class KernelEnergy:
         return 0.1
 
 
-Energy: TypeAlias = TanakaEnergy | KernelEnergy
+@dataclass(frozen=True)
+class RieszEnergy:
+    """That of `fastkq.ops.riesz_energy`, for points that are held in a box or a shape.
+
+    s = 1 is Thomson's problem, s = 0 the logarithmic energy, and a large s nears best packing. Only
+    the measure's support counts. For s under its dimension, points crowd towards its border.
+    """
+
+    s: float
+
+    def __post_init__(self) -> None:
+        s = checks.real("s", self.s, above=-2)
+        if s > _STEEPEST:
+            raise ValueError(f"s must be at most {_STEEPEST}, or the energy overflows; got {s}")
+        object.__setattr__(self, "s", s)
+
+    def _refusal(self, problem: Problem) -> str | None:
+        if problem.shape is not None or problem.measure.fills_bounds:
+            return None
+        return (
+            "RieszEnergy needs a box or a shape, but the measure is "
+            f"{type(problem.measure).__name__}; leave the energy out, or give one of those"
+        )
+
+
+Energy: TypeAlias = TanakaEnergy | KernelEnergy | RieszEnergy
 
 
 def energy_value(problem: Problem, potential: Potential, field: Field, x: Array) -> float:

@@ -15,6 +15,7 @@ from fastkq._support import checks
 from fastkq._support.optional import require
 from fastkq.api import estimate as estimated
 from fastkq.integration.result import Estimate, FailedRunsWarning, Step, failed_runs, rounded
+from fastkq.measures import Shape
 from fastkq.rule import Rule
 
 __all__ = ["convergence", "errors", "nodes"]
@@ -26,6 +27,15 @@ _FEWEST_DRAWN = 8  # evaluations, in the first step of a curve that has to be ma
 def _new_axes(size: tuple[float, float], **options: Any) -> Any:
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
     return figure.add_subplot(**options)
+
+
+def _outline(ax: Any, shape: Shape) -> None:
+    """As one line, broken between the segments."""
+    segments = shape.outline()[..., : 3 if shape.dim == 3 else 2]
+    broken = np.concatenate([segments, np.full_like(segments[:, :1], np.nan)], axis=1)
+    ax.plot(*broken.reshape(-1, broken.shape[2]).T, color="0.7", linewidth=0.8, zorder=0)
+    if shape.dim != 3:
+        ax.set_aspect("equal", adjustable="datalim")
 
 
 def nodes(rule: Rule, *, ax: Any = None) -> Any:
@@ -61,6 +71,8 @@ def nodes(rule: Rule, *, ax: Any = None) -> Any:
     if dim == 1:
         ax.vlines(columns[0], 0, w, colors=np.where(w < 0, _NEGATIVE, _POSITIVE), linewidth=0.6)
         ax.axhline(0, color="0.6", linewidth=0.6)
+    elif isinstance(rule.measure, Shape):
+        _outline(ax, rule.measure)
     elif dim != 3 and np.isfinite(lower).all():
         corners = ([lower[0], upper[0], upper[0], lower[0]], [lower[1]] * 2 + [upper[1]] * 2)
         ax.fill(*corners, fill=False, edgecolor="0.7", linewidth=0.8, zorder=0)
@@ -71,6 +83,8 @@ def nodes(rule: Rule, *, ax: Any = None) -> Any:
         ax.set(zlabel="x3")
         ax.locator_params(nbins=3)
         ax.set_box_aspect((1, 1, 1), zoom=0.8)
+        if isinstance(rule.measure, Shape):
+            ax.set_aspect("equal", adjustable="datalim")
     ax.set_title(f"{n:,} nodes" + (f", axes 1 and 2 of {dim}" if dim > 3 else ""), loc="left")
     return ax
 

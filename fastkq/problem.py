@@ -11,14 +11,14 @@ import numpy as np
 from fastkq import _backend
 from fastkq._support import checks
 from fastkq._support.specs import Array, Mean, Samples
-from fastkq.embeddings.base import Separation
+from fastkq.embeddings.base import Embedding, Separation
 from fastkq.embeddings.table import embed
 from fastkq.kernels import Gaussian, Kernel, checked_kernel
-from fastkq.measures import Measure, Uniform, checked_measure
+from fastkq.measures import Measure, Shape, Uniform, checked_measure
 from fastkq.summation import rounded
+from fastkq.summation.quadratic import quadratic_form
 
 _COSTLY_TERMS = 50_000  # from here the O(terms²) sum for k0 takes longer than placing a small rule
-_ON_SUPPORT = 1e-9  # widths by which rounding may carry a given point off a curved support
 
 
 class Problem:
@@ -31,8 +31,8 @@ class Problem:
     origin, width, bounds : the measure's frame and bounding box.
     inset : the widths by which `bounds` lie inside the measure's own.
     varying : the axes that are not held fixed.
-    potential, mean : the kernel and its mean z, as the hot loops take them.
-    mean_terms : the points of the rule that z is a sum over; 0 for a closed form.
+    potential : the kernel, as the hot loops take it.
+    shape : the measure, if it is a `Shape`.
     """
 
     inset = 0.0
@@ -69,10 +69,36 @@ class Problem:
         self.potential = self.kernel.potential(self.dim)
         self.backend = checks.choice("backend", backend, ("numba", "numpy"))
         self.varying, self._plainest = self.measure.essential()
-        self._embedding = embed(self.kernel, self.measure, self._plainest)
-        self.mean: Mean = self._embedding.mean
-        self.mean_terms = self._embedding.terms
-        self.k0_is_costly = self.mean_terms > _COSTLY_TERMS
+        self.shape = self.measure if isinstance(self.measure, Shape) else None
+        if self.shape is None:  # a shape takes any kernel, and its points need none
+            self._embedding = embed(self.kernel, self.measure, self._plainest)
+
+    @cached_property
+    def _embedding(self) -> Embedding:
+        return embed(self.kernel, self.measure, self._plainest)
+
+    @property
+    def mean(self) -> Mean:
+        """The kernel mean z, as the hot loops take it."""
+        return self._embedding.mean
+
+    @property
+    def mean_terms(self) -> int:
+        """The points of the rule that z is a sum over; 0 for a closed form."""
+        return self._embedding.terms
+
+    @property
+    def k0_is_costly(self) -> bool:
+        return self.mean_terms > _COSTLY_TERMS
+
+    @cached_property
+    def mean_doubt(self) -> float:
+        """A bound on the error e of the rule that z is a sum over; 0 if that is at rounding."""
+        if self._embedding.rival is None:
+            return 0.0
+        coarser = self._embedding.rival()
+        cross = float(coarser.weights @ self.z(coarser.points))
+        return math.sqrt(max(self.k0 - 2 * cross + quadratic_form(self.backend, *coarser), 0))
 
     def _default_kernel(self) -> Kernel:
         return Gaussian(self.width / math.sqrt(2))
@@ -170,17 +196,16 @@ class Problem:
         """Refuse points outside the support."""
         lower, upper = self.bounds
         outside = (x < lower) | (x > upper)
-        if outside.any():
+        if outside.any() and self.shape is None:
             i, k = np.argwhere(outside)[0]
             raise ValueError(
                 f"{name}[{i}, {k}] is {x[i, k]}, outside the measure's box, which spans "
                 f"[{lower[k]}, {upper[k]}] on axis {k}; move it inside, or widen the measure"
             )
-        nearest = self.measure.nearest(x)
-        off = (np.abs(nearest - x) > _ON_SUPPORT * self.width + 4 * np.spacing(np.abs(x))).any(1)
-        if off.any():
+        if (off := self.measure.is_off(x)).any():
             i = off.argmax()
+            nearest = self.measure.nearest(x[i : i + 1])[0]
             raise ValueError(
                 f"{name}[{i}] is {checks.brief(x[i])}, outside the measure's support; move it "
-                f"inside, for instance to {checks.brief(nearest[i])}"
+                f"inside, for instance to {checks.brief(nearest)}"
             )

@@ -2,7 +2,9 @@
 
 from fastkq._numba.cells import child_bounds, number_cells
 from fastkq._numba.chebyshev import evaluate, moments
+from fastkq._numba.closest import closest_in_simplex, closest_pieces
 from fastkq._numba.greedy import residual_rows
+from fastkq._numba.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
 from fastkq._numba.launch import thread_count
 from fastkq._numba.legendre import legendre_gradient, legendre_sums
 from fastkq._numba.matrices import gram, kernel_products
@@ -13,15 +15,21 @@ from fastkq._numba.neighbours import cell_grid, holes, overlaps
 from fastkq._numba.pairs import cross_sums, pair_energy, pair_gradient, self_sums, survey
 from fastkq._numba.products import product_jacobian, product_sums, wave_tables
 from fastkq._numba.series import orthonormal, series_gram, series_responses, series_sums
+from fastkq._numba.springs import spring_pushes
 from fastkq._numba.sweep import sweeps
 from fastkq._numba.transfers import merge, split, weighted_sums
 
 __all__ = [
     "cell_grid",
     "child_bounds",
+    "closest_in_simplex",
+    "closest_pieces",
     "cross_sums",
     "evaluate",
     "gram",
+    "harmonic_gradient",
+    "harmonic_sums",
+    "harmonic_tables",
     "holes",
     "kernel_mean",
     "kernel_products",
@@ -45,6 +53,7 @@ __all__ = [
     "series_sums",
     "split",
     "spread",
+    "spring_pushes",
     "survey",
     "sweeps",
     "thread_count",

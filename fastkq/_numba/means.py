@@ -17,6 +17,7 @@ from fastkq._support.specs import (
     Array,
     GaussianBox,
     GaussianNormal,
+    GaussianShells,
     Indices,
     MaternBox,
     MaternNormal,
@@ -26,6 +27,7 @@ from fastkq._support.specs import (
 # Row m holds p - p', so that the kernel's derivative is -(p - p')(t) exp(-t).
 _MATERN_SLOPES = MATERN_POLYNOMIALS - np.roll(MATERN_POLYNOMIALS * np.arange(4), -1, axis=1)
 _ROOT2 = math.sqrt(2.0)
+_OUT_OF_REACH = 39.0  # lengthscales, from which a Gaussian underflows
 
 
 class _PackedSamples(NamedTuple):
@@ -206,6 +208,44 @@ def _gaussian_normal(mean: Any, point: Array, gradient: Array, slopes: bool) -> 
     return z
 
 
+@inner
+def _shell_series(b: float, s: float, t: float) -> tuple[float, float]:
+    """Σ_k T_k and Σ_k T_k / (b + k), for T_k = exp(-s - t) (st)^k Γ(b) / (k! Γ(b + k)).
+
+    The sums run both ways from their largest term, so nothing overflows.
+    """
+    peak = int(max(math.sqrt((b - 1) ** 2 / 4 + s * t) - (b - 1) / 2, 0))
+    exponent = math.lgamma(b) - math.lgamma(b + peak) - math.lgamma(peak + 1) - s - t
+    largest = math.exp(exponent + (peak * math.log(s * t) if peak else 0.0))
+    value, slope = largest, largest / (b + peak)
+    for direction in (1, -1):
+        term, k = largest, peak
+        while term > 1e-18 * largest and k + direction >= 0:
+            term *= s * t / ((k + 1) * (b + k)) if direction > 0 else k * (b + k - 1) / (s * t)
+            k += direction
+            value, slope = value + term, slope + term / (b + k)
+    return value, slope
+
+
+def _gaussian_shells(mean: Any, point: Array, gradient: Array, slopes: bool) -> Any:
+    """At distance r from the centre, a sphere of radius ρ has exp(-s - t) ₀F₁(; dim / 2; st),
+    for s = r² / 2 and t = ρ² / 2.
+    """
+    s = z = rate = 0.0
+    for k in range(len(point)):
+        gradient[k] = (point[k] - mean.centre[k]) / mean.lengthscale
+        s += gradient[k] * gradient[k] / 2
+    for j in range(len(mean.radii)):
+        if abs(math.sqrt(2 * s) - mean.radii[j]) < _OUT_OF_REACH:
+            t = mean.radii[j] ** 2 / 2
+            value, slope = _shell_series(len(point) / 2, s, t)
+            z += mean.weights[j] * value
+            rate += mean.weights[j] * (t * slope - value)
+    for k in range(len(point)):
+        gradient[k] *= rate / mean.lengthscale
+    return z
+
+
 def _samples(mean: Any, point: Array, gradient: Array, slopes: bool) -> Any:
     dim = len(point)
     x, out = np.zeros((1, dim + 1, LANES)), np.zeros((1, dim + 1, LANES))
@@ -221,6 +261,7 @@ def _samples(mean: Any, point: Array, gradient: Array, slopes: bool) -> Any:
 _MEANS = {
     **dict.fromkeys(_AXIS, _product),
     GaussianNormal: _gaussian_normal,
+    GaussianShells: _gaussian_shells,
     _PackedSamples: _samples,
 }
 
@@ -249,9 +290,7 @@ def terms_per_axis(mean: Mean) -> int:
 
 
 def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, Array]:
-    """z as (n,), and its gradient as (n, dim), if wanted."""
-    if isinstance(mean, specs.Samples):
-        return pairs.cross_sums(mean.potential, x, mean.points, mean.weights, gradients)
+    """z as (n,), and its gradient as (n, dim), if wanted. Samples go by `cross_sums`."""
     compiled, x = compile_mean(mean), np.array(x, order="C")
     z, slopes = np.empty(len(x)), np.empty(x.shape)
     for start, stop in pairs.calls("kernel mean", len(x), terms_per_axis(mean) * 5 * x.size):

@@ -153,13 +153,20 @@ def sweeps(
     box: tuple[Array, Array],
     x: Array,
     count: int,
+    reactions: Array | None = None,
 ) -> tuple[Array, int, int]:
-    """Run up to ``count`` sweeps. Return the nodes, the sweeps done and how they ended."""
+    """Run up to ``count`` sweeps. Return the nodes, the sweeps done and how they ended.
+
+    ``reactions`` (n, dim) are added to the gradients, and need a count of 1.
+    """
     n, dim = x.shape
     large = n >= _THREADS_FROM
     kind, scales, _, factor = compile_potential(potential, unroll=True)
     axes = np.array([*box, 2 * field.pair * factor])
-    packed, sums = pack(x), blank(n, dim)
+    packed, sums = (
+        pack(x),
+        blank(n, dim) if reactions is None else pack(reactions / axes[2], np.zeros(n)),
+    )
     # The serial part of a sweep is n × size pairs, and a block feeds size / LANES threads.
     size = n if not large else 64 if n < 16_384 else 128 if n < 65_536 else 512
     blocks = -(-n // size)

@@ -2,7 +2,9 @@
 
 from fastkq._numpy.cells import child_bounds, number_cells
 from fastkq._numpy.chebyshev import evaluate, moments
+from fastkq._numpy.closest import closest_in_simplex, closest_pieces
 from fastkq._numpy.greedy import residual_rows
+from fastkq._numpy.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
 from fastkq._numpy.legendre import legendre_gradient, legendre_sums
 from fastkq._numpy.means import kernel_mean
 from fastkq._numpy.mesh import move, spread
@@ -19,15 +21,21 @@ from fastkq._numpy.pairs import (
 )
 from fastkq._numpy.products import product_jacobian, product_sums, wave_tables
 from fastkq._numpy.series import orthonormal, series_gram, series_responses, series_sums
+from fastkq._numpy.springs import spring_pushes
 from fastkq._numpy.sweep import sweeps
 from fastkq._numpy.transfers import merge, split, weighted_sums
 
 __all__ = [
     "cell_grid",
     "child_bounds",
+    "closest_in_simplex",
+    "closest_pieces",
     "cross_sums",
     "evaluate",
     "gram",
+    "harmonic_gradient",
+    "harmonic_sums",
+    "harmonic_tables",
     "holes",
     "kernel_mean",
     "kernel_products",
@@ -51,6 +59,7 @@ __all__ = [
     "series_sums",
     "split",
     "spread",
+    "spring_pushes",
     "survey",
     "sweeps",
     "thread_count",

@@ -11,6 +11,7 @@ from fastkq._support.specs import (
     Array,
     GaussianBox,
     GaussianNormal,
+    GaussianShells,
     Lines,
     MaternBox,
     MaternNormal,
@@ -92,6 +93,19 @@ def _line_factors(mean: Lines, x: Array) -> tuple[Array, Array]:
     return np.column_stack([z for z, _ in parts]), np.hstack([slope for _, slope in parts])
 
 
+def _over_shells(mean: GaussianShells, x: Array) -> tuple[Array, Array]:
+    """By a Gauss rule in the cosine c of the angle at the centre."""
+    u, power = (x - mean.centre) / mean.lengthscale, (x.shape[1] - 3) / 2
+    r = np.linalg.norm(u, axis=1, keepdims=True)
+    c, w = scipy.special.roots_jacobi(40 + int(6 * mean.radii.max()), power, power)
+    z, outward = np.zeros(len(x)), np.zeros(len(x))
+    for radius, share in zip(mean.radii, mean.weights / w.sum(), strict=True):
+        kernel = np.exp(-((r - radius) ** 2) / 2 - r * radius * (1 - c))
+        z += share * kernel @ w
+        outward += share * (kernel * (radius * c - r)) @ w
+    return z, outward[:, None] * u / np.where(r > 0, r, 1) / mean.lengthscale
+
+
 def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, Array]:
     """z as (n,), and its gradient as (n, dim), if wanted."""
     if isinstance(mean, Samples):
@@ -103,6 +117,8 @@ def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, A
         u, spread = (x - mean.mean) @ mean.rotation, 1 + mean.variance
         z = (np.exp(-(u**2) / (2 * spread)) / np.sqrt(spread)).prod(axis=1)
         return z, -z[:, None] * ((u / spread) @ mean.rotation.T)
+    if isinstance(mean, GaussianShells):
+        return _over_shells(mean, x)
     if isinstance(mean, MaternNormal):
         factors, slopes = _matern_normal_factors(mean, x)
     elif isinstance(mean, Lines):

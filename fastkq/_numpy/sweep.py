@@ -35,13 +35,18 @@ def sweeps(
     box: tuple[Array, Array],
     x: Array,
     count: int,
+    reactions: Array | None = None,
 ) -> tuple[Array, int, int]:
-    """Run up to ``count`` sweeps. Return the nodes, the sweeps done and how they ended."""
+    """Run up to ``count`` sweeps. Return the nodes, the sweeps done and how they ended.
+
+    ``reactions`` (n, dim) are added to the gradients, and need a count of 1.
+    """
     lower, upper = box
     x = x.copy()
     for sweep in range(1, count + 1):
         moving = stuck = False
         outer = outer_gradient(mean, field, box, x)  # a node is still there when its turn comes
+        outer += 0.0 if reactions is None else reactions
         for i in range(descent.fixed, len(x)):
             others = np.delete(x, i, axis=0)
             g = outer[i] + 2 * field.pair * point_gradient(potential, x[i], others)

@@ -5,12 +5,14 @@ import numbers
 import reprlib
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastkq._support.specs import Array, Indices
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 MAX_DIM = 1000
 # Squares and ratios of lengths within these bounds stay inside float64.
@@ -231,7 +233,7 @@ def generator(rng: Any) -> np.random.Generator:
         ) from None
 
 
-def frozen(values: Array) -> Array:
+def frozen(values: NDArray[Scalar]) -> NDArray[Scalar]:
     copy = np.array(values, order="C")
     copy.flags.writeable = False
     return copy

@@ -118,6 +118,45 @@ def close_pair_seconds(n: int, dim: int, by_tree: bool) -> float:
     return n * 2e-7 * 1.6**dim if by_tree else n * n * (4e-10 + 1.5e-11 * dim)
 
 
+def riesz_seconds(targets: int, n: int, dim: int, s: float) -> float:
+    """One step of a search for low Riesz energy by direct sums. A whole s has a shorter formula."""
+    operations = 20 if s == 1 else 40 if s == round(s) else 70
+    return 1.5e-4 + 2e-8 * n * dim + targets * n * direct_pair_seconds(dim, operations)
+
+
+def neighbour_seconds(n: int, dim: int) -> float:
+    """Lists of some thirty neighbours from a k-d tree, which in many dimensions looks at all."""
+    return n * min(1e-6 * 1.7 ** min(dim, 100), 4e-10 * n * dim)
+
+
+def hull_seconds(n: int) -> float:
+    """The Delaunay triangles of points on a sphere."""
+    return 3e-4 + 6e-6 * n
+
+
+def thomson_seconds(n: int) -> float:
+    """The budget of the search for least energy on a sphere: 2.5 s at n = 100, and at most 25."""
+    return float(min(max(n / 40, (n / 70) ** 2.5), 25))
+
+
+def shape_fit_seconds(n: int) -> float:
+    """The budget of a fit on a shape: 2 s at n = 25, and at most 6."""
+    return float(min(0.4 * n**0.5, 6))
+
+
+def harmonic_step_seconds(degree: int, orbits: int, order: int) -> float:
+    """A step of a fit on a sphere, under a group of that order: its tables, and the rest."""
+    return 1.2e-7 * degree**2 * orbits + fit_step_seconds(0, degree**2 // order, 4 * orbits)
+
+
+def fit_step_seconds(raw: int, features: int, unknowns: int) -> float:
+    """A step of a fit on a shape: the slopes of ``raw`` products, their rotation to the features,
+    and a factorisation.
+    """
+    flops = 2 * features * unknowns * (raw + 2 * min(features, unknowns))
+    return 2e-3 + 1.2e-8 * raw * unknowns + 2.5e-11 * flops
+
+
 def series_seconds(n: int) -> float:
     """The budget of descent on the series kernel: 1 s at n = 64, 2 s to n = 1,024, then more."""
     return float(min(max(min(n**0.5 / 8, 2), n / 512), 6))
@@ -148,6 +187,11 @@ def rule_bytes(n: int, dim: int) -> float:
 def relax_bytes(n: int, dim: int) -> float:
     """Up to 3-D the mesh has 2^dim cells for each point. Above, eight copies of the points."""
     return n * (150, 230, 400)[dim - 1] if dim <= 3 else 64 * n * dim
+
+
+def shape_bytes(n: int, dim: int) -> float:
+    """The lists of neighbours with their distances, and a dozen copies of the points."""
+    return n * (16 * min(6 * dim, 32) + 100 * dim)
 
 
 def series_bytes(n: int, dim: int) -> float:

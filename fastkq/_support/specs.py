@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 
 # Row m holds p, lowest power first, of the Matérn kernel p(t) exp(-t) with nu = m + 1/2.
 MATERN_POLYNOMIALS = np.array(
@@ -73,6 +74,15 @@ class MaternNormal(NamedTuple):
     std: Array
 
 
+class GaussianShells(NamedTuple):
+    """A mixture of spheres about one centre. Their ``radii`` are in lengthscales."""
+
+    lengthscale: float
+    centre: Array
+    radii: Array
+    weights: Array
+
+
 class Samples(NamedTuple):
     potential: Potential
     points: Array
@@ -92,7 +102,9 @@ class Lines(NamedTuple):
 
 
 # The kernel mean z of a probability measure.
-Mean: TypeAlias = GaussianBox | MaternBox | GaussianNormal | MaternNormal | Samples | Lines
+Mean: TypeAlias = (
+    GaussianBox | MaternBox | GaussianNormal | MaternNormal | GaussianShells | Samples | Lines
+)
 
 
 SERIES_DEGREE = 6  # features of each axis in the default kernel; the loops are unrolled for it
@@ -157,6 +169,33 @@ class Stride(NamedTuple):
     momentum: float = 0.0
     levelling: float = 0.0
     bins: int = 1
+
+
+class BoxTree(NamedTuple):
+    """Pieces of a shape in a complete binary tree of boxes. There are always three axes.
+
+    Attributes
+    ----------
+    boxes : (2 leaves, 2, 3), lower and upper corners. Box b has the children 2b and 2b + 1, the
+        root is box 1, and box leaves + i holds piece i.
+    triangles : (leaves, 4, 3), each piece's corners and its unit normal, which is 0 for a segment.
+        If there are no rows, each piece is its box.
+    """
+
+    boxes: Array
+    triangles: Array
+
+
+class Springs(NamedTuple):
+    """Two points under ``least`` apart are each pushed half of the way to ``length``.
+
+    Both are in local spacings. A point's push towards a neighbour whose spacing is shorter is
+    eased in proportion to ``own_dim``, which balances the greater pressure from that side.
+    """
+
+    least: float
+    length: float
+    own_dim: int
 
 
 # How a run of sweeps ended.

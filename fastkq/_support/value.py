@@ -1,7 +1,7 @@
 """Value semantics for frozen dataclasses that hold arrays."""
 
 from dataclasses import fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from fastkq._support.checks import brief
 
 
 def arguments(value: Any) -> dict[str, Any]:
-    """The fields of a value, from which its constructor builds it again."""
+    """The fields of a value, from which `Value._restored` builds it again."""
     return {field.name: getattr(value, field.name) for field in fields(value)}
 
 
@@ -34,8 +34,13 @@ class Value:
     def __hash__(self) -> int:
         return hash(self._key())
 
+    @classmethod
+    def _restored(cls, *fields: Any) -> Self:
+        """The value with these fields. They are its constructor's arguments, unless it says so."""
+        return cls(*fields)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(arguments(self).values())
+        return self._restored, tuple(arguments(self).values())
 
     def __repr__(self) -> str:
         parts = (

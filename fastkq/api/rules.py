@@ -9,6 +9,7 @@ from fastkq._backend import Backend
 from fastkq._support import blas, checks, costs, limits
 from fastkq._support.progress import shown
 from fastkq._support.specs import Array
+from fastkq.energies import RieszEnergy
 from fastkq.integration.placement import Fitted
 from fastkq.integration.result import Estimate
 from fastkq.kernels import Kernel
@@ -18,9 +19,10 @@ from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.fekete import Fekete
 from fastkq.methods.herding import Herding
 from fastkq.methods.pwgd import PWGD
-from fastkq.methods.refine import Refine
-from fastkq.methods.relax import Relax
+from fastkq.methods.refine.method import Refine
+from fastkq.methods.relax.method import Relax
 from fastkq.methods.sbq import SBQ
+from fastkq.methods.shapes.packing import LeastEnergy
 from fastkq.problem import Problem
 from fastkq.rule import Report, Rule
 from fastkq.weights.health import check_weights
@@ -159,13 +161,25 @@ def points(
     *,
     kernel: Kernel | None = None,
     measure: MeasureLike | None = None,
+    energy: RieszEnergy | None = None,
     rng: Any = None,
     progress: bool = False,
 ) -> Array:
     """n evenly spread points for equal weights, shape (n, dim).
 
-    The arguments are those of `quadrature`.
+    With ``energy`` they minimise it instead, in a box or a shape. The other arguments are those of
+    `quadrature`.
     """
+    if not isinstance(energy, RieszEnergy | None):
+        raise checks.BadTypeError(
+            f"energy must be RieszEnergy(s) or None; got {checks.brief(energy)}"
+        )
+    if energy is not None and kernel is not None:
+        raise ValueError(
+            f"energy={energy} and kernel={checks.brief(kernel)} each say what to minimise; leave "
+            "one of them out"
+        )
+    method = AutoPoints(True, kernel is None) if energy is None else LeastEnergy(energy)
     with blas.one_thread(), shown(checks.flag("progress", progress)):
         request = _request(n, dim, kernel, measure, None, rng, "numba")
-        return _placed(AutoPoints(True, kernel is None), request, "equal").nodes
+        return _placed(method, request, "equal").nodes

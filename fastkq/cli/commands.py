@@ -17,10 +17,12 @@ from fastkq._support.optional import require
 from fastkq.api import estimate, points, quadrature
 from fastkq.cli.problem_options import kernel_from, measure_from
 from fastkq.cli.results import runs_in, start_from
+from fastkq.energies import RieszEnergy
 from fastkq.error import RoundingFloorWarning
 from fastkq.files import atomic, inputs
 from fastkq.files.sheet import Sheet
 from fastkq.integration.result import FailedRunsWarning
+from fastkq.measures import Shape
 from fastkq.rule import Rule
 from fastkq.weights import optimal_weights
 
@@ -123,7 +125,10 @@ def _loaded(args: argparse.Namespace) -> tuple[Rule, Sheet | None]:
     kernel = kernel_from(args, rule.measure, rule.nodes.shape[1], rule.kernel)
     lower, upper = rule.measure.bounds()
     outside = int(((rule.nodes < lower) | (rule.nodes > upper)).any(axis=1).sum())
-    if outside:
+    if isinstance(rule.measure, Shape):
+        if outside := int(rule.measure.is_off(rule.nodes).sum()):
+            warnings.warn(f"{outside} nodes lie outside the shape; check its options", stacklevel=1)
+    elif outside:
         warnings.warn(
             f"{outside} nodes lie outside the measure's box; check --lower and --upper",
             stacklevel=1,
@@ -192,7 +197,8 @@ def integrate_command(args: argparse.Namespace) -> None:
 def points_command(args: argparse.Namespace) -> None:
     path, measure = _output(args, ".npy"), measure_from(args)
     kernel, began = kernel_from(args, measure, args.dim), time.perf_counter()
-    x = points(args.n, args.dim, kernel=kernel, measure=measure, rng=args.seed)
+    energy = None if args.energy is None else RieszEnergy(args.energy)
+    x = points(args.n, args.dim, kernel=kernel, measure=measure, energy=energy, rng=args.seed)
     seconds = time.perf_counter() - began
     if path is None:
         files.write_csv(sys.stdout.buffer, x, None, inputs.parse(args.input))

@@ -71,6 +71,12 @@ def parse(argv: list[str]) -> argparse.Namespace:
             "--decimal", choices=(".", ","), metavar="MARK", help="a table's decimal mark"
         )
         problem_options.add_to(command)
+    made["points"].add_argument(
+        "--energy",
+        type=float,
+        metavar="S",
+        help="minimise the Riesz energy of this s; 0 is the log",
+    )
     made["rule"].add_argument("--method", choices=METHODS, default="auto")
     made["rule"].add_argument("--weights", choices=WEIGHTS, help="default: the method's own")
     made["rule"].add_argument("--plot", type=Path, metavar="FILE", help="draw the nodes there")

@@ -1,15 +1,16 @@
 """The options that describe a kernel and a measure, as their classes declare them."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from fastkq import files
 from fastkq._support.table import Option
-from fastkq.files import inputs
+from fastkq.files import inputs, shapes
 from fastkq.kernels import KERNELS, Kernel
 from fastkq.measures import MEASURES, Measure
+from fastkq.measures.shapes.round import Round
 from fastkq.problem import Problem
 
 _LENGTHSCALE = Option("the kernel's lengthscale (default: the measure's width over sqrt 2)")
@@ -41,10 +42,17 @@ def _vector(text: str) -> float | list[float]:
     return values[0] if len(values) == 1 else values
 
 
+_READERS: dict[str, Callable[[Path, str | None], Any]] = {
+    "samples": files.load_samples,
+    "rows": shapes.rows,
+    "polygon": shapes.polygon,
+    "mesh": shapes.mesh,
+    "raster": shapes.raster,
+}
 _FORMS: dict[str, dict[str, Any]] = {
     "number": {"type": float},
     "vector": {"type": _vector, "metavar": "X"},
-    "samples": {"type": Path, "metavar": "FILE"},
+    **{form: {"type": Path, "metavar": "FILE"} for form in _READERS},
 }
 
 
@@ -62,18 +70,18 @@ def add_to(command: argparse.ArgumentParser) -> None:
     group.add_argument("--measure", choices=_by_name(MEASURES), help=f"{implied}, or uniform")
     group.add_argument("--kernel", choices=_by_name(KERNELS), help=f"{implied}, or gaussian")
     for name, option in _all_options().items():
-        default = "" if option.default is None else f" (default {option.default:g})"
+        default = f" (default {option.default:g})" if isinstance(option.default, float) else ""
         group.add_argument(f"--{name}", help=option.help + default, **_FORMS[option.form])
 
 
 def _chosen(args: argparse.Namespace, role: str, table: Mapping[str, Any]) -> Any:
-    """The class that --measure or --kernel names, or else the first to take the options given."""
+    """The class that --measure or --kernel names, or else the first to take most of the options."""
     classes = _by_name(table)
     given = [option for option in _declared(table) if getattr(args, option) is not None]
     name = getattr(args, role)
     if name is None and not given:
         return None
-    name = name or next(name for name, kind in classes.items() if given[0] in kind.options)
+    name = name or max(classes, key=lambda name: len(set(given) & set(classes[name].options)))
     for option in given:
         if option not in classes[name].options:
             raise ValueError(
@@ -94,13 +102,15 @@ def measure_from(args: argparse.Namespace) -> Measure | None:
         return inputs.measure_of(inputs.parse(args.input))
     if kind is None:
         return None
+    if args.measure is None and issubclass(kind, Round):
+        raise ValueError("--radius and --center fit two measures; add --measure sphere or ball")
     values = {}
     for name, option in kind.options.items():
         value = option.default if getattr(args, name) is None else getattr(args, name)
         if value is None:
             raise ValueError(f"--measure {kind.__name__.lower()} needs its {name}; add --{name}")
         values[name] = (
-            files.load_samples(value, args.decimal) if option.form == "samples" else value
+            _READERS[option.form](value, args.decimal) if isinstance(value, Path) else value
         )
     return kind.from_options(args.dim, values)
 

@@ -15,7 +15,7 @@ from fastkq.files import inputs, sheet
 from fastkq.files.table import COORDINATE_NAME
 from fastkq.files.text import TableError
 from fastkq.integration.result import Estimate, FailedRunsWarning
-from fastkq.measures import Measure
+from fastkq.measures import Measure, Shape
 from fastkq.problem import Problem
 from fastkq.rule import Rule
 
@@ -50,7 +50,15 @@ def _measure(measure: Measure | None, dim: int | None, table: sheet.Sheet) -> Me
 def _check_the_measure(runs: Runs) -> None:
     """A file of x1, x2, ... does not record its measure, and the options are easily forgotten."""
     names, (lower, upper) = runs.table.header.fields, runs.measure.bounds()
-    for i, k in np.argwhere((runs.nodes < lower) | (runs.nodes > upper))[:1]:
+    outside = (runs.nodes < lower) | (runs.nodes > upper)
+    if isinstance(runs.measure, Shape):
+        outside[:] = False
+        for i in np.flatnonzero(runs.measure.is_off(runs.nodes))[:1]:
+            raise TableError(
+                f"line {runs.table.rows[i].number}: {runs.nodes[i].tolist()} is outside the "
+                "shape; give the measure that the design was made for"
+            )
+    for i, k in np.argwhere(outside)[:1]:
         raise TableError(
             f"line {runs.table.rows[i].number}: {names[runs.table.axes[k]]} is {runs.nodes[i, k]}, "
             f"outside [{lower[k]}, {upper[k]}]; give the measure that the design was made for"

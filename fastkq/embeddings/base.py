@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fastkq._support.specs import Array, Mean
+from fastkq._support.specs import Array, Mean, Samples
 from fastkq.measures import Measure
 from fastkq.measures.lines import LineRule
 
@@ -30,9 +30,11 @@ class Embedding(NamedTuple):
     double_integral : k0, from ``mean`` and the backend. A sum also takes an executor.
     terms : the points of the rule that z is a sum over; 0 for a closed form.
     separate : the `Separation`, from the ``mean`` of a standard problem, if there is one.
+    rival : if ``mean`` is a sum that is not good to rounding, makes a coarser one.
     """
 
     mean: Mean
     double_integral: Callable[..., float]
     terms: int = 0
     separate: Callable[[Any], Separation] | None = None
+    rival: Callable[[], Samples] | None = None

@@ -15,7 +15,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastkq._support.specs import Array, GaussianBox, GaussianNormal, Indices, Lines, Mean, Samples
+from fastkq._support.specs import (
+    Array,
+    GaussianBox,
+    GaussianNormal,
+    GaussianShells,
+    Indices,
+    Lines,
+    Mean,
+    Samples,
+)
 
 _FAR = 13.7  # lengthscales, or inverse ones, at which the kernel or its transform is 1e-41
 _NOISE = 2e-16  # the rotation does not resolve features below this size
@@ -235,6 +244,8 @@ class Expansion:
 
 def covering(mean: Mean, nodes: Array) -> Expansion | None:
     """Features whose sizes hold at the nodes and on the support; None if these reach too far."""
+    if isinstance(mean, GaussianShells):  # it is used only where features would be too many
+        return None
     expansion = Expansion(mean)
     corners = nodes if expansion.normal else np.array([nodes.min(axis=0), nodes.max(axis=0)])
     reach = np.abs(expansion.local(corners)).max(axis=0)

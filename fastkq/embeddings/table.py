@@ -10,10 +10,11 @@ from fastkq.embeddings import (
     matern_normal,
     product,
     reference,
+    shape,
 )
 from fastkq.embeddings.base import Embedding
 from fastkq.kernels import Gaussian, Kernel, Matern
-from fastkq.measures import Measure, Normal
+from fastkq.measures import Measure, Normal, Shape
 from fastkq.measures.box import Box
 
 _CLOSED_FORMS: list[tuple[type[Kernel], type[Measure], Callable[[Any, Any], Embedding]]] = [
@@ -36,6 +37,8 @@ def embed(kernel: Kernel, measure: Measure, plainest: Measure | None) -> Embeddi
 
     ``plainest`` is the measure that `Measure.essential` gives.
     """
+    if isinstance(measure, Shape):
+        return shape.embed(kernel, measure)
     if (
         plainest is not None
         and plainest.dim == measure.dim

@@ -26,6 +26,7 @@ __all__ = ["RoundingFloorWarning", "worst_case_error"]
 _EPS = float(np.finfo(np.float64).eps)
 _LEAST_FEATURE = 3e-16
 _RESOLVED = 5e-15  # the absolute accuracy promised for e, at mass 1
+_CLEAR_OF_DOUBT = 2.0  # an e this far above the error of z's own rule is good to a few percent
 _FEATURE_SECONDS = 30.0  # spent on features when the three-term formula has failed
 
 
@@ -95,6 +96,15 @@ def estimate(
 
     With ``ranking`` the result need only put rules in order, so a costly k0 may be replaced by 1.
     """
+    found = _against_the_mean(problem, x, w, executor, ranking)
+    if ranking or found.value > _CLEAR_OF_DOUBT * problem.mean_doubt or not problem.mean_doubt:
+        return found
+    return Estimate(found.value, found.bound + problem.mean_doubt)
+
+
+def _against_the_mean(
+    problem: Problem, x: Array, w: Array, executor: Executor | None, ranking: bool
+) -> Estimate:
     direct = costs.pair_seconds((len(x) + problem.mean_terms) ** 2 / 2, problem.dim)
     seconds = min(direct, planned := _plan_seconds(problem, x))
     cheap = _from_features(problem, x, w, executor, max(seconds, 0.02), _LEAST_FEATURE)

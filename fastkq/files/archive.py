@@ -49,7 +49,7 @@ def _rebuilt(key: str, entries: dict[str, Any], classes: Table[Any]) -> Any:
     if "marginals" in values:
         keys = (f"{key}_marginals_{k}" for k in range(values["marginals"]))
         values["marginals"] = [_rebuilt(each, entries, MARGINALS) for each in keys]
-    return kind(**values)
+    return kind._restored(*values.values())
 
 
 def write(stream: BinaryIO, rule: Rule) -> None:

@@ -186,10 +186,12 @@ class Integration:
         request = self._request(count)
         with blas.one_thread():
             urgency = np.repeat(excess, len(evidence.answer.value) // len(excess))
-            new = self._ledger.unseen(
-                self._problem.completed(next_nodes(request, evidence, urgency).nodes[-count:])
-            )
-        self._plan = Plan(self._plan.seed, np.vstack([self._plan.design, new]))
+            nodes, report, weights = next_nodes(request, evidence, urgency)
+            new = self._ledger.unseen(self._problem.completed(nodes[-count:]))
+        # Weights that were fitted to the values are no second opinion.
+        is_rule = report.method != "fitted" and len(new) == count
+        design = np.vstack([self._plan.design, new])
+        self._plan = Plan(self._plan.seed, design, weights if is_rule else None)
         return bool(len(new))
 
     def _evaluated(self, x: Array) -> NDArray[Any]:

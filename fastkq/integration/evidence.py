@@ -133,6 +133,9 @@ class Evidence:
             centre = self.surrogate.centre
             other = centre + self._plain[1] @ (self._y[self._plain[0]] - centre)
             self.answer = _second_opinion(self.answer, other, self.missed, is_rule)
+        if blur := basis.problem.measure.blur():
+            error = np.hypot(self.answer.error, blur * self.surrogate.spread)
+            self.answer = self.answer._replace(error=error)
         if len(checks.distinct(x[rows])[0]) < _FEWEST:
             self.answer = self.answer._replace(error=np.full(self._y.shape[1], np.inf))
 

@@ -16,6 +16,7 @@ from fastkq.methods import series
 from fastkq.methods.auto import Auto
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.series.spectrum import Variances
+from fastkq.methods.shapes import rules as shape_rules
 from fastkq.rule import Report
 
 # The parameters are drawn this far from their prior towards the fit. Nodes that trust the fit
@@ -32,6 +33,10 @@ def _explored(request: Request) -> Outcome:
     return Outcome(nodes, Report("fitted", "converged", 0, "even points"), np.full(n, 1 / n))
 
 
+def _on_a_shape(request: Request) -> Outcome:
+    return shape_rules.extended(request) or _explored(request)
+
+
 def next_nodes(
     request: Request, evidence: Evidence, urgency: Array, weighted: bool = False
 ) -> Outcome:
@@ -39,6 +44,8 @@ def next_nodes(
 
     The weights are positive if ``weighted``.
     """
+    if request.problem.shape is not None:  # the descent below cannot keep nodes in a shape
+        return _on_a_shape(request)
     basis, surrogate = evidence.basis, evidence.surrogate
     fit = evidence.fit_of(int(np.argmax(np.where(surrogate.spread > 0, urgency, -1))))
     if fit is None:  # equal values teach nothing
@@ -68,7 +75,8 @@ class Fitted(Method):
 
     def _run(self, request: Request) -> Outcome:
         basis = Basis(request.problem, request.n)
-        if request.n <= 2 * basis.most_fitted and not failed_runs(self.values).all():
+        is_fitted = request.n <= 2 * basis.most_fitted and request.problem.shape is None
+        if is_fitted and not failed_runs(self.values).all():
             assert request.start is not None
             evidence = Evidence(basis, request.start, self.values)
             if (spread := evidence.surrogate.spread).any():

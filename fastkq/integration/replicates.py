@@ -48,7 +48,8 @@ class Replicates:
         surrogate = evidence.surrogate
         self._unit = np.where(surrogate.spread > 0, surrogate.spread, 1.0)
         self._blocks: list[_Block] = []
-        self._uses_the_fit = True
+        # On a shape, the fit's integral is known only as well as a fine rule gives it.
+        self._uses_the_fit = self._basis.problem.shape is None
         self._errors: dict[int, Array] = {}  # by the size of a set
         self._range = np.ones(len(self._unit)) * (surrogate.spread > 0)
         self._largest_miss = np.zeros(len(self._unit))
@@ -144,7 +145,8 @@ class Replicates:
 
     def least_error(self, value: Array) -> Array:
         """What no number of points takes away: rounding, and the region where runs fail."""
-        rounding = (_RESOLUTION * self._unit + 2 * EPS * np.abs(value)) * (self._range > 0)
+        resolution = _RESOLUTION + self._basis.problem.measure.blur(drawn=True)
+        rounding = (resolution * self._unit + 2 * EPS * np.abs(value)) * (self._range > 0)
         failures = allowance_for_failures(self._evidence.surrogate, self._means("failed").mean())
         return np.asarray(np.hypot(rounding, failures))
 

@@ -6,15 +6,23 @@ from fastkq.measures.empirical import Empirical
 from fastkq.measures.given import MeasureLike, checked_measure
 from fastkq.measures.independent import Independent
 from fastkq.measures.normal import Normal
+from fastkq.measures.shapes import Ball, Density, Polygon, Shape, Simplex, Sphere, Surface
 
 __all__ = [
     "MEASURES",
+    "Ball",
+    "Density",
     "Empirical",
     "Independent",
     "Lebesgue",
     "Measure",
     "MeasureLike",
     "Normal",
+    "Polygon",
+    "Shape",
+    "Simplex",
+    "Sphere",
+    "Surface",
     "Uniform",
     "checked_measure",
 ]

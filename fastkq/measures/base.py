@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastkq._support import checks
-from fastkq._support.specs import Array, Indices
+from fastkq._support.specs import Array, Flags, Indices
 from fastkq._support.table import Option, Table
 from fastkq._support.value import Value
 from fastkq.measures.marginals import Marginal
 from fastkq.measures.sobol import sobol
 
 WIDTH_PER_STD = math.sqrt(12)  # as for a uniform distribution
+_SLACK = 1e-9  # widths by which rounding may carry a point off a curved support
 
 
 class Factors(NamedTuple):
@@ -64,9 +64,18 @@ class Measure(Value, ABC):
     def nearest(self, x: Array) -> Array:
         """The way back into the support: the nearest place where a node may lie, for each point.
 
-        Distances are in units of the `frame`.
+        Distances are in units of the `frame`, but for a `Shape`.
         """
         return np.clip(x, *self.bounds())
+
+    def slack(self) -> Array:
+        """On each axis, how far off the support a point that is given may lie."""
+        return _SLACK * self.frame()[1]
+
+    def is_off(self, x: Array) -> Flags:
+        """(n,): whether each point is further than that from the support."""
+        gaps = np.abs(self.nearest(x) - x)
+        return np.asarray((gaps > self.slack() + 4 * np.spacing(np.abs(x))).any(axis=1))
 
     # Its draws.
 
@@ -87,6 +96,12 @@ class Measure(Value, ABC):
         Where `fastkq.embeddings` has no closed form, z, k0 and the features' means are sums over
         this rule.
         """
+
+    def blur(self, drawn: bool = False) -> float:
+        """How far a mean under it may be from that under what it stands for, in deviations of the
+        integrand. ``drawn`` asks the same of the mean of very many `draws`.
+        """
+        return 0.0
 
     def frame(self) -> tuple[Array, Array]:
         """An origin and a width for each axis: by default the mean, and √12 deviations."""
@@ -117,7 +132,7 @@ class Measure(Value, ABC):
         """The points that carry all of its mass, and their positive weights, if it is discrete."""
         return None
 
-    def discrete_axes(self) -> NDArray[np.bool_]:
+    def discrete_axes(self) -> Flags:
         """(dim,): where a node may take only certain values, and so cannot slide."""
         return np.zeros(self.dim or 1, dtype=bool)
 

@@ -13,6 +13,7 @@ LineRule: TypeAlias = Callable[[int], tuple[Array, Array]]
 
 _MOST_GAUSS_NODES = 100  # NumPy documents its Gauss rules as tested up to this size
 _LEAST_NEW = 1e-7  # the share of t φ_m that has to be new for φ_{m+1} to have nine digits
+_ROUNDING = 1e-15
 _TAIL = 8.5  # deviations, past which a normal has mass 2e-17
 
 
@@ -87,3 +88,24 @@ def gauss_rule(points: Array, weights: Array, count: int) -> tuple[Array, Array]
     rows = rows[rows[:, 2] > 0]
     nodes, vectors = scipy.linalg.eigh_tridiagonal(rows[:, 0], rows[1:, 1])
     return centre + nodes, vectors[0] ** 2
+
+
+def degree_on_a_part(degree: int, shares: Array) -> Indices:
+    """The degree that resolves, on each share of an interval, what ``degree`` does on all of it.
+
+    Such a function has waves of up to ω = degree × share radians over half of the part, whose
+    Chebyshev coefficient m is under 2 (ω / 2)^m / m!.
+    """
+    m = np.arange(1, degree + 1)
+    fastest = 2 * np.exp((scipy.special.gammaln(m + 1) + np.log(_ROUNDING)) / m)
+    return np.searchsorted(fastest, degree * shares)
+
+
+def cells_at(below: Array, u: Array) -> tuple[Indices, Array]:
+    """For the rising masses ``below`` each edge, the cell of each level u, and the place within it.
+
+    A cell without mass is never chosen.
+    """
+    level = np.minimum(u * below[-1], np.nextafter(below[-1], 0))
+    cell = np.searchsorted(below, level, side="right") - 1
+    return cell, (level - below[cell]) / (below[cell + 1] - below[cell])

@@ -3,6 +3,7 @@
 If the kernel is left to fastkq, `fastkq.methods.series` places the nodes. The exceptions are a new
 rule in a box of up to three dimensions, and a measure that it cannot serve. Those take the plan
 below with the default Gaussian kernel, and `fastkq.methods.balance` then finishes the rule.
+Rules on a shape come from `fastkq.methods.shapes.rules`, with a kernel or without.
 
 For a given kernel, the first of these that applies decides, with no search:
 
@@ -32,13 +33,15 @@ from fastkq.methods import series
 from fastkq.methods.balance import balanced, balanced_extension, kept_inside
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.herding import Herding
-from fastkq.methods.refine import Refine, candidate
+from fastkq.methods.refine import candidate
 from fastkq.methods.refine.candidate import AT_FLOOR, Candidate
 from fastkq.methods.refine.fitting import ENOUGH_EXPLAINED
+from fastkq.methods.refine.method import Refine
 from fastkq.methods.refine.symmetric import MOST_OF_THE_NODES, symmetric_fit
-from fastkq.methods.relax import Relax
 from fastkq.methods.relax import method as relax
+from fastkq.methods.relax.method import Relax
 from fastkq.methods.sbq import SBQ
+from fastkq.methods.shapes import rules as shape_rules
 from fastkq.methods.tensor import Tensor
 from fastkq.problem import Problem
 from fastkq.rule import Report
@@ -64,6 +67,8 @@ class Auto(Method):
     def _run(self, request: Request) -> Outcome:
         if not self.kernel_is_free:
             return self._for_the_kernel(request)
+        if request.problem.shape is not None and (found := self._on_a_shape(request)):
+            return found
         if series.serves(request.problem, request.extends):
             whole = None if self.equal_weights or request.start is not None else _all_atoms(request)
             return whole or series.place(request, self.equal_weights)
@@ -71,6 +76,13 @@ class Auto(Method):
         if request.extends:
             return outcome if self.equal_weights else balanced_extension(request, outcome)
         return balanced(request, outcome)
+
+    def _on_a_shape(self, request: Request) -> Outcome | None:
+        if request.start is None and self.equal_weights:
+            return relax.place(request, descend=False)
+        if request.start is None:
+            return shape_rules.for_smooth_integrands(request)
+        return shape_rules.extended(request) if request.extends and not self.equal_weights else None
 
     def _for_the_kernel(self, request: Request) -> Outcome:
         problem, n, _, start, _ = request
@@ -80,6 +92,8 @@ class Auto(Method):
             return relax.place(request, relax.is_affordable(problem, n))
         if start is not None:
             return Refine()._run(request)
+        if problem.shape is not None:
+            return shape_rules.for_the_kernel(request)
         if (whole := _all_atoms(request)) is not None:
             return whole
         separation = problem.standard.separation()

@@ -7,8 +7,9 @@ import numpy as np
 
 from fastkq._support import checks, costs, limits, progress, specs
 from fastkq._support.specs import Array, Descent
-from fastkq.energies import Energy, KernelEnergy, TanakaEnergy, energy_value
+from fastkq.energies import Energy, KernelEnergy, RieszEnergy, TanakaEnergy, energy_value
 from fastkq.methods.base import Method, Outcome, Request
+from fastkq.methods.shapes import sweeps as sweeps_on_a_shape
 from fastkq.problem import Problem
 from fastkq.rule import Report, Status
 
@@ -31,7 +32,7 @@ class PWGD(Method):
 
     Parameters
     ----------
-    energy : `TanakaEnergy` or `KernelEnergy`.
+    energy : `TanakaEnergy`, `KernelEnergy` or `RieszEnergy`.
     step : γ. None is the paper's 1 (less above 3-D), or 0.1 for `KernelEnergy`. With
         ``walls="slide"``, None starts there and adapts, so that the energy falls.
     tol : stop once every gradient in a sweep is shorter. None is the paper's: 1e-5 up to 2-D,
@@ -40,6 +41,8 @@ class PWGD(Method):
     walls : "stop" shortens a step to end at the wall, as published. "slide" projects it.
 
     A ``start`` of n nodes is where they begin. One of fewer stays fixed while nodes are added.
+    With `RieszEnergy` the shape keeps its proportions, lengths are in spacings, nodes always slide,
+    and tol is 1e-7 by default.
     """
 
     energy: Energy = _PAPER_ENERGY
@@ -51,9 +54,10 @@ class PWGD(Method):
     _weights: ClassVar[str | None] = "optimal"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.energy, TanakaEnergy | KernelEnergy):
+        if not isinstance(self.energy, TanakaEnergy | KernelEnergy | RieszEnergy):
             raise checks.BadTypeError(
-                f"energy must be TanakaEnergy() or KernelEnergy(); got {checks.brief(self.energy)}"
+                "energy must be TanakaEnergy(), KernelEnergy() or RieszEnergy(s); "
+                f"got {checks.brief(self.energy)}"
             )
         if self.step is not None:
             object.__setattr__(self, "step", checks.real("step", self.step, above=0))
@@ -67,6 +71,10 @@ class PWGD(Method):
         return self.energy._refusal(problem)
 
     def _run(self, request: Request) -> Outcome:
+        if isinstance(self.energy, RieszEnergy):
+            return sweeps_on_a_shape.run(
+                request, self.energy.s, self.step, self.tol, self.max_sweeps
+            )
         problem, n = request.problem.standard, request.n
         potential, field = self.energy._terms(problem, n)
         cost = costs.sweep_seconds(n, problem.dim, problem.mean_terms)

@@ -1,5 +1,6 @@
 """L-BFGS-B on the three-term formula for e², for any kernel and measure."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import scipy
 
 from fastkq._support import costs, progress
 from fastkq._support.specs import Array
+from fastkq.methods.shapes.descent import Landscape, minimise
 from fastkq.problem import Problem
 from fastkq.rule import Status
 from fastkq.summation import rounded
@@ -30,6 +32,40 @@ def seconds_per_iteration(problem: Problem, n: int) -> float:
     return costs.descent_step_seconds(
         n, problem.dim, min(direct, 2 * problem.fast_sum_seconds(n, n + terms))
     )
+
+
+def _on_a_shape(
+    problem: Problem,
+    objective: Callable[[Array], tuple[float, Array]],
+    split: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    unit: Array,
+    iterations: int,
+) -> Descent:
+    """Bounds cannot hold nodes in a shape. Here a node's unknowns are a row, its weight last."""
+    n, dim = split(start)[0].shape
+
+    def rows(v: Array) -> Array:
+        return np.hstack([v[: n * dim].reshape(n, dim) * unit, v[n * dim :].reshape(n, -1)])
+
+    def flat(table: Array) -> Array:
+        return np.append(table[:, :dim] / unit, table[:, dim:])
+
+    def evaluate(table: Array) -> tuple[float, Array]:
+        value, gradient = objective(flat(table * scale))
+        return value, rows(gradient) / np.append(unit**2, np.ones(extra)) * scale
+
+    def back(table: Array) -> Array:
+        nodes = problem.measure.nearest(table[:, :dim] * unit.min()) / unit.min()
+        return np.hstack([nodes, np.maximum(table[:, dim:], _LEAST_WEIGHT)])
+
+    extra = len(start) // n - dim
+    scale = np.append(np.full(dim, unit.min()), np.ones(extra))  # `nearest` is by plain distance
+    landscape = Landscape(evaluate, back, min(0.5, n ** (-1 / dim) / unit.min()))
+    with progress.task("descent", iterations) as advance:
+        found = minimise(landscape, rows(start) / scale, iterations, RESOLVED, advance)
+    status: Status = "converged" if found.converged else "max_iterations"
+    return Descent(*split(flat(found.x * scale)), found.evaluations, status)
 
 
 def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations: int) -> Descent:
@@ -61,6 +97,8 @@ def descend(problem: Problem, x: Array, w: Array, free_weights: bool, iterations
             gradient = np.concatenate([gradient, sums - z])
         return n / 2 * ((k0 or 0.0) + float((weights * (sums - 2 * z)).sum())), gradient
 
+    if problem.shape is not None:
+        return _on_a_shape(problem, objective, split, start, unit, iterations)
     history: list[float] = []
 
     def settled() -> bool:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import modepy
 import numpy as np
 from scipy import special, stats
 
@@ -24,8 +25,8 @@ def grid(first, second):
     return points, np.outer(v, w).ravel() / (v.sum() * w.sum())
 
 
-def interval(lower, upper):
-    t, w = special.roots_legendre(60)
+def interval(lower, upper, count=60):
+    t, w = special.roots_legendre(count)
     return lower + (upper - lower) * (t + 1) / 2, w
 
 
@@ -42,6 +43,48 @@ def disc(radius):
     return Example(Disc(radius), 1, points, weights)
 
 
+def sphere(radius, center):
+    heights, turns = special.roots_legendre(30), (np.arange(61) / 61 * 2 * np.pi, np.ones(61))
+    (z, angle), weights = grid(heights, turns)[0].T, grid(heights, turns)[1]
+    unit = np.column_stack(
+        [np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z]
+    )
+    return Example(kq.Sphere(3, radius, center), 1, center + radius * unit, weights)
+
+
+def rectangles(measure, corners, masses):
+    """A mixture of uniform measures, each on a rectangle (left, right, bottom, top)."""
+    rules = [grid(interval(a, b, 24), interval(c, d, 24)) for a, b, c, d in corners]
+    weights = np.concatenate([mass * w for (_, w), mass in zip(rules, masses, strict=True)])
+    return Example(measure, 1, np.vstack([x for x, _ in rules]), weights / sum(masses))
+
+
+def triangle(vertices):
+    rule = modepy.XiaoGimbutasSimplexQuadrature(40, 2)
+    points = vertices[0] + (rule.nodes.T + 1) / 2 @ (vertices[1:] - vertices[0])
+    return Example(kq.Simplex(vertices), 1, points, rule.weights / rule.weights.sum())
+
+
+def roof():
+    """Two rectangles, of areas √2 and √5, that meet in a ridge."""
+    vertices = [[x, y, z] for x, z in ((-1, 0), (0, 1), (2, 0)) for y in (0, 1)]
+    surface = kq.Surface(vertices, [[0, 1, 2], [1, 2, 3], [2, 3, 4], [3, 4, 5]])
+    flat = rectangles(surface, [(-1, 0, 0, 1), (0, 2, 0, 1)], [2**0.5, 5**0.5])
+    heights = np.interp(flat.points[:, 0], [-1, 0, 2], [0, 1, 0])
+    return flat._replace(points=np.column_stack([flat.points, heights]))
+
+
+def slope():
+    def density(x):
+        return np.exp(x[:, 0]) * (1 + x[:, 1] ** 2)
+
+    points, weights = grid(interval(0, 2), interval(-1, 1))
+    weights = weights * density(points)
+    return Example(kq.Density(density, [0, -1], [2, 1]), 1, points, weights / weights.sum())
+
+
+FRAME = kq.Polygon([[0, 0], [3, 0], [3, 3], [0, 3]], [[[1, 1], [2, 1], [2, 2.5], [1, 2.5]]])
+STEPS = kq.Density([[1, 0], [2, 5]], [0, 1], [2, 5])
 SAMPLES = np.random.default_rng(0).normal(size=(300, 2)) @ [[1, 0.5], [0, 2]] + 3
 SHARES = np.random.default_rng(1).random(300) * (np.arange(300) > 4)
 FIXED = np.array([3.0]), np.ones(1)
@@ -69,4 +112,14 @@ EXAMPLES = {
         kq.Independent([stats.binom(4, 0.5), stats.beta(2, 3)]), 1, *grid(BINOMIAL, BETA)
     ),
     "disc": disc(2.0),
+    "ball": disc(0.5)._replace(measure=kq.Ball(2, 0.5)),
+    "sphere": sphere(2.0, np.array([1.0, 0, -3])),
+    "triangle": triangle(np.array([[0, 0], [3, 1], [1, 2.0]])),
+    "mixtures": triangle(np.eye(3)),
+    "polygon": rectangles(
+        FRAME, [(0, 1, 0, 3), (2, 3, 0, 3), (1, 2, 0, 1), (1, 2, 2.5, 3)], [3, 3, 1, 0.5]
+    ),
+    "surface": roof(),
+    "cells": rectangles(STEPS, [(0, 1, 1, 3), (1, 2, 1, 3), (1, 2, 3, 5)], [1, 2, 5]),
+    "function": slope(),
 }

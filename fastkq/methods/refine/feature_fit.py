@@ -22,14 +22,14 @@ from fastkq.problem import Problem
 # stage is (cap, depth, share): scale_α = min(1 / s, cap / size_α) for the features of size at least
 # depth × s, for that share of the steps. Under a low cap the landscape is broad; the last stage is
 # the true error.
-_STAGES = ((1.0, 1 / 3, 1.0), (30.0, 1 / 10, 1.0), (1e3, 1 / 30, 0.5), (np.inf, 1 / 30, 0.4))
-STEP_SHARES = sum(share for *_, share in _STAGES)
-_STIFF = 1e5  # the range of weights from which normal equations fail
+STAGES = ((1.0, 1 / 3, 1.0), (30.0, 1 / 10, 1.0), (1e3, 1 / 30, 0.5), (np.inf, 1 / 30, 0.4))
+STEP_SHARES = sum(share for *_, share in STAGES)
+STIFF = 1e5  # the range of weights from which normal equations fail
 _FEATURES_PER_UNKNOWN = 5
 _LEAST_FEATURES = 400
 _MOST_LISTED = 3_000_000
 _LEAST_SIZE = 3e-16
-_FLOOR = 2e-16  # of e
+FLOOR = 2e-16  # of e
 _NORMAL_HALF_RANGE = 9.0  # deviations, past which a normal has no mass in float64
 _LEAST_VARIANCE_SHARE = 0.6  # of k(x, x), that the features have to carry for a fit to make sense
 
@@ -131,6 +131,9 @@ class FeatureFit:
         rows = self._loops.product_jacobian(tables, slopes, self._indices, self._scale, weights)
         return np.asarray(rows.reshape(len(rows), -1))
 
+    def moved(self, p: Array, step: Array) -> Array:
+        return p + step
+
     def run(
         self, x: Array, weights: Array, steps: int, advance: Callable[[int], object]
     ) -> FitResult:
@@ -142,10 +145,10 @@ class FeatureFit:
             [np.arcsin(np.clip(ratio, -0.99, 0.99)) / self._rate, np.log(weights)]
         ).ravel()
         total, converged = 0, False
-        for cap, depth, share in _STAGES:
+        for cap, depth, share in STAGES:
             self._stage(cap, depth)
-            stiff = min(cap, self._all.size[0] / self._smallest_fitted_size) > _STIFF
-            budget, floor = max(3, int(share * steps)), (_FLOOR * self._scale[0]) ** 2
+            stiff = min(cap, self._all.size[0] / self._smallest_fitted_size) > STIFF
+            budget, floor = max(3, int(share * steps)), (FLOOR * self._scale[0]) ** 2
             p, taken, converged = marquardt.minimise(self, p, budget, stiff, floor, advance)
             total += taken
             advance(budget - taken)

@@ -13,6 +13,7 @@ import scipy
 from fastkq._support.specs import Array
 
 _CORRECTIONS = 2
+_WIDE = 0.4  # residuals for each unknown
 _MOST_REJECTIONS = 14
 _WINDOW, _LEAST_GAIN = 5, 0.005  # the cost has to fall by this share over this many steps
 
@@ -20,6 +21,8 @@ _WINDOW, _LEAST_GAIN = 5, 0.005  # the cost has to fall by this share over this 
 class Residuals(Protocol):
     def residuals(self, p: Array) -> Array: ...
     def jacobian(self, p: Array) -> Array: ...
+    def moved(self, p: Array, step: Array) -> Array:
+        """p after a step in the coordinates of the last `jacobian`."""
 
 
 Solver = Callable[[Array], Array]
@@ -56,6 +59,21 @@ def _by_qr(jacobian: Array) -> Callable[[float], Solver]:
     return damped
 
 
+def _factored(jacobian: Array, stiff: bool) -> Callable[[float], Solver]:
+    """With far fewer residuals than unknowns, the step lies in the span of their gradients."""
+    method = _by_qr if stiff else _by_cholesky
+    if len(jacobian) > _WIDE * jacobian.shape[1]:
+        return method(jacobian)
+    span, triangle = scipy.linalg.qr(jacobian.T, mode="economic", check_finite=False)
+    within = method(triangle.T)
+
+    def damped(damping: float) -> Solver:
+        solve = within(damping)
+        return lambda r: span @ solve(r)
+
+    return damped
+
+
 def _corrected(
     fit: Residuals, p: Array, linear: Array, solve: Solver, enough: float
 ) -> tuple[float, Array, Array]:
@@ -69,7 +87,7 @@ def _corrected(
         best = (cost, p, r)
         if cost < enough or attempt == _CORRECTIONS:
             break
-        p = p - solve(r - linear)
+        p = fit.moved(p, -solve(r - linear))
     return best
 
 
@@ -80,8 +98,12 @@ def minimise(
     stiff: bool,
     floor: float,
     advance: Callable[[int], object],
+    has_root: bool = False,
 ) -> tuple[Array, int, bool]:
-    """Return the point, the steps taken, and whether the cost stopped falling or met ``floor``."""
+    """Return the point, the steps taken, and whether the cost stopped falling or met ``floor``.
+
+    ``has_root`` says that the residuals can vanish. The damping then falls with the cost.
+    """
     r = fit.residuals(p)
     costs = [float(r @ r)]
     damping = 1e-2 * costs[0]
@@ -90,13 +112,13 @@ def minimise(
         if cost <= floor or (step > _WINDOW and cost > (1 - _LEAST_GAIN) * costs[-1 - _WINDOW]):
             return p, step, True
         jacobian = fit.jacobian(p)
-        damped = (_by_qr if stiff else _by_cholesky)(jacobian)
+        damped = _factored(jacobian, stiff)
         for _ in range(_MOST_REJECTIONS):
             solve = damped(damping)
             move = solve(r)
             linear = r - jacobian @ move
             promised = cost - float(linear @ linear)
-            trial = _corrected(fit, p - move, linear, solve, cost - 0.9 * promised)
+            trial = _corrected(fit, fit.moved(p, -move), linear, solve, cost - 0.9 * promised)
             if trial[0] < cost:
                 break
             damping *= 4
@@ -104,6 +126,7 @@ def minimise(
             return p, step, True
         gain = cost - trial[0]
         damping *= 1 / 3 if gain > 0.6 * promised else 1 if gain > 0.25 * promised else 2
+        damping *= min(1, 10 * trial[0] / cost) if has_root else 1
         costs.append(trial[0])
         p, r = trial[1:]
         advance(1)

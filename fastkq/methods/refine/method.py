@@ -13,6 +13,9 @@ from fastkq.methods.pwgd import PWGD
 from fastkq.methods.refine import candidate, fitting, mirrors
 from fastkq.methods.refine.candidate import AT_FLOOR
 from fastkq.methods.relax import method as relax
+from fastkq.methods.shapes import fitting as shape_fitting
+from fastkq.methods.shapes import symmetry
+from fastkq.problem import Problem
 from fastkq.rule import Report
 
 _MOST_UNKNOWNS = 2000  # for Levenberg-Marquardt
@@ -45,8 +48,7 @@ class Refine(Method):
         found = candidate.with_error(standard, x, w, Report("refine", "converged", 0, origin))
         complete = found.error < AT_FLOOR
         if not complete and n * (problem.dim + 1) <= _MOST_UNKNOWNS:
-            layout = mirrors.orbit_layout(n, problem.dim, order=0)
-            fit = fitting.best_feature_fit(standard, layout, [(x, w)], 1, _SECONDS)
+            fit = _fitted(standard, x, w, rng)
             if fit is not None and fit.candidate.error <= found.error:
                 found, complete = fit.candidate, fit.explained_share > fitting.ENOUGH_EXPLAINED
         if not complete:
@@ -63,6 +65,19 @@ class Refine(Method):
             return outcome
         given = candidate.padded(problem, given, n, rng)
         return Outcome(given.nodes, given.report, given.weights)
+
+
+def _fitted(standard: Problem, x: Array, w: Array, rng: np.random.Generator) -> fitting.Fit | None:
+    if standard.shape is None:
+        layout = mirrors.orbit_layout(len(x), standard.dim, order=0)
+        return fitting.best_feature_fit(standard, layout, [(x, w)], 1, _SECONDS)
+    fit = shape_fitting.on_any_shape(
+        standard, symmetry.none(len(x), standard.dim), False, _SECONDS, rng, (x, w)
+    )
+    if fit is None:
+        return None
+    found = candidate.with_error(standard, fit.nodes, fit.weights, fit.report)
+    return fitting.Fit(found, max(fit.residual, AT_FLOOR) / found.error)
 
 
 def _first_nodes(request: Request) -> Array:

@@ -12,6 +12,7 @@ from fastkq.measures.sobol import sobol
 from fastkq.methods import quasi_newton
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.relax import even, moments
+from fastkq.methods.shapes import even as on_a_shape
 from fastkq.problem import Problem
 from fastkq.rule import Report, Status
 
@@ -25,10 +26,10 @@ _SMOOTH = 0.4  # a Gaussian lengthscale, in widths, whose leading features are p
 class Relax(Method):
     """Spread n points evenly, for equal weights.
 
-    In a box of up to three dimensions this relaxes a Coulomb energy on a mesh, in O(n log n). In
-    more dimensions, for other measures, and whenever a kernel is named, it then minimises the
-    equal-weight error itself, at O(n²) a step, or O(n) for a Gaussian in up to three dimensions.
-    ``start`` replaces the first points.
+    In a box of up to three dimensions this relaxes a Coulomb energy on a mesh, and on a shape
+    springs between neighbours, in O(n log n). For other measures, and whenever a kernel is named,
+    it then minimises the equal-weight error itself, at O(n²) a step, or O(n) for a Gaussian in up
+    to three dimensions. ``start`` replaces the first points.
     """
 
     _weights: ClassVar[str | None] = "equal"
@@ -47,6 +48,8 @@ class Relax(Method):
 def place(request: Request, descend: bool) -> Outcome:
     """The points, with or without the descent."""
     problem, n = request.problem, request.n
+    if problem.shape is not None and request.start is None and not descend:
+        return Outcome(*on_a_shape.even_points(problem.loops, problem.shape, n, request.rng))
     x, report = first_points(request, descend)
     standard, w = problem.standard, np.full(n, 1 / n)
     if descend and not _is_resolved(standard, x, w):
@@ -63,7 +66,7 @@ def is_meshed(problem: Problem) -> bool:
 
 
 def _wants_descent(problem: Problem) -> bool:
-    return problem.kernel_is_named or not is_meshed(problem)
+    return problem.kernel_is_named or not (is_meshed(problem) or problem.shape)
 
 
 def is_affordable(problem: Problem, n: int, seconds: float = _OPTIONAL_SECONDS) -> bool:
@@ -103,6 +106,9 @@ def _is_resolved(problem: Problem, x: Array, w: Array) -> bool:
 def first_points(request: Request, descend: bool) -> tuple[Array, Report]:
     """The best points short of descent, in standard coordinates."""
     problem, n, rng, start, _ = request
+    if problem.shape is not None and start is None:
+        x, report = on_a_shape.even_points(problem.loops, problem.shape, n, rng)
+        return problem.to_standard(x), report
     limits.need_memory(
         costs.relax_bytes(n, problem.dim),
         f"relaxing {n:,} points in {problem.dim}-D",
@@ -112,7 +118,7 @@ def first_points(request: Request, descend: bool) -> tuple[Array, Report]:
     given = np.empty((0, dim)) if start is None else problem.to_standard(start)
     if len(given):  # repeats feel equal forces and would never part, so new points replace them
         given = given[checks.distinct(given)[0]]
-    if not measure.has_cube_map or (start is not None and descend):
+    if problem.shape or not measure.has_cube_map or (start is not None and descend):
         drawn = [measure.draws(n - len(given), rng)] if len(given) < n else []
         source = "samples" if start is None else "the start"
         return np.concatenate([given, *drawn]), Report("relax", "converged", 0, source)

@@ -46,6 +46,17 @@ def _basis(mobility: Array, degree: int) -> tuple[Indices, Array]:
     return np.array(tree), np.concatenate([[0.0], 1 / (np.array(stiffness) * norms)[1:]])
 
 
+def tree_for(powers: Indices) -> tuple[Indices, Indices]:
+    """The tree that holds all products up to the degree of ``powers``, and their rows in it."""
+    tree = _basis(np.ones(powers.shape[1]), int(powers.sum(axis=1).max()))[0]
+    listed = np.zeros((len(tree), powers.shape[1]), np.int64)
+    for row, (parent, axis, m) in enumerate(tree.tolist()):
+        listed[row] = listed[parent]
+        listed[row, axis] = m
+    rows = {product.tobytes(): row for row, product in enumerate(listed)}
+    return tree, np.array([rows[product.tobytes()] for product in powers])
+
+
 def times(x: Array, factors: Array, out: Array) -> Array:
     """Each column times its factor. NumPy is slow to broadcast along rows this short."""
     for column, factor, result in zip(x.T, factors, out.T, strict=True):

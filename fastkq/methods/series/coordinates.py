@@ -42,6 +42,18 @@ class Coordinate(NamedTuple):
         return (x - self.centre) / self.spread
 
 
+def _standardised(raw: Coordinate, x: Array, weights: Array) -> Coordinate:
+    t = raw.of(x, x)
+    centre = t[weights.argmax()] + weights @ (t - t[weights.argmax()])
+    spread = max(np.sqrt(weights @ (t - centre) ** 2), np.finfo(np.float64).tiny)
+    return raw._replace(centre=float(centre), spread=float(spread))
+
+
+def plain(x: Array, weights: Array) -> Coordinate:
+    """The value itself, for a rule on a bounded set."""
+    return _standardised(Coordinate("value"), x, weights)
+
+
 def choose(marginal: Marginal, x: Array, weights: Array, is_sample: bool) -> Coordinate:
     """The coordinate for a marginal, given a fine rule for it or its samples."""
     landmarks = marginal.quantile(np.array([-_LIGHT_SCORE, -1, 0, 1, _LIGHT_SCORE]))
@@ -49,17 +61,14 @@ def choose(marginal: Marginal, x: Array, weights: Array, is_sample: bool) -> Coo
     most = _LIGHT_DEVIATIONS_OF_SAMPLES if is_sample else _LIGHT_DEVIATIONS
 
     def standardised(raw: Coordinate) -> Coordinate:
-        t = raw.of(x, x)
-        centre = t[weights.argmax()] + weights @ (t - t[weights.argmax()])
-        spread = max(np.sqrt(weights @ (t - centre) ** 2), np.finfo(np.float64).tiny)
-        return raw._replace(centre=float(centre), spread=float(spread))
+        return _standardised(raw, x, weights)
 
     def is_light(coordinate: Coordinate) -> bool:
         low, high = coordinate.of(landmarks[[1, 3]], x)
         is_inflated = low < high < low + 2 / _MOST_DEVIATION_RATIO
         return bool(np.abs(coordinate.of(extremes, x)).max() <= most and not is_inflated)
 
-    value = standardised(Coordinate("value"))
+    value = plain(x, weights)
     if marginal.atoms() is not None:  # only the values themselves make a count's mean exact
         return value if marginal.moments[1] is not None else Coordinate("score")
     tried = [value]

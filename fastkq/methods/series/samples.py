@@ -12,7 +12,7 @@ from fastkq._support.specs import Array, Indices
 from fastkq.measures.empirical import systematic_picks
 from fastkq.measures.marginals import Atoms, Marginal
 from fastkq.methods.series import coordinates, exactness
-from fastkq.methods.series.axes import Axes, Axis
+from fastkq.methods.series.axes import MOST_DEGREE, Axes, Axis
 
 _KNOTS = 33  # of a column's quantile function; more would follow the noise of the sampling
 _GRID = 4001  # scores at which it is inverted
@@ -106,20 +106,37 @@ class Sample:
     """``points`` and ``weights`` are the stand-ins. `means` are those of all samples."""
 
     def __init__(
-        self, x: Array, weights: Array, n: int, loops: Any, rng: np.random.Generator
+        self,
+        x: Array,
+        weights: Array,
+        n: int,
+        loops: Any,
+        rng: np.random.Generator,
+        degree: int = 0,
     ) -> None:
+        """A ``degree`` for the axes says that x is a rule on a shape, which is kept whole."""
         first, group = checks.distinct(x)
         count, columns = len(x), x[first].T.copy()
         weights = np.bincount(group, weights).astype(np.float64)
         marginals = [_marginal(column, weights, count) for column in columns]
         pairs = list(zip(marginals, columns, strict=True))
-        chosen = [coordinates.choose(*pair, weights, is_sample=True) for pair in pairs]
+        chosen = [
+            coordinates.plain(column, weights)
+            if degree
+            else coordinates.choose(marginal, column, weights, is_sample=True)
+            for marginal, column in pairs
+        ]
         leverage = np.ones(len(weights))
         scores = np.array([marginal.score(column) for marginal, column in pairs])
         for coordinate, column, score in zip(chosen, columns, scores, strict=True):
             leverage += coordinate.of(column, score) ** 4 / (3 * len(columns))
-        taken, shares = _stand_ins(weights, leverage, scores, max(_STAND_INS, 2 * n), rng)
-        each = [Axis(marginals[k], chosen[k], columns[k, taken], shares) for k in range(x.shape[1])]
+        taken, shares = _stand_ins(
+            weights, leverage, scores, count if degree else max(_STAND_INS, 2 * n), rng
+        )
+        each = [
+            Axis(marginals[k], chosen[k], columns[k, taken], shares, degree or MOST_DEGREE)
+            for k in range(x.shape[1])
+        ]
         self.axes = Axes(each, n, loops, _MOST_EXACT_DEGREE)
         self.all_points, self.all_weights = self.axes.at_values(columns), weights
         self.points, self.weights = self.all_points.take(taken), shares

@@ -10,6 +10,7 @@ from fastkq.methods.series.samples import Sample
 from fastkq.problem import Problem
 
 _REFERENCE_DEGREE = 80
+_POINTS_OF_A_SHAPE = 8192
 
 
 def _axis(marginal: Marginal, degree: int) -> Axis:
@@ -29,6 +30,11 @@ class Space:
         """``degree`` is the highest that independent factors get polynomials for."""
         self._bounds, self._factors = problem.bounds, problem.measure.factors()
         self.sample: Sample | None = None
+        if problem.shape is not None:
+            rule = problem.shape.fine_rule(_POINTS_OF_A_SHAPE)
+            self.sample = Sample(*rule, n, problem.loops, rng, degree)
+            self.axes = self.sample.axes
+            return
         if self._factors is None:
             atoms = problem.measure.atoms() or problem.measure.reference_rule(_REFERENCE_DEGREE)
             self.sample = Sample(*atoms, n, problem.loops, rng)

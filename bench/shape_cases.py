@@ -1,0 +1,72 @@
+"""Shapes to measure and test on, and how evenly points fill them."""
+
+import numpy as np
+import shapely
+from scipy.spatial import ConvexHull, KDTree
+
+import fastkq as kq
+
+ELL = np.array([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]) / 2
+TRIANGLE, TETRAHEDRON = np.vstack([[0, 0], np.eye(2)]), np.vstack([[0, 0, 0], np.eye(3)])
+
+
+def island(vertices: int = 2000) -> shapely.MultiPolygon:
+    """A ragged coast with a lake and an islet, at map coordinates."""
+    angle, rng = np.linspace(0, 2 * np.pi, vertices, endpoint=False), np.random.default_rng(3)
+    waves = sum(np.cos(k * angle + rng.uniform(0, 7)) / k**1.3 for k in range(2, 60))
+    coast = np.exp(0.35 * waves)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    land = shapely.Polygon(coast) - shapely.Point(0.1, 0).buffer(0.25)
+    return shapely.transform(land | shapely.box(1.3, 1.0, 1.7, 1.3), lambda x: 1e3 * x + [4e5, 5e6])
+
+
+def torus(rings: int = 96) -> tuple[np.ndarray, np.ndarray]:
+    i, j = np.indices((rings, rings // 2)).reshape(2, -1)
+    a, b = 2 * np.pi * i / rings, 4 * np.pi * j / rings
+    r = 1 + 0.4 * np.cos(b)
+    corners = [
+        (i + di) % rings * (rings // 2) + (j + dj) % (rings // 2)
+        for di, dj in ((0, 0), (1, 0), (1, 1), (0, 0), (1, 1), (0, 1))
+    ]
+    vertices = np.column_stack([r * np.cos(a), r * np.sin(a), 0.4 * np.sin(b)])
+    return vertices, np.column_stack(corners).reshape(-1, 3)
+
+
+def bumps(x: np.ndarray) -> np.ndarray:
+    """A smooth density on the unit cube."""
+    near, far = ((x - 0.3) ** 2).sum(axis=1), ((x - 0.7) ** 2).sum(axis=1)
+    return 0.1 + np.exp(-near / 0.05) + 0.6 * np.exp(-far / 0.08)
+
+
+def image(side: int = 1024) -> np.ndarray:
+    """Smooth shades, an edge, and a disc that is 0."""
+    u = (np.indices((side, side)).reshape(2, -1).T + 0.5) / side
+    shades = bumps(u) * (1 + 2 * (u[:, 0] > 0.8)) * (np.hypot(*(u - [0.3, 0.75]).T) > 0.15)
+    return shades.reshape(side, side)
+
+
+def gaps(x: np.ndarray) -> np.ndarray:
+    """From each point to its nearest neighbour."""
+    return KDTree(x).query(x, 2, workers=-1)[0][:, 1]
+
+
+def spacing_of(x: np.ndarray, probes: np.ndarray, h: float) -> tuple[float, float]:
+    """The least distance, and the farthest that a probe is from x, both over h."""
+    return gaps(x).min() / h, KDTree(x).query(probes, workers=-1)[0].max() / h
+
+
+def sphere_spacing(x: np.ndarray) -> tuple[float, float]:
+    """The same on the unit sphere, exactly: the farthest spots are the hull's normals."""
+    return spacing_of(x, ConvexHull(x).equations[:, :3], np.sqrt(4 * np.pi / len(x)))
+
+
+def polygon_probes(region: shapely.Geometry, h: float, per_h: int = 12) -> np.ndarray:
+    """A fine grid and the outline of where discs of radius h can reach."""
+    wide = region.buffer(-h).buffer(h)
+    (a, b, c, d), step = wide.bounds, h / per_h
+    grid = np.mgrid[a:c:step, b:d:step].reshape(2, -1).T
+    outline = shapely.get_coordinates(wide.boundary.segmentize(step))
+    return np.vstack([grid[shapely.contains_xy(wide, *grid.T)], outline])
+
+
+def mean_spacing(shape: kq.Sphere, n: int) -> float:
+    return (shape.volume / n) ** (1 / shape.own_dim)

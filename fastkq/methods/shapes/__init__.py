@@ -1,0 +1,1 @@
+"""Points and rules on a `Shape`."""

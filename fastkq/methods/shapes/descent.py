@@ -1,0 +1,112 @@
+"""L-BFGS over points that have to stay in a shape, of which it needs only the way back."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastkq._support.specs import Array
+
+_MEMORY = 6
+_PROBE = 1e-4  # of the longest move: a step that shows where the shape lets a point go
+_MOST_HALVINGS = 4
+_WINDOW = 8  # steps, over which the value has to fall by the tolerance
+_LEAST_CURVATURE = 1e-10  # the cosine between a step and its change of gradient
+
+
+class Landscape(NamedTuple):
+    """A function of points (n, dim).
+
+    Attributes
+    ----------
+    evaluate : the value, which may be infinite, and its gradient.
+    back : the way back into the shape.
+    longest : the most that a coordinate may move in a step.
+    is_smooth : whether there is no border, and the gradient already lies along the shape.
+    """
+
+    evaluate: Callable[[Array], tuple[float, Array]]
+    back: Callable[[Array], Array]
+    longest: float
+    is_smooth: bool = False
+
+    def downhill(self, x: Array, gradient: Array) -> tuple[Array, Array | None]:
+        """What the shape leaves of the gradient, and the directions in which it pushes back."""
+        if self.is_smooth:
+            return gradient, None
+        sizes = np.sqrt(np.einsum("ij,ij->i", gradient, gradient))[:, None]
+        scale = _PROBE * self.longest / np.maximum(sizes, 1e-300)
+        tried = x - scale * gradient
+        push = self.back(tried) - tried
+        lengths = np.sqrt(np.einsum("ij,ij->i", push, push))[:, None]
+        return gradient - push / scale, push / np.maximum(lengths, 1e-300)
+
+
+class Minimum(NamedTuple):
+    x: Array
+    value: float
+    evaluations: int
+    converged: bool
+
+
+def _direction(gradient: Array, history: deque[tuple[Array, Array, float]]) -> Array:
+    """The two-loop recursion, over steps s, their changes of gradient y, and 1 / sᵀy."""
+    q, factors = gradient.ravel().copy(), []
+    for s, y, inverse in reversed(history):
+        factors.append(inverse * (s @ q))
+        q -= factors[-1] * y
+    _, y, inverse = history[-1]
+    q /= inverse * (y @ y)
+    for s, y, inverse in history:
+        q += (factors.pop() - inverse * (y @ q)) * s
+    return -q.reshape(gradient.shape)
+
+
+def minimise(
+    landscape: Landscape,
+    x: Array,
+    most: int,
+    tolerance: float,
+    advance: Callable[[int], object] = int,
+) -> Minimum:
+    """Until ``most`` evaluations are spent, or a few steps gain less than ``tolerance``."""
+    value, whole = landscape.evaluate(x)
+    gradient, normals = landscape.downhill(x, whole)
+    history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    values, used, first_move = [value], 1, landscape.longest / 2
+    while used < most:
+        step = _direction(gradient, history) if history else -gradient
+        if normals is not None:  # points that press on the border stay there
+            step -= normals * np.einsum("ij,ij->i", step, normals)[:, None]
+        size = float(np.abs(step).max())
+        if not size > 0:
+            return Minimum(x, value, used, True)
+        step *= min(1, landscape.longest / size) if history else first_move / size
+        for _ in range(_MOST_HALVINGS):
+            tried = landscape.back(x + step)
+            found, whole = landscape.evaluate(tried)
+            used += 1
+            advance(1)
+            if found < value:
+                break
+            step *= 0.3
+        else:
+            if not history and first_move < _PROBE**2 * landscape.longest:
+                return Minimum(x, value, used, True)
+            history.clear()
+            first_move = float(np.abs(step).max())
+            continue
+        before, (gradient, normals) = gradient, landscape.downhill(tried, whole)
+        s, y = (tried - x).ravel(), (gradient - before).ravel()
+        if (curvature := float(s @ y)) > _LEAST_CURVATURE * float(s @ s) ** 0.5 * float(
+            y @ y
+        ) ** 0.5:
+            history.append((s, y, 1 / curvature))
+        elif not history:
+            first_move = min(2 * first_move, landscape.longest)
+        x, value = tried, found
+        values.append(value)
+        if len(values) > _WINDOW and values[-1 - _WINDOW] - value <= tolerance:
+            return Minimum(x, value, used, True)
+    return Minimum(x, value, used, False)

@@ -1,0 +1,164 @@
+"""Evenly spread points on any shape, in O(n log n).
+
+The shape's own draws have the right density. Springs between neighbours, and from each point to its
+image in the border, then even out the spacing. Last, close pairs and moments are mended in turn.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+from fastkq._support import costs, limits, progress
+from fastkq._support.specs import Array, Indices, Springs
+from fastkq.measures import Shape
+from fastkq.methods.shapes import lattice
+from fastkq.methods.shapes.moments import Moments
+from fastkq.rule import Report
+
+# Lengths are in local spacings.
+_LENGTHS = {1: 1.5, 2: 1.35, 3: 1.3}  # of a spring: past the first ring of neighbours
+# Springs that long build up a pressure, which would push a density's points out into its tails.
+# These are just too short to jam.
+_LENGTH_IN_A_DENSITY = 1.0
+_STEEPEST = 1.35  # a point's spacing over its neighbours' least; in a tail it has no other bound
+_TOUCHED_PER_AXIS = 3  # neighbours within a spring's length, in more dimensions
+_LISTED = {1: 4, 2: 10, 3: 18}
+_MOST_LISTED = 32
+# Each list of neighbours serves a round of (steps, momentum). High momentum shakes out defects.
+_ROUNDS = ((4, 0.5), (8, 0.85), (10, 0.85), (10, 0.7), (6, 0.3))
+_STIFFNESS = 1.2  # over the shape's dimension, since the neighbours' springs add up
+_LONGEST_STEP = 0.35
+_NEAR_THE_BORDER = 2.0
+_BEYOND_A_WALL = (0.15, 0.3, 0.45, 0.6)
+_CLOSE_PAIR = (0.76, 0.80)  # a pair under the first is taken back to the second
+_MOST_PARTINGS, _MOST_SETTLING_ROUNDS = 12, 8
+_MOST_SEARCH_SECONDS = 2e-4  # for each point's list of neighbours, in many dimensions
+
+
+class _Crowd:
+    """Points on a shape, with their neighbours, their spacings, and those near the border."""
+
+    def __init__(self, loops: Any, shape: Shape, x: Array) -> None:
+        self.loops, self.shape = loops, shape
+        self.x = x[self._tree(x).indices]  # neighbours in space become neighbours in memory
+        self.spacing = shape.spacing(self.x, len(x))
+
+    def _tree(self, x: Array) -> Any:
+        return scipy.spatial.KDTree(x, balanced_tree=False, compact_nodes=False)
+
+    def survey(self) -> None:
+        x, own_dim = self.x, self.shape.own_dim
+        count = min(_LISTED.get(own_dim, min(6 * own_dim, _MOST_LISTED)), len(x) - 1)
+        found = self._tree(x).query(x, range(2, count + 2), workers=self.loops.thread_count())
+        self.neighbours: Indices = found[1]
+        self.spacing = self.shape.spacing(x, len(x))
+        if not self.shape.is_uniform:
+            self.spacing = np.minimum(self.spacing, _STEEPEST * self.spacing[found[1]].min(axis=1))
+
+    def _near_the_border(self) -> tuple[Indices, Indices]:
+        """The points that could leave, and those of them whose wall repels. A crack or a speck
+        much finer than the spacing does not.
+        """
+        reach = _NEAR_THE_BORDER * self.spacing
+        depth, inward = self.shape.border(self.x, reach.max())
+        outer = np.flatnonzero(depth < reach)
+        if self.shape.own_dim < self.shape.dim:
+            return outer, outer
+        feet, h = self.x[outer] - depth[outer, None] * inward[outer], self.spacing[outer, None]
+        filled = [self.shape.is_inside(feet - gap * h * inward[outer]) for gap in _BEYOND_A_WALL]
+        return outer, outer[~np.any(filled, axis=0)]
+
+    def pushes(self, least: float, length: float) -> Array:
+        springs = Springs(least, length, self.shape.own_dim)
+        return np.asarray(self.loops.spring_pushes(self.x, self.spacing, self.neighbours, springs))
+
+    def relax(self, length: float, steps: int, momentum: float) -> None:
+        """Heavy-ball descent."""
+        velocity, (outer, walled) = np.zeros(self.x.shape), self._near_the_border()
+        for _ in range(steps):
+            push = self.pushes(length, length)
+            depth, inward = self.shape.border(self.x[walled])
+            push[walled] += (
+                np.maximum(length * self.spacing[walled] / 2 - depth, 0)[:, None] * inward
+            )
+            velocity *= momentum
+            velocity += _STIFFNESS / self.shape.own_dim * push
+            speed = np.sqrt(np.einsum("ij,ij->i", velocity, velocity))
+            fast = np.flatnonzero(speed > _LONGEST_STEP * self.spacing)
+            velocity[fast] *= (_LONGEST_STEP * self.spacing[fast] / speed[fast])[:, None]
+            moved = self.shape.on_carrier(self.x + velocity)[0]
+            moved[outer] = self._kept_inside(moved[outer])
+            velocity, self.x = moved - self.x, moved
+
+    def _kept_inside(self, x: Array) -> Array:
+        """Those that have left bounce back in."""
+        gone = np.flatnonzero(~self.shape.is_inside(x))
+        feet = self.shape.nearest(x[gone])
+        x[gone] = self.shape.nearest(feet + (feet - x[gone]) / 2)
+        return x
+
+    def part_close_pairs(self) -> bool:
+        """Say if there were any."""
+        for done in range(_MOST_PARTINGS):
+            push = self.pushes(*_CLOSE_PAIR)
+            moved = np.flatnonzero(push.any(axis=1))
+            if not len(moved):
+                return done > 0
+            self.x[moved] = self._kept_inside(self.shape.on_carrier(self.x[moved] + push[moved])[0])
+        return True
+
+
+def _spring_length(shape: Shape) -> float | None:
+    """None in a solid of many dimensions: nearly all of it is border, and springs would bias it."""
+    if (dim := shape.own_dim) in _LENGTHS:
+        return _LENGTHS[dim] if shape.is_uniform else _LENGTH_IN_A_DENSITY
+    if not lattice.is_sphere(shape):
+        return None
+    log_ball = dim / 2 * math.log(math.pi) - math.lgamma(dim / 2 + 1)
+    return math.exp((math.log(min(_TOUCHED_PER_AXIS * dim, _MOST_LISTED / 2)) - log_ball) / dim)
+
+
+def _settled(
+    crowd: _Crowd, is_surveyed: bool, advance: Callable[[int], object]
+) -> tuple[int, bool]:
+    """The degree that was fitted, and whether no close pair is left."""
+    moments = Moments(crowd.loops, crowd.shape, crowd.x, crowd.spacing)
+    for round_ in range(_MOST_SETTLING_ROUNDS):
+        if not (is_surveyed and crowd.part_close_pairs()) and round_:
+            return moments.degree, True
+        crowd.x = moments.fit(crowd.x)
+        advance(4 * (round_ < 2))
+    crowd.part_close_pairs()  # spacing comes first
+    return 0, False
+
+
+def even_points(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> tuple[Array, Report]:
+    limits.need_memory(
+        costs.shape_bytes(n, shape.dim), f"spreading {n:,} points on a shape", "lower n"
+    )
+    if lattice.is_sphere(shape) and shape.dim <= 3:
+        return lattice.on_sphere(loops, shape, n, rng)
+    if n == 1:
+        return shape.nearest(shape.frame()[0][None]), Report("relax", "converged", 0, "the centre")
+    if shape.own_dim == 1:
+        crowd = _Crowd(loops, shape, shape.from_cube((np.arange(n)[:, None] + 0.5) / n))
+    else:
+        crowd = _Crowd(loops, shape, shape.draws(n, rng))
+    search = costs.neighbour_seconds(n, shape.own_dim)
+    is_surveyed = shape.own_dim > 1 and (shape.own_dim <= 3 or search <= _MOST_SEARCH_SECONDS * n)
+    length = _spring_length(shape) if is_surveyed else None
+    steps = sum(count for count, _ in _ROUNDS) * (length is not None)
+    with progress.task("relax", steps + 8) as advance:
+        for count, momentum in _ROUNDS if length else ():
+            crowd.survey()
+            crowd.relax(length or 0.0, count, momentum)
+            advance(count)
+        if is_surveyed:
+            crowd.survey()
+        degree, is_settled = _settled(crowd, is_surveyed, advance)
+    message = f"even points on the shape, with moments fitted to degree {degree}"
+    report = Report("relax", "converged" if is_settled else "max_iterations", steps, message)
+    return shape.nearest(crowd.x), report

@@ -1,0 +1,97 @@
+"""`fastkq.points` for a Riesz energy: which starts, and which search.
+
+Least energy puts points on the border, and descent cannot change by much how many are there. So
+the starts have a border layer of their own.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fastkq._support.specs import Array
+from fastkq.energies import RieszEnergy
+from fastkq.measures import Shape
+from fastkq.measures.sobol import sobol
+from fastkq.methods.base import Method, Outcome, Request
+from fastkq.methods.relax.method import first_points
+from fastkq.methods.shapes import lattice, riesz, thomson
+from fastkq.problem import Problem
+from fastkq.rule import Report
+
+_MOST_PICKED = 2000  # points; picking is O(n²) in NumPy
+_CANDIDATES_PER_POINT, _LEAST_CANDIDATES = 8, 200
+_BORDER_LAYER = 0.7  # spacings, within which a point of an even set starts on the border
+_PARTED = 1e-5  # widths, by which a lattice is shaken so that it has no ties
+
+
+def farthest(given: Array, candidates: Array, n: int) -> Array:
+    """Add to the given points, each time the candidate that is farthest from all so far."""
+    origin = candidates.mean(axis=0)
+    arms = np.vstack([given, candidates]) - origin
+    squares, gaps, chosen = (arms**2).sum(axis=1), np.full(len(arms), np.inf), []
+    for i in range(n):
+        chosen.append(i if i < len(given) else int((gaps if i else squares).argmax()))
+        np.minimum(gaps, squares + (squares[chosen[-1]] - arms @ (2 * arms[chosen[-1]])), out=gaps)
+    return np.vstack([given, candidates])[chosen]
+
+
+def _thinned(x: Array, n: int) -> Array:
+    """Take out the most crowded point until n are left."""
+    power, u = 2.0 * min(x.shape[1], 10), (x - x[0]) / riesz.typical_gap(x)
+    crowding = riesz.potentials(u, u, power)[0]
+    for _ in range(len(x) - n):
+        worst = crowding.argmax()
+        crowding[worst] = -np.inf
+        crowding -= np.maximum(((u - u[worst]) ** 2).sum(axis=1), 1e-6) ** (-power / 2)
+    return np.asarray(x[crowding > -np.inf])
+
+
+def _on_the_border(shape: Shape, x: Array) -> Array:
+    reach = _BORDER_LAYER * shape.spacing(x, len(x)).min()
+    depth, inward = shape.border(x, reach)
+    return shape.nearest(x - np.where(depth < reach, 0.999 * depth, 0)[:, None] * inward)
+
+
+def starts(request: Request) -> list[Array]:
+    problem, n, rng = request[:3]
+    shape, back = problem.shape, problem.measure.nearest
+    if n > _MOST_PICKED or (shape is not None and lattice.is_sphere(shape)):
+        x = problem.from_standard(first_points(request, descend=False)[0])
+        return [x if shape is None else _on_the_border(shape, x)]
+    count = max(_CANDIDATES_PER_POINT * n, _LEAST_CANDIDATES)
+    x = problem.measure.draws(count, rng)
+    blur = problem.width * n ** (-1 / problem.dim) * (sobol(count, problem.dim, rng) - 0.5)
+    candidates = back(x + 2 * blur * rng.random((count, 1)))
+    found = [farthest(x[:0], candidates, n)]
+    for regular in shape.lattices(n) if shape is not None else ():
+        regular = back(regular + _PARTED * problem.width * rng.normal(size=regular.shape))
+        found.append(_thinned(regular, n) if len(regular) > n else farthest(regular, candidates, n))
+    return found
+
+
+def _least_energy(request: Request, s: float) -> Array:
+    problem, n, rng = request[:3]
+    riesz.need_time(n, problem.dim, s)
+    shape = problem.shape
+    if n == 1:
+        return problem.measure.nearest(problem.measure.draws(1, rng))
+    if shape is not None and lattice.is_sphere(shape):
+        if shape.dim == 2:  # equal angles are the minimum for every s
+            return starts(request)[0]
+        if shape.dim == 3 and (found := thomson.least_energy(n, s, rng)) is not None:
+            return lattice.placed(shape, found, rng)
+    return riesz.descended(problem.measure.nearest, starts(request), s)
+
+
+@dataclass(frozen=True)
+class LeastEnergy(Method):
+    energy: RieszEnergy
+
+    _weights: ClassVar[str | None] = "equal"
+
+    def _refusal(self, problem: Problem) -> str | None:
+        return self.energy._refusal(problem)
+
+    def _run(self, request: Request) -> Outcome:
+        return Outcome(_least_energy(request, self.energy.s), Report("riesz", "unknown", 0))

@@ -1,0 +1,95 @@
+"""Points of low Riesz energy in any bounded shape or box, by descent from a few starts."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from fastkq import ops
+from fastkq._support import costs, limits, progress, specs
+from fastkq._support.specs import Array
+from fastkq.methods.shapes.descent import Landscape, minimise
+from fastkq.summation.fast import covers
+from fastkq.summation.prices import Prices
+
+_TOLERANCE = 1e-9  # of the fast sums; descent near a minimum lives on what is left of large forces
+_SHARPNESS = 21.0  # of their plans, for an estimate of their time
+_LONGEST_MOVE = 0.5  # spacings
+# A gain that is not worth more steps, in the units of `scaled`. A steep potential creeps on.
+_SETTLED, _SETTLED_IF_STEEP = 1e-6, 3e-3
+_STEEP = 2.0
+_TRIAL_STEPS = 22  # from each of several starts, before the best goes on
+_SECONDS = 20.0
+_LEAST_STEPS, _MOST_STEPS = 30, 600
+
+
+def potentials(x: Array, y: Array, s: float) -> tuple[Array, Array]:
+    """At each of x, the potential of unit charges at the other places y, and its gradient."""
+    tol = _TOLERANCE if len(x) * len(y) > 1e8 else None
+    values, slopes = ops.riesz_potential(x, y, np.ones(len(y)), s, gradient=True, tol=tol)
+    return values, slopes
+
+
+def step_seconds(targets: int, n: int, dim: int, s: float) -> float:
+    direct, potential = costs.riesz_seconds(targets, n, dim, s), specs.riesz(s, dim)
+    if not covers(potential):
+        return direct
+    return min(direct, 4 * Prices(potential, _SHARPNESS).expected(targets, n) + 3e-6 * n)
+
+
+def scaled(energy: float, s: float, n: int) -> tuple[float, float]:
+    """A rising function of the energy of points a unit apart, and its slope.
+
+    It changes by about 1 when one point moves by a spacing. For a steep potential it is a
+    logarithm, which keeps steps in scale while the energy falls by orders of magnitude.
+    """
+    if s <= _STEEP or energy <= 0:
+        return energy / (abs(s) or 1), 1 / (abs(s) or 1)
+    return n / s * math.log(energy), n / s / energy
+
+
+def need_time(n: int, dim: int, s: float) -> None:
+    limits.need_time(
+        _LEAST_STEPS * step_seconds(n, n, dim, s),
+        f"minimising the energy of {n:,} points in {dim}-D",
+        "lower n, or leave energy out",
+    )
+
+
+def typical_gap(x: Array) -> float:
+    """The median distance to a nearest neighbour."""
+    return float(np.median(scipy.spatial.KDTree(x).query(x[:: 1 + len(x) // 200], 2)[0][:, 1]))
+
+
+def landscape(back: Callable[[Array], Array], start: Array, s: float) -> Landscape:
+    n, origin, spacing = len(start), start[0].copy(), typical_gap(start)
+    slant = np.cos(np.arange(1.0, start.shape[1] + 1))  # along which distinct points differ
+
+    def evaluate(x: Array) -> tuple[float, Array]:
+        u = (x - origin) / spacing
+        shadows = np.sort(np.einsum("ij,j->i", u, slant))
+        if (shadows[1:] == shadows[:-1]).any():  # two met in a corner, where the sums skip them
+            return math.inf, u
+        try:
+            values, slopes = potentials(u, u, s)
+        except ValueError:  # an overflow, from a pair far closer than the rest
+            return math.inf, u
+        value, slope = scaled(float(values.sum()), s, n)
+        return value, slopes * (2 * slope / spacing)
+
+    return Landscape(evaluate, back, _LONGEST_MOVE * spacing)
+
+
+def descended(back: Callable[[Array], Array], starts: list[Array], s: float) -> Array:
+    """A local minimum, or as far towards one as some seconds lead."""
+    x, energy = starts[0], landscape(back, starts[0], s)
+    settled = _SETTLED if s <= _STEEP else _SETTLED_IF_STEEP
+    steps = int(
+        np.clip(_SECONDS / step_seconds(len(x), len(x), x.shape[1], s), _LEAST_STEPS, _MOST_STEPS)
+    )
+    with progress.task("energy", steps) as advance:
+        if len(starts) > 1:
+            trials = (minimise(energy, start, _TRIAL_STEPS, settled) for start in starts)
+            x = min(trials, key=lambda trial: trial.value).x
+        return minimise(energy, x, steps, settled, advance).x
