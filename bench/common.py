@@ -63,6 +63,11 @@ def ratio(value: float) -> str:
     return f"{value:,.0f}×" if value >= 10 else f"{value:.2f}×" if value >= 0.1 else f"{value:.2g}×"
 
 
+def factor(value: float) -> str:
+    """A `ratio` that may be huge."""
+    return ratio(value) if value < 1e4 else f"{value:.0e}×"
+
+
 def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     head = list(header)
     lines = [head, ["---"] * len(head), *rows]

@@ -1,12 +1,20 @@
 """Shapes to measure and test on, and how evenly points fill them."""
 
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import modepy
 import numpy as np
 import shapely
+from scipy.integrate import lebedev_rule
 from scipy.spatial import ConvexHull, KDTree
+from scipy.stats import qmc
 
 import fastkq as kq
 
 ELL = np.array([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]) / 2
+ELL_PARTS = ELL[[[3, 4, 5], [3, 5, 0], [3, 0, 1], [3, 1, 2]]]
 TRIANGLE, TETRAHEDRON = np.vstack([[0, 0], np.eye(2)]), np.vstack([[0, 0, 0], np.eye(3)])
 
 
@@ -70,3 +78,53 @@ def polygon_probes(region: shapely.Geometry, h: float, per_h: int = 12) -> np.nd
 
 def mean_spacing(shape: kq.Sphere, n: int) -> float:
     return (shape.volume / n) ** (1 / shape.own_dim)
+
+
+def bell(x: np.ndarray) -> np.ndarray:
+    """A density with tails: the unit cube reaches five deviations."""
+    return np.exp(-((x - 0.5) ** 2).sum(axis=1) / 0.02)
+
+
+def gain_over_rejection(density: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> float:
+    """The median error of as many Sobol' points with rejection over that of x, on random waves."""
+    (n, dim), rng = x.shape, np.random.default_rng(0)
+    frequencies, phases = rng.normal(size=(dim, 20)) * 4 / dim**0.5, rng.uniform(0, 7, 20)
+    t, w = np.polynomial.legendre.leggauss(50)
+    cells = np.indices([50] * dim).reshape(dim, -1).T
+    grid = (t[cells] + 1) / 2
+    weights, top = w[cells].prod(axis=1) * density(grid), 1.02 * density(grid).max()
+    exact = weights @ np.cos(grid @ frequencies + phases) / weights.sum()
+
+    def error(points: np.ndarray) -> float:
+        return np.median(np.abs(np.cos(points @ frequencies + phases).mean(axis=0) - exact))
+
+    def rejected(seed: int) -> np.ndarray:
+        power = int(np.log2(n * top * 2**dim / weights.sum())) + 2
+        u = qmc.Sobol(dim + 1, rng=seed).random_base2(power)
+        return u[u[:, -1] * top < density(u[:, :-1]), :-1][:n]
+
+    return np.median([error(rejected(seed)) for seed in range(5)]) / error(x)
+
+
+def lebedev(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    x, w = lebedev_rule(degree)
+    return x.T, w / w.sum()
+
+
+def xiao_gimbutas(parts: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """On each of the simplices (count, dim + 1, dim)."""
+    rule = modepy.XiaoGimbutasSimplexQuadrature(degree, parts.shape[2])
+    edges = parts[:, 1:] - parts[:, :1]
+    x, w = (
+        parts[:, :1] + (rule.nodes.T + 1) / 2 @ edges,
+        np.outer(abs(np.linalg.det(edges)), rule.weights),
+    )
+    return x.reshape(-1, parts.shape[2]), w.ravel() / w.sum()
+
+
+def sphere_records() -> dict[int, dict[int, float]]:
+    """The best known energies, summed over i < j, by s and n."""
+    tables = json.loads(
+        (Path(__file__).parent.parent / "tests/data/sphere_energies.json").read_text()
+    )
+    return {s: {int(n): energy for n, energy in tables[str(s)].items()} for s in (0, 1)}

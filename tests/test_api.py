@@ -172,6 +172,8 @@ def test_every_public_object_pickles():
         *(kq.SBQ(X), kq.Herding(), kq.Fekete(), kq.Relax(), kq.Refine()),
         *(kq.Report("sbq", "stalled", 2), kq.Rule(X), kq.Independent([stats.expon(), 2])),
         kq.estimate(X, X),
+        *(kq.Sphere(), kq.Ball(), kq.Simplex(X), kq.Polygon(X), kq.Surface(X, [[0, 1, 2]])),
+        *(kq.Density(X, 0, 1), kq.RieszEnergy(1)),
     ]
     for value in values:
         copy = pickle.loads(pickle.dumps(value))

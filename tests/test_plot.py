@@ -37,3 +37,20 @@ def test_convergence_draws_the_history_or_makes_one():
     assert kq.plot.convergence(given).containers[0][0].get_xdata().tolist() == [12, 25, 50, 100]
     with pytest.raises(ValueError, match=r"index into shape \(2,\); got 2"):
         kq.plot.convergence(found, entry=2)
+
+
+@pytest.mark.parametrize(
+    ("shape", "length"),
+    [
+        (kq.Polygon([[0, 0], [3, 0], [0, 4]]), 12),
+        (kq.Density([[1, 0], [1, 1]], 0, 2), 8),
+        (kq.Simplex(np.eye(3)), 3 * 2**0.5),
+        (kq.Sphere(), 6 * np.pi),
+        (kq.Surface(np.eye(3), [[0, 1, 2], [0, 1, 2]]), 0),
+    ],
+)
+def test_a_shape_is_outlined(shape, length, tmp_path):
+    ax = kq.plot.nodes(kq.Rule(kq.points(9, measure=shape, rng=0), measure=shape))
+    ax.figure.savefig(tmp_path / "nodes.png")
+    line = np.array(ax.lines[0].get_data_3d() if shape.dim == 3 else ax.lines[0].get_data())
+    assert np.nansum(np.linalg.norm(np.diff(line), axis=0)) == pytest.approx(length, rel=1e-3)

@@ -112,7 +112,11 @@ def measure_from(args: argparse.Namespace) -> Measure | None:
         values[name] = (
             _READERS[option.form](value, args.decimal) if isinstance(value, Path) else value
         )
-    return kind.from_options(args.dim, values)
+    paths = [value for name in kind.options if isinstance(value := getattr(args, name), Path)]
+    try:
+        return kind.from_options(args.dim, values)
+    except ValueError as error:
+        raise type(error)(": ".join(map(str, [*paths, error]))) from None
 
 
 def kernel_from(

@@ -19,6 +19,7 @@ from fastkq.measures.shapes.round import Round
 _SMALL = 40_000  # points. Up to here the shape's own rule is kept, whose weights are positive.
 _LARGE = {True: 3_000_000, False: 200_000}  # with and without a fast sum, which needs dim <= 3
 _FINE = 2**15
+_SMOOTH_NU = 2.0
 _LONGEST_SPAN = 5_000.0  # lengthscales
 
 
@@ -47,9 +48,10 @@ def embed(kernel: Kernel, shape: Shape) -> Embedding:
             radii, weights = shape.shells(degree)
             shells = GaussianShells(lengthscale[0], shape.center, radii / lengthscale[0], weights)
             return Embedding(shells, _over_shells)
-    mean = Samples(potential, *shape.fine_rule(_FINE))
+    is_rough = potential.family == "matern" and potential.parameter < _SMOOTH_NU
+    mean = Samples(potential, *shape.fine_rule(_FINE, is_rough))
 
     def rival() -> Samples:
-        return Samples(potential, *shape.fine_rule(len(mean.points) // 2))
+        return Samples(potential, *shape.fine_rule(len(mean.points) // 2, is_rough))
 
     return Embedding(mean, double_integral, len(mean.points), rival=rival)

@@ -11,9 +11,8 @@ from fastkq import files
 from fastkq._support import checks, limits
 from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.files import archive
+from fastkq.files import archive, meshes
 
-_MESHES = ("obj", "stl", "ply")
 _IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pgm", ".webp")
 _BYTES_PER_BYTE = 20  # of memory, to parse a file
 _GREY = ("L", "I", "F", "I;16", "I;16B", "I;16L")  # Pillow's modes with one number for a pixel
@@ -49,22 +48,8 @@ def polygon(path: Path, decimal: str | None) -> Any:
 
 
 def mesh(path: Path, decimal: str | None) -> tuple[Array, Any]:
-    """The vertices and triangles of all its objects. Larger faces are split."""
-    kind = path.suffix.lower()[1:]
-    if kind not in _MESHES:
-        raise ValueError(
-            f"cannot read {path} as a mesh; give a file that ends in .obj, .stl or .ply"
-        )
-    trimesh, content = require("trimesh", "mesh"), _content(path)
-    try:
-        loaded = trimesh.load_mesh(io.BytesIO(content), kind, process=False, skip_materials=True)
-    except Exception as error:  # its parsers raise whatever they run into
-        raise ValueError(
-            f"{path} is damaged, or no {kind.upper()} file ({error!r}); export it again"
-        ) from None
-    if not len(loaded.faces):
-        raise ValueError(f"{path} holds no faces; export a mesh, or give points with --samples")
-    return np.asarray(loaded.vertices), np.asarray(loaded.faces)
+    with files.naming(path):
+        return meshes.read(path.suffix.lower()[1:], _content(path))
 
 
 def _brightness(path: Path) -> Array:

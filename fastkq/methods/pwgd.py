@@ -42,7 +42,7 @@ class PWGD(Method):
 
     A ``start`` of n nodes is where they begin. One of fewer stays fixed while nodes are added.
     With `RieszEnergy` the shape keeps its proportions, lengths are in spacings, nodes always slide,
-    and tol is 1e-7 by default.
+    and tol is 1e-6 by default.
     """
 
     energy: Energy = _PAPER_ENERGY

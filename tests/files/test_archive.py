@@ -47,6 +47,28 @@ def test_format_2_opens_whole(data, name, tmp_path):
         assert dict(entries)["format_version"] == 2
 
 
+SHAPES = {
+    "sphere": lambda: kq.Sphere(2, 3, [1, 2]),
+    "ball": lambda: kq.Ball(2, 3, [1, 2]),
+    "simplex": lambda: kq.Simplex(np.eye(2)),
+    "polygon": lambda: kq.Polygon([[0, 0], [4, 0], [0, 4]], [[[1, 1], [2, 1], [1, 2]]]),
+    "surface": lambda: kq.Surface([[0, 0], [4, 0], [0, 4]], [[0, 1, 2]]),
+    "density": lambda: kq.Density([[1, 0], [2, 5]], 0, [1, 2]),
+}
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_shapes_of_format_2_open_whole(data, name):
+    rule = kq.Rule(np.eye(2), [1, 2], kq.Gaussian(2), SHAPES[name]())
+    assert kq.load(data / "format2" / f"{name}.npz") == rule
+
+
+def test_the_table_of_a_function_opens_whole(data):
+    """That of 2x on [0, 1], in four panels."""
+    measure = kq.load(data / "format2" / "function.npz").measure
+    assert (measure.volume, *measure.frame()[0]) == pytest.approx((1, 2 / 3), rel=1e-14)
+
+
 @pytest.mark.parametrize("name", SAVED)
 @pytest.mark.parametrize("file", ["rule.npz", "no suffix"])
 def test_round_trip(tmp_path, name, file):

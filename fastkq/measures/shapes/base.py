@@ -225,15 +225,17 @@ class Shape(Measure):
         return degree
 
     @cached_property
-    def _fine_rules(self) -> dict[int, tuple[Array, Array]]:
+    def _drawn_rules(self) -> dict[int, tuple[Array, Array]]:
         return {}
 
-    def fine_rule(self, most: int) -> tuple[Array, Array]:
-        """The best rule at hand with positive weights and up to so many points, all inside."""
-        if most not in self._fine_rules:
-            if (degree := self.degree_within(most)) >= _FINE_DEGREE:
-                self._fine_rules[most] = self.reference_rule(degree)
-            else:
-                x = self.draws(most, np.random.default_rng(most))
-                self._fine_rules[most] = x, self.tilted_weights(x)[0]
-        return self._fine_rules[most]
+    def fine_rule(self, most: int, is_rough: bool = False) -> tuple[Array, Array]:
+        """The best rule at hand with positive weights and up to so many points, all inside.
+
+        For a rough integrand that is never a Gauss rule, whose points lie in rows.
+        """
+        if not is_rough and (degree := self.degree_within(most)) >= _FINE_DEGREE:
+            return self.reference_rule(degree)
+        if most not in self._drawn_rules:
+            x = self.draws(most, np.random.default_rng(most))
+            self._drawn_rules[most] = x, self.tilted_weights(x)[0]
+        return self._drawn_rules[most]

@@ -87,10 +87,13 @@ class Cells:
 
     def index(self, u: Array) -> tuple[Indices, ...]:
         """The cell of each point, or the nearest one."""
-        return tuple(
-            np.searchsorted(e[1:-1], column, side="right")
-            for e, column in zip(self.edges, u.T, strict=True)
-        )
+        found = []
+        for edges, column in zip(self.edges, u.T, strict=True):
+            if self.order:
+                found.append(np.searchsorted(edges[1:-1], column, side="right"))
+            else:
+                found.append(np.clip(column * (len(edges) - 1), 0, len(edges) - 2).astype(np.int64))
+        return tuple(found)
 
     def from_cube(self, u: Array) -> Array:
         """Each coordinate by its distribution, given the cells of the ones before."""

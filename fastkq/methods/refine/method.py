@@ -72,7 +72,7 @@ def _fitted(standard: Problem, x: Array, w: Array, rng: np.random.Generator) -> 
         layout = mirrors.orbit_layout(len(x), standard.dim, order=0)
         return fitting.best_feature_fit(standard, layout, [(x, w)], 1, _SECONDS)
     fit = shape_fitting.on_any_shape(
-        standard, symmetry.none(len(x), standard.dim), False, _SECONDS, rng, (x, w)
+        standard, symmetry.none(len(x), standard.dim), False, _SECONDS, rng, [(x, w)]
     )
     if fit is None:
         return None

@@ -10,6 +10,8 @@ from fastkq._support.specs import Array
 
 _MEMORY = 6
 _PROBE = 1e-4  # of the longest move: a step that shows where the shape lets a point go
+_MOST_CLIPPED = 10.0  # the factor by which a point's step may be cut more than the others'
+_PRESSURE = 3.0
 _MOST_HALVINGS = 4
 _WINDOW = 8  # steps, over which the value has to fall by the tolerance
 _LEAST_CURVATURE = 1e-10  # the cosine between a step and its change of gradient
@@ -72,17 +74,25 @@ def minimise(
 ) -> Minimum:
     """Until ``most`` evaluations are spent, or a few steps gain less than ``tolerance``."""
     value, whole = landscape.evaluate(x)
+    if value == np.inf:
+        return Minimum(x, value, 1, False)
     gradient, normals = landscape.downhill(x, whole)
     history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
     values, used, first_move = [value], 1, landscape.longest / 2
     while used < most:
         step = _direction(gradient, history) if history else -gradient
-        if normals is not None:  # points that press on the border stay there
-            step -= normals * np.einsum("ij,ij->i", step, normals)[:, None]
         size = float(np.abs(step).max())
         if not size > 0:
             return Minimum(x, value, used, True)
-        step *= min(1, landscape.longest / size) if history else first_move / size
+        if not history:
+            step *= first_move / size
+        elif size > landscape.longest:  # one point that wants to go far does not hold up the rest
+            step *= landscape.longest / np.maximum(
+                np.abs(step).max(axis=1, keepdims=True),
+                max(landscape.longest, size / _MOST_CLIPPED),
+            )
+        if normals is not None:  # points that press on the border, or into a corner, stay there
+            step -= _PRESSURE * np.sqrt(np.einsum("ij,ij->i", step, step))[:, None] * normals
         for _ in range(_MOST_HALVINGS):
             tried = landscape.back(x + step)
             found, whole = landscape.evaluate(tried)

@@ -29,10 +29,14 @@ _LISTED = {1: 4, 2: 10, 3: 18}
 _MOST_LISTED = 32
 # Each list of neighbours serves a round of (steps, momentum). High momentum shakes out defects.
 _ROUNDS = ((4, 0.5), (8, 0.85), (10, 0.85), (10, 0.7), (6, 0.3))
+_ROUNDS_IN_A_DENSITY = ((5, 0.6), (12, 0.8), (10, 0.6))
 _STIFFNESS = 1.2  # over the shape's dimension, since the neighbours' springs add up
 _LONGEST_STEP = 0.35
 _NEAR_THE_BORDER = 2.0
 _BEYOND_A_WALL = (0.15, 0.3, 0.45, 0.6)
+_NARROWEST = 1.2
+_STRIP_SHARE = 0.3  # of the points near the border; fewer narrow ones are in corners
+_STRIPS_FROM = 20  # points; for fewer, every shape is about one spacing wide
 _CLOSE_PAIR = (0.76, 0.80)  # a pair under the first is taken back to the second
 _MOST_PARTINGS, _MOST_SETTLING_ROUNDS = 12, 8
 _MOST_SEARCH_SECONDS = 2e-4  # for each point's list of neighbours, in many dimensions
@@ -44,7 +48,7 @@ class _Crowd:
     def __init__(self, loops: Any, shape: Shape, x: Array) -> None:
         self.loops, self.shape = loops, shape
         self.x = x[self._tree(x).indices]  # neighbours in space become neighbours in memory
-        self.spacing = shape.spacing(self.x, len(x))
+        self.spacing = self.gaps = shape.spacing(self.x, len(x))
 
     def _tree(self, x: Array) -> Any:
         return scipy.spatial.KDTree(x, balanced_tree=False, compact_nodes=False)
@@ -54,22 +58,34 @@ class _Crowd:
         count = min(_LISTED.get(own_dim, min(6 * own_dim, _MOST_LISTED)), len(x) - 1)
         found = self._tree(x).query(x, range(2, count + 2), workers=self.loops.thread_count())
         self.neighbours: Indices = found[1]
+        self.gaps = found[0][:, :2].mean(axis=1)
         self.spacing = self.shape.spacing(x, len(x))
         if not self.shape.is_uniform:
             self.spacing = np.minimum(self.spacing, _STEEPEST * self.spacing[found[1]].min(axis=1))
 
-    def _near_the_border(self) -> tuple[Indices, Indices]:
-        """The points that could leave, and those of them whose wall repels. A crack or a speck
-        much finer than the spacing does not.
+    def _near_the_border(self) -> tuple[Indices, Indices, Indices, Array]:
+        """The points that could leave, those whose wall repels, and those in a strip, with the way
+        across it.
+
+        A crack or a speck much finer than the spacing does not repel. In a strip that holds one
+        row, springs would drive all points to its middle or its sides, so they move only along it.
         """
         reach = _NEAR_THE_BORDER * self.spacing
         depth, inward = self.shape.border(self.x, reach.max())
         outer = np.flatnonzero(depth < reach)
-        if self.shape.own_dim < self.shape.dim:
-            return outer, outer
-        feet, h = self.x[outer] - depth[outer, None] * inward[outer], self.spacing[outer, None]
-        filled = [self.shape.is_inside(feet - gap * h * inward[outer]) for gap in _BEYOND_A_WALL]
-        return outer, outer[~np.any(filled, axis=0)]
+        if self.shape.is_creased:
+            return outer, outer, outer[:0], inward[:0]
+        feet, step = (
+            self.x[outer] - depth[outer, None] * inward[outer],
+            self.spacing[outer, None] * inward[outer],
+        )
+        is_wall = ~np.any(
+            [self.shape.is_inside(feet - gap * step) for gap in _BEYOND_A_WALL], axis=0
+        )
+        is_wide = self.shape.is_inside(feet + _NARROWEST * step) | (len(self.x) < _STRIPS_FROM)
+        is_wide |= np.sum(is_wall & ~is_wide) < _STRIP_SHARE * len(outer)
+        narrow = outer[is_wall & ~is_wide]
+        return outer, outer[is_wall & is_wide], narrow, inward[narrow]
 
     def pushes(self, least: float, length: float) -> Array:
         springs = Springs(least, length, self.shape.own_dim)
@@ -77,13 +93,14 @@ class _Crowd:
 
     def relax(self, length: float, steps: int, momentum: float) -> None:
         """Heavy-ball descent."""
-        velocity, (outer, walled) = np.zeros(self.x.shape), self._near_the_border()
+        velocity, (outer, walled, narrow, across) = np.zeros(self.x.shape), self._near_the_border()
         for _ in range(steps):
             push = self.pushes(length, length)
             depth, inward = self.shape.border(self.x[walled])
             push[walled] += (
                 np.maximum(length * self.spacing[walled] / 2 - depth, 0)[:, None] * inward
             )
+            push[narrow] -= (push[narrow] * across).sum(axis=1, keepdims=True) * across
             velocity *= momentum
             velocity += _STIFFNESS / self.shape.own_dim * push
             speed = np.sqrt(np.einsum("ij,ij->i", velocity, velocity))
@@ -125,7 +142,9 @@ def _settled(
     crowd: _Crowd, is_surveyed: bool, advance: Callable[[int], object]
 ) -> tuple[int, bool]:
     """The degree that was fitted, and whether no close pair is left."""
-    moments = Moments(crowd.loops, crowd.shape, crowd.x, crowd.spacing)
+    # In a thin shape, points have more room than the spacing says.
+    room = max(1.0, float(np.median(crowd.gaps / crowd.spacing))) * crowd.spacing
+    moments = Moments(crowd.loops, crowd.shape, crowd.x, room)
     for round_ in range(_MOST_SETTLING_ROUNDS):
         if not (is_surveyed and crowd.part_close_pairs()) and round_:
             return moments.degree, True
@@ -150,9 +169,10 @@ def even_points(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> t
     search = costs.neighbour_seconds(n, shape.own_dim)
     is_surveyed = shape.own_dim > 1 and (shape.own_dim <= 3 or search <= _MOST_SEARCH_SECONDS * n)
     length = _spring_length(shape) if is_surveyed else None
-    steps = sum(count for count, _ in _ROUNDS) * (length is not None)
+    rounds = () if length is None else _ROUNDS if shape.is_uniform else _ROUNDS_IN_A_DENSITY
+    steps = sum(count for count, _ in rounds)
     with progress.task("relax", steps + 8) as advance:
-        for count, momentum in _ROUNDS if length else ():
+        for count, momentum in rounds:
             crowd.survey()
             crowd.relax(length or 0.0, count, momentum)
             advance(count)

@@ -51,7 +51,11 @@ def _sample(shape: Shape, functions: int) -> tuple[Array, Array]:
     """High degrees live at the border. Gauss rules reach it, and so do draws that are scattered."""
     count = _SAMPLED_PER_FUNCTION * functions + 100
     degree = shape.degree_within(count)
-    if polynomials.count(shape.own_dim, degree // 2) * 2 ** (shape.dim - 1) >= functions:
+    # A rule tells apart the polynomials of half its degree. Many functions are redundant.
+    if (
+        shape.dim <= 3
+        and polynomials.count(shape.own_dim, degree // 2) * 2 ** (shape.dim - 1) >= functions
+    ):
         return shape.reference_rule(degree)
     rng = np.random.default_rng(0)
     x = shape.draws(count, rng)

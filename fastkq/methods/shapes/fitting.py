@@ -67,7 +67,7 @@ def _raw_count(shape: Shape, fitted: int) -> int:
 def _step_seconds(shape: Shape, orbits: Orbits, fitted: int, free: bool) -> float:
     columns = len(orbits.sizes) * (shape.dim + 1)
     if free and shape.dim > 3:
-        return costs.fit_step_seconds(fitted, fitted, columns)
+        return costs.fit_step_seconds(fitted * (1 if shape.is_round else 3), fitted, columns)
     return costs.fit_step_seconds(_raw_count(shape, fitted), int(1.3 * fitted), columns)
 
 
@@ -136,9 +136,9 @@ def on_any_shape(
     free: bool,
     seconds: float,
     rng: np.random.Generator,
-    start: Start | None = None,
+    given: Iterable[Start] = (),
 ) -> Fit | None:
-    """None if no fit is worth its time. ``start`` has a node and a weight for each orbit."""
+    """None if no fit is worth its time. Starts that are ``given`` replace its own."""
     shape = problem.shape
     assert shape is not None
     fitted = fitted_count(shape, orbits, free, seconds)
@@ -153,5 +153,5 @@ def on_any_shape(
         return None
     cost = TYPICAL_STEPS * _step_seconds(shape, orbits, fitted, free)
     count = int(np.clip(seconds / cost, 2 - shape.is_convex, _MOST_STARTS))
-    tries = [start] if start else starts(problem.loops, shape, orbits, found, fitted, is_easy, rng)
+    tries = given or starts(problem.loops, shape, orbits, found, fitted, is_easy, rng)
     return best_run(shape, orbits, found, fitted, tries, count, what)

@@ -5,6 +5,7 @@ the starts have a border layer of their own.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -22,6 +23,7 @@ from fastkq.rule import Report
 _MOST_PICKED = 2000  # points; picking is O(n²) in NumPy
 _CANDIDATES_PER_POINT, _LEAST_CANDIDATES = 8, 200
 _BORDER_LAYER = 0.7  # spacings, within which a point of an even set starts on the border
+_SHAKEN, _SHAKE = 0.3, 0.3  # the share of hops that shake, and by how many gaps
 _PARTED = 1e-5  # widths, by which a lattice is shaken so that it has no ties
 
 
@@ -53,21 +55,39 @@ def _on_the_border(shape: Shape, x: Array) -> Array:
     return shape.nearest(x - np.where(depth < reach, 0.999 * depth, 0)[:, None] * inward)
 
 
+def _candidates(request: Request) -> Array:
+    """Places all over the shape, with many on its border."""
+    problem, n, rng = request[:3]
+    count = max(_CANDIDATES_PER_POINT * n, _LEAST_CANDIDATES)
+    blur = problem.width * n ** (-1 / problem.dim) * (sobol(count, problem.dim, rng) - 0.5)
+    x = problem.measure.draws(count, rng)
+    return problem.measure.nearest(x + 2 * blur * rng.random((count, 1)))
+
+
 def starts(request: Request) -> list[Array]:
     problem, n, rng = request[:3]
-    shape, back = problem.shape, problem.measure.nearest
+    shape = problem.shape
     if n > _MOST_PICKED or (shape is not None and lattice.is_sphere(shape)):
         x = problem.from_standard(first_points(request, descend=False)[0])
         return [x if shape is None else _on_the_border(shape, x)]
-    count = max(_CANDIDATES_PER_POINT * n, _LEAST_CANDIDATES)
-    x = problem.measure.draws(count, rng)
-    blur = problem.width * n ** (-1 / problem.dim) * (sobol(count, problem.dim, rng) - 0.5)
-    candidates = back(x + 2 * blur * rng.random((count, 1)))
-    found = [farthest(x[:0], candidates, n)]
+    candidates = _candidates(request)
+    found = [farthest(candidates[:0], candidates, n)]
     for regular in shape.lattices(n) if shape is not None else ():
-        regular = back(regular + _PARTED * problem.width * rng.normal(size=regular.shape))
-        found.append(_thinned(regular, n) if len(regular) > n else farthest(regular, candidates, n))
+        x = problem.measure.nearest(
+            regular + _PARTED * problem.width * rng.normal(size=regular.shape)
+        )
+        found.append(_thinned(x, n) if len(x) > n else farthest(x, candidates, n))
     return found
+
+
+def _hopped(request: Request, x: Array) -> Array:
+    """Move a few points to the largest of some gaps, or shake all."""
+    rng, measure = request.rng, request.problem.measure
+    if rng.random() < _SHAKEN:
+        blur = _SHAKE * riesz.typical_gap(x) * rng.normal(size=x.shape)
+        return farthest(x[:0], np.vstack([measure.nearest(x + blur), x]), len(x))
+    kept = rng.permutation(len(x))[min(rng.integers(1, 4), len(x) - 1) :]
+    return farthest(x[kept], measure.draws(len(x) + 8, rng), len(x))
 
 
 def _least_energy(request: Request, s: float) -> Array:
@@ -81,7 +101,10 @@ def _least_energy(request: Request, s: float) -> Array:
             return starts(request)[0]
         if shape.dim == 3 and (found := thomson.least_energy(n, s, rng)) is not None:
             return lattice.placed(shape, found, rng)
-    return riesz.descended(problem.measure.nearest, starts(request), s)
+    # Where there are lattices to start from, hops gain too little for their time.
+    tries = starts(request)
+    hop = partial(_hopped, request) if len(tries) == 1 and n <= _MOST_PICKED else None
+    return riesz.descended(problem.measure.nearest, tries, s, hop)
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,11 @@ _TOLERANCE = 1e-9  # of the fast sums; descent near a minimum lives on what is l
 _SHARPNESS = 21.0  # of their plans, for an estimate of their time
 _LONGEST_MOVE = 0.5  # spacings
 # A gain that is not worth more steps, in the units of `scaled`. A steep potential creeps on.
-_SETTLED, _SETTLED_IF_STEEP = 1e-6, 3e-3
+_SETTLED, _SETTLED_IF_STEEP = 1e-6, 1e-3
 _STEEP = 2.0
 _TRIAL_STEPS = 22  # from each of several starts, before the best goes on
-_SECONDS = 20.0
+_SHORT_DESCENT = 70  # steps; a start that ends so soon led only by having less far to go
+_SECONDS, _HOPPING_SECONDS = 20.0, 1.0
 _LEAST_STEPS, _MOST_STEPS = 30, 600
 
 
@@ -35,7 +36,7 @@ def step_seconds(targets: int, n: int, dim: int, s: float) -> float:
     direct, potential = costs.riesz_seconds(targets, n, dim, s), specs.riesz(s, dim)
     if not covers(potential):
         return direct
-    return min(direct, 4 * Prices(potential, _SHARPNESS).expected(targets, n) + 3e-6 * n)
+    return min(direct, 2 * Prices(potential, _SHARPNESS).expected(targets, n) + 2e-6 * n)
 
 
 def scaled(energy: float, s: float, n: int) -> tuple[float, float]:
@@ -59,7 +60,8 @@ def need_time(n: int, dim: int, s: float) -> None:
 
 def typical_gap(x: Array) -> float:
     """The median distance to a nearest neighbour."""
-    return float(np.median(scipy.spatial.KDTree(x).query(x[:: 1 + len(x) // 200], 2)[0][:, 1]))
+    gaps = scipy.spatial.KDTree(x).query(x[:: 1 + len(x) // 200], 2)[0][:, 1]
+    return float(np.median(gaps) or np.ptp(x) / len(x) or 1.0)
 
 
 def landscape(back: Callable[[Array], Array], start: Array, s: float) -> Landscape:
@@ -69,7 +71,8 @@ def landscape(back: Callable[[Array], Array], start: Array, s: float) -> Landsca
     def evaluate(x: Array) -> tuple[float, Array]:
         u = (x - origin) / spacing
         shadows = np.sort(np.einsum("ij,j->i", u, slant))
-        if (shadows[1:] == shadows[:-1]).any():  # two met in a corner, where the sums skip them
+        # Two may have met in a corner, where the sums skip them.
+        if s >= 0 and (shadows[1:] == shadows[:-1]).any():
             return math.inf, u
         try:
             values, slopes = potentials(u, u, s)
@@ -81,15 +84,30 @@ def landscape(back: Callable[[Array], Array], start: Array, s: float) -> Landsca
     return Landscape(evaluate, back, _LONGEST_MOVE * spacing)
 
 
-def descended(back: Callable[[Array], Array], starts: list[Array], s: float) -> Array:
-    """A local minimum, or as far towards one as some seconds lead."""
-    x, energy = starts[0], landscape(back, starts[0], s)
-    settled = _SETTLED if s <= _STEEP else _SETTLED_IF_STEEP
-    steps = int(
-        np.clip(_SECONDS / step_seconds(len(x), len(x), x.shape[1], s), _LEAST_STEPS, _MOST_STEPS)
-    )
+def descended(
+    back: Callable[[Array], Array],
+    starts: list[Array],
+    s: float,
+    hop: Callable[[Array], Array] | None = None,
+) -> Array:
+    """The best minimum from these starts, and from a second of ``hop``s away from it.
+
+    A large set gets as far towards one minimum as some seconds lead.
+    """
+    (n, dim), energy = starts[0].shape, landscape(back, starts[0], s)
+    settled, cost = _SETTLED if s <= _STEEP else _SETTLED_IF_STEEP, step_seconds(n, n, dim, s)
+    steps = int(np.clip(_SECONDS / cost, _LEAST_STEPS, _MOST_STEPS))
+    if len(starts) > 1:
+        trials = [minimise(energy, start, _TRIAL_STEPS, settled) for start in starts]
+        starts = [trial.x for trial in sorted(trials, key=lambda trial: trial.value)]
     with progress.task("energy", steps) as advance:
-        if len(starts) > 1:
-            trials = (minimise(energy, start, _TRIAL_STEPS, settled) for start in starts)
-            x = min(trials, key=lambda trial: trial.value).x
-        return minimise(energy, x, steps, settled, advance).x
+        best = minimise(energy, starts[0], steps, settled, advance)
+    used, others = best.evaluations, starts[1:]
+    while (others and used < _SHORT_DESCENT) or (hop and used * cost < _HOPPING_SECONDS):
+        x = others.pop(0) if others or hop is None else hop(best.x)
+        found = minimise(energy, x, steps if hop else _SHORT_DESCENT, settled)
+        best, used = (
+            min(best, found, key=lambda each: each.value),
+            used + found.evaluations + _TRIAL_STEPS,
+        )
+    return best.x if best.converged or used >= steps else minimise(energy, best.x, steps, settled).x

@@ -21,8 +21,7 @@ from fastkq.methods.refine.fitting import ENOUGH_EXPLAINED
 from fastkq.methods.relax.method import is_affordable
 from fastkq.methods.shapes import fitting, harmonic_fit, lattice, symmetry
 from fastkq.methods.shapes.even import even_points
-from fastkq.methods.shapes.packing import farthest
-from fastkq.methods.shapes.starts import with_shares
+from fastkq.methods.shapes.starts import beside
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
@@ -112,10 +111,8 @@ def extended(request: Request) -> Outcome | None:
     standard, given = problem.standard, problem.to_standard(start)
     assert standard.shape is not None
     orbits = symmetry.Orbits(np.eye(problem.dim)[None], n - len(start), tuple(given[:, None]))
-    x = np.vstack([farthest(given, standard.measure.draws(8 * n, rng), n)[len(given) :], given])
-    fit = fitting.on_any_shape(
-        standard, orbits, True, costs.shape_fit_seconds(n), rng, with_shares(standard.shape, x, rng)
-    )
+    tries = beside(problem.loops, standard.shape, given, n, rng)
+    fit = fitting.on_any_shape(standard, orbits, True, costs.shape_fit_seconds(n), rng, tries)
     if fit is None:
         return None
     nodes = np.vstack([start, problem.from_standard(fit.nodes[: orbits.free])])

@@ -18,6 +18,7 @@ Start: TypeAlias = tuple[Array, Array]  # a node and a weight for each orbit
 
 _DRAWS_PER_PICK, _LEAST_DRAWS = 12, 200
 _LEAST_DEPTH = 0.5  # of a pick, in h² / width
+_SHARE_OF_THE_GIVEN = 0.2  # of a new node's weight
 _CHUNK = 256
 _LEAST_SHARE = 0.3  # of a draw's weight, that a node gets although no draw is nearest to it
 
@@ -41,7 +42,7 @@ def _telling_points(
     return np.asarray(x[order[:count]])
 
 
-def with_shares(shape: Shape, x: Array, rng: np.random.Generator) -> Start:
+def _with_shares(shape: Shape, x: Array, rng: np.random.Generator) -> Start:
     """Each node with about the mass that is nearest to it."""
     draws = shape.draws(_DRAWS_PER_PICK * len(x), rng)
     counts = np.bincount(scipy.spatial.KDTree(x).query(draws)[1], minlength=len(x)) + _LEAST_SHARE
@@ -68,6 +69,21 @@ def starts(
             picks = _telling_points(
                 shape, found, min(n, max(fitted // 2, 1), len(found.size)), n, rng
             )
-            yield with_shares(shape, farthest(picks, x, n), rng)
+            yield _with_shares(shape, farthest(picks, x, n), rng)
         else:
             yield x, np.full(n, 1 / n)
+
+
+def beside(
+    loops: Any, shape: Shape, given: Array, n: int, rng: np.random.Generator
+) -> Iterator[Start]:
+    """New nodes, followed by the given ones. In turn they fill the gaps, and are even alone.
+
+    Positive weights can force a rule to lean on the new nodes alone.
+    """
+    while True:
+        new = farthest(given, shape.draws(_DRAWS_PER_PICK * n, rng), n)[len(given) :]
+        yield _with_shares(shape, np.vstack([new, given]), rng)
+        new = even_points(loops, shape, n - len(given), rng)[0]
+        weights = np.append(np.ones(len(new)), np.full(len(given), _SHARE_OF_THE_GIVEN))
+        yield np.vstack([new, given]), weights / weights.sum()

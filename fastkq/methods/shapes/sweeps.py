@@ -18,12 +18,13 @@ from fastkq.methods.shapes import lattice, packing, riesz, symmetry
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
-_TOLERANCE = 1e-7  # of a gradient, where lengths are in spacings
+_TOLERANCE = 1e-6  # of a gradient, where lengths are in spacings
 _MOST_SWEEPS = 200_000
-_TRIAL_SECONDS, _SECONDS = 2.0, 30.0
+_TRIAL_SECONDS, _SECONDS = 2.0, 15.0
 _TRIAL_SWEEPS = 250
 _OVERHEAD = 1.5e-4  # seconds of Python in a sweep
 _LONGEST_MOVE = 0.5  # spacings
+_QUIET = 1e-4  # spacings
 _ROUNDING = 1e-14
 
 
@@ -37,14 +38,14 @@ class _Run:
         self._problem, self._fixed, self._unit, self._adapts = problem, fixed, unit, step is None
         self._potential = specs.riesz(s, problem.dim)
         self._step = step or 0.2 / (max(abs(s), 1) * max(s + 1, 1))  # over a neighbour's curvature
-        self._pushes = np.zeros(x.shape)
+        self._pushes, self._ceiling = np.zeros(x.shape), math.inf
         self.energy = self._energy(x)
 
     def _local(self, x: Array) -> Array:
         return (x - self._problem.origin) / self._unit
 
     def _energy(self, x: Array) -> float:
-        if len(checks.distinct(x)[0]) < len(x):
+        if self._potential.is_singular and len(checks.distinct(x)[0]) < len(x):
             return math.inf
         with np.errstate(all="ignore"):
             energy = float(self._problem.loops.pair_energy(self._potential, self._local(x)))
@@ -69,12 +70,14 @@ class _Run:
         energy, move = self._energy(x), float(np.abs(x - self.x).max()) / self._unit
         is_worse = energy > self.energy + _ROUNDING * abs(self.energy) or move > _LONGEST_MOVE
         if energy == math.inf or (self._adapts and is_worse):
+            if move < _QUIET:  # the step itself is too long, and must not come back
+                self._ceiling = 0.8 * self._step
             self._step *= 0.6
             self._pushes = (self._pushes + pushes) / 2 if energy < math.inf else 0 * pushes
             return
         self.x, self.energy, self._pushes = x, energy, pushes
         self.largest_gradient = move / self._step
-        self._step *= 1.02 if self._adapts else 1
+        self._step = min(1.02 * self._step, self._ceiling) if self._adapts else self._step
 
     def until(self, sweeps: int, tol: float, advance: Callable[[int], object]) -> None:
         while self.sweeps < sweeps and self.largest_gradient >= tol and self._step > 1e-300:
@@ -114,7 +117,8 @@ def run(
             request, max(int(_TRIAL_SECONDS / cost / _TRIAL_SWEEPS), 1) if most is None else 1
         )
     else:
-        checks.apart("start", start)
+        if s >= 0:
+            checks.apart("start", start)
         starts = [packing.farthest(start, problem.measure.draws(8 * n, rng), n) if fixed else start]
     if n == 1:
         return Outcome(starts[0], Report("pwgd", "converged", 0, "one node has no energy"))
