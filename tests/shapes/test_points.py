@@ -90,6 +90,16 @@ def test_surfaces(name):
         assert np.linalg.norm(feet - point, axis=1).min() < 1e-12
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_points_do_not_meet_on_the_tips_of_spikes(seed):
+    mesh = trimesh.creation.icosphere(2)
+    vertices = np.array(mesh.vertices)
+    vertices[:42] *= 3
+    surface = kq.Surface(vertices, mesh.faces)
+    x = kq.points(3000, measure=surface, rng=seed)
+    assert gaps(x).min() > 0.72 * mean_spacing(surface, len(x))
+
+
 @pytest.mark.parametrize("shape", [kq.Ball(), kq.Simplex(cases.TETRAHEDRON), kq.Simplex(np.eye(3))])
 def test_solids(shape):
     rng, n = np.random.default_rng(1), 3000

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fastkq import _backend
 from fastkq._support.specs import Array, BoxTree, Flags, Indices
 from fastkq.measures.shapes.base import Border
 
+_SHORT_ROW = 128
 _NEEDLE = 1e-14  # a triangle's height over its length, under which its normal is rounding
 
 
@@ -25,20 +27,32 @@ def areas_and_normals(triangles: Array) -> tuple[Array, Array]:
     """For corners (count, 3, dim). A needle's unit normal is given as 0."""
     sides = in_space(triangles[:, 1:] - triangles[:, :1])
     across = np.cross(sides[:, 0], sides[:, 1])
-    size = np.hypot.reduce(across, axis=1)
-    is_needle = size <= _NEEDLE * (sides**2).sum(axis=(1, 2))
+    size = np.sqrt(np.einsum("ij,ij->i", across, across))
+    is_needle = size <= _NEEDLE * np.einsum("ijk,ijk->i", sides, sides)
     return size / 2, across / np.where(is_needle, np.inf, size)[:, None]
+
+
+def _widest(columns: Array) -> Indices:
+    """The axis of each group (dim, groups, size). NumPy is slow to reduce along short rows."""
+    if columns.shape[2] > _SHORT_ROW:
+        return np.asarray(np.ptp(columns, axis=2).argmax(axis=0))
+    return np.asarray(
+        np.ptp(np.ascontiguousarray(columns.transpose(2, 0, 1)), axis=0).argmax(axis=0)
+    )
 
 
 def _tree_order(centres: Array) -> Indices:
     """Every piece, some twice to fill a power of two, halved again and again on the widest axis."""
     levels = (len(centres) - 1).bit_length()
     order = np.arange(2**levels) * len(centres) >> levels
-    for level in range(levels):
+    axes = np.ascontiguousarray(centres.T)
+    for level in range(levels - 1):  # the order within a pair does not matter
         groups = order.reshape(2**level, -1)
-        columns = centres.T[:, groups]
-        keys = columns[np.ptp(columns, axis=2).argmax(axis=0), np.arange(len(groups))]
-        order = np.take_along_axis(groups, np.argsort(keys, axis=1, kind="stable"), axis=1).ravel()
+        columns = axes.take(groups, axis=1)
+        keys = columns[_widest(columns), np.arange(len(groups))]
+        order = np.take_along_axis(
+            groups, np.argpartition(keys, keys.shape[1] // 2, axis=1), axis=1
+        ).ravel()
     return np.asarray(order)
 
 
@@ -53,10 +67,14 @@ class Pieces:
     def __init__(self, corners: Array) -> None:
         self.order = _tree_order(corners.mean(axis=1))
         leaves = in_space(corners[self.order])
-        levels = [np.stack([leaves.min(axis=1), leaves.max(axis=1)], axis=1)]
-        while len(levels[-1]) > 1:
-            pairs = levels[-1].reshape(-1, 4, 3)
-            levels.append(np.stack([pairs.min(axis=1), pairs.max(axis=1)], axis=1))
+        by_corner = leaves.transpose(1, 0, 2)
+        levels = [np.stack([reduce(np.minimum, by_corner), reduce(np.maximum, by_corner)], axis=1)]
+        while len(below := levels[-1]) > 1:
+            lower, upper = (
+                np.minimum(below[::2, 0], below[1::2, 0]),
+                np.maximum(below[::2, 1], below[1::2, 1]),
+            )
+            levels.append(np.stack([lower, upper], axis=1))
         triangles = np.empty((0, 4, 3))
         if corners.shape[1] == 3:
             triangles = np.concatenate([leaves, areas_and_normals(leaves)[1][:, None]], axis=1)

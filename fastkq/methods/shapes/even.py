@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fastkq._support import costs, limits, progress
+from fastkq._support import checks, costs, limits, progress
 from fastkq._support.specs import Array, Indices, Springs
 from fastkq.measures import Shape
 from fastkq.methods.shapes import lattice
-from fastkq.methods.shapes.moments import Moments
+from fastkq.methods.shapes.moments import Moments, along
 from fastkq.rule import Report
 
 # Lengths are in local spacings.
@@ -37,17 +37,22 @@ _BEYOND_A_WALL = (0.15, 0.3, 0.45, 0.6)
 _NARROWEST = 1.2
 _STRIP_SHARE = 0.3  # of the points near the border; fewer narrow ones are in corners
 _STRIPS_FROM = 20  # points; for fewer, every shape is about one spacing wide
-_CLOSE_PAIR = (0.76, 0.80)  # a pair under the first is taken back to the second
-_MOST_PARTINGS, _MOST_SETTLING_ROUNDS = 12, 8
+# A fault is mended once it passes the first value, and is then taken back to the second.
+_CLOSE_PAIR, _CLOSE_PAIR_IN_2D, _HOLE = (0.76, 0.80), (0.83, 0.89), (0.88, 0.82)
+_TIP = 1.15  # a larger hole is the tip of a corner, and stays
+_PROBES, _PROBE_REACH = 6, 0.6  # round each point near the border
+_PARTED = 0.05  # in a random direction, for points that have met on a vertex
+_MOST_PARTINGS, _MOST_SETTLING_ROUNDS = 24, 6
 _MOST_SEARCH_SECONDS = 2e-4  # for each point's list of neighbours, in many dimensions
 
 
 class _Crowd:
     """Points on a shape, with their neighbours, their spacings, and those near the border."""
 
-    def __init__(self, loops: Any, shape: Shape, x: Array) -> None:
-        self.loops, self.shape = loops, shape
+    def __init__(self, loops: Any, shape: Shape, x: Array, rng: np.random.Generator) -> None:
+        self.loops, self.shape, self._rng = loops, shape, rng
         self.x = x[self._tree(x).indices]  # neighbours in space become neighbours in memory
+        self.has_strips = False
         self.spacing = self.gaps = shape.spacing(self.x, len(x))
 
     def _tree(self, x: Array) -> Any:
@@ -94,7 +99,8 @@ class _Crowd:
     def relax(self, length: float, steps: int, momentum: float) -> None:
         """Heavy-ball descent."""
         velocity, (outer, walled, narrow, across) = np.zeros(self.x.shape), self._near_the_border()
-        for _ in range(steps):
+        normals, self.has_strips = np.empty(0), len(narrow) > 0
+        for step in range(steps):
             push = self.pushes(length, length)
             depth, inward = self.shape.border(self.x[walled])
             push[walled] += (
@@ -106,7 +112,10 @@ class _Crowd:
             speed = np.sqrt(np.einsum("ij,ij->i", velocity, velocity))
             fast = np.flatnonzero(speed > _LONGEST_STEP * self.spacing)
             velocity[fast] *= (_LONGEST_STEP * self.spacing[fast] / speed[fast])[:, None]
-            moved = self.shape.on_carrier(self.x + velocity)[0]
+            if self.shape.is_creased and step % 2 and step < steps - 1:  # which saves a search
+                moved = self.x + along(normals, velocity.T[None])[0].T
+            else:
+                moved, normals = self.shape.on_carrier(self.x + velocity)
             moved[outer] = self._kept_inside(moved[outer])
             velocity, self.x = moved - self.x, moved
 
@@ -117,14 +126,37 @@ class _Crowd:
         x[gone] = self.shape.nearest(feet + (feet - x[gone]) / 2)
         return x
 
+    def fill_holes(self) -> None:
+        """They open at the border. Draw the nearest point towards each."""
+        h, shape = self.spacing[0], self.shape
+        outer = self.x[shape.border(self.x, _TIP * h).depth < _TIP * h]
+        if not len(outer):
+            return
+        offsets = _PROBE_REACH * h * self._rng.normal(size=(_PROBES, *outer.shape))
+        probes = shape.on_carrier((outer + offsets).reshape(-1, shape.dim))[0]
+        depth, inward = shape.border(probes)
+        probes = shape.nearest(probes - depth[:, None] * inward)
+        gaps, owners = self._tree(self.x).query(probes, workers=self.loops.thread_count())
+        holes = np.flatnonzero((_HOLE[0] * h < gaps) & (gaps < _TIP * h))
+        holes = holes[np.argsort(gaps[holes], kind="stable")]  # the largest has the last word
+        share = 1 - _HOLE[1] * h / gaps[holes, None]
+        self._move(owners[holes], share * (probes[holes] - self.x[owners[holes]]))
+
+    def _move(self, rows: Indices, steps: Array) -> None:
+        self.x[rows] = self._kept_inside(self.shape.on_carrier(self.x[rows] + steps)[0])
+
     def part_close_pairs(self) -> bool:
         """Say if there were any."""
+        is_flat = self.shape.own_dim == 2 and self.shape.is_uniform
         for done in range(_MOST_PARTINGS):
-            push = self.pushes(*_CLOSE_PAIR)
-            moved = np.flatnonzero(push.any(axis=1))
-            if not len(moved):
+            push = self.pushes(*(_CLOSE_PAIR_IN_2D if is_flat else _CLOSE_PAIR))
+            met = np.flatnonzero(np.bincount(group := checks.distinct(self.x)[1])[group] > 1)
+            if done > _MOST_PARTINGS // 2:  # a push may lead off the shape, and never part a pair
+                met = np.union1d(met, np.flatnonzero(push.any(axis=1)))
+            push[met] += _PARTED * self.spacing[met, None] * self._rng.normal(size=push[met].shape)
+            if not len(moved := np.flatnonzero(push.any(axis=1))):
                 return done > 0
-            self.x[moved] = self._kept_inside(self.shape.on_carrier(self.x[moved] + push[moved])[0])
+            self._move(moved, push[moved])
         return True
 
 
@@ -142,11 +174,16 @@ def _settled(
     crowd: _Crowd, is_surveyed: bool, advance: Callable[[int], object]
 ) -> tuple[int, bool]:
     """The degree that was fitted, and whether no close pair is left."""
+    covers = (
+        is_surveyed and crowd.shape.is_uniform and crowd.shape.own_dim <= 3 and not crowd.has_strips
+    )
     # In a thin shape, points have more room than the spacing says.
     room = max(1.0, float(np.median(crowd.gaps / crowd.spacing))) * crowd.spacing
-    moments = Moments(crowd.loops, crowd.shape, crowd.x, room)
+    moments = Moments(crowd.loops, crowd.shape, crowd.x, room, covers)
     for round_ in range(_MOST_SETTLING_ROUNDS):
-        if not (is_surveyed and crowd.part_close_pairs()) and round_:
+        if covers and round_ < 2:
+            crowd.fill_holes()
+        if not (is_surveyed and crowd.part_close_pairs()) and round_ > 1:
             return moments.degree, True
         crowd.x = moments.fit(crowd.x)
         advance(4 * (round_ < 2))
@@ -163,9 +200,9 @@ def even_points(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> t
     if n == 1:
         return shape.nearest(shape.frame()[0][None]), Report("relax", "converged", 0, "the centre")
     if shape.own_dim == 1:
-        crowd = _Crowd(loops, shape, shape.from_cube((np.arange(n)[:, None] + 0.5) / n))
+        crowd = _Crowd(loops, shape, shape.from_cube((np.arange(n)[:, None] + 0.5) / n), rng)
     else:
-        crowd = _Crowd(loops, shape, shape.draws(n, rng))
+        crowd = _Crowd(loops, shape, shape.draws(n, rng), rng)
     search = costs.neighbour_seconds(n, shape.own_dim)
     is_surveyed = shape.own_dim > 1 and (shape.own_dim <= 3 or search <= _MOST_SEARCH_SECONDS * n)
     length = _spring_length(shape) if is_surveyed else None

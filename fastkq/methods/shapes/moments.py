@@ -15,10 +15,12 @@ from fastkq.methods.relax import moments as box
 
 _MOST_MOMENTS = 260
 _MOST_DEGREE_OF_SURFACES = 6  # their creases keep steps from converging, so more gains little
+_MOST_SUMMED = 10  # points of a mesh's rule for each of ours, lest its means take most of the time
 _SAMPLED_PER_MOMENT = 24
 _MOST_WORK = 4e9  # points times products in a step, in many dimensions
 _SLOWED_WITHIN = 0.4  # spacings of the border
-_LONGEST_MOVE = 0.6  # spacings
+# In spacings. A longer move would open holes along the border of points that cover a shape.
+_LONGEST_MOVE, _LONGEST_FREE_MOVE = 0.25, 0.6
 _MOST_STEPS, _STEPS_ON_SURFACES = 30, 4
 _MEMORY = 8
 _WINDOW = 4  # steps, in which the misses have to halve
@@ -30,12 +32,18 @@ _NEGLIGIBLE = 1e-4  # of the spacing: a move that is left undone if steps do not
 class Moments:
     """``degree`` falls until the points can meet it by short moves."""
 
-    def __init__(self, loops: Any, shape: Shape, x: Array, spacing: Array) -> None:
+    def __init__(self, loops: Any, shape: Shape, x: Array, spacing: Array, covers: bool) -> None:
+        """``covers`` says that the points are to leave no holes."""
         n, self._loops, self._shape, self._spacing = len(x), loops, shape, spacing
         most = polynomials.degree_within(shape.dim, min(_MOST_MOMENTS, _MOST_WORK / n))
         self.degree = max(min(box.degree_for(n, shape.own_dim), most), 1)
         if shape.is_creased:
             self.degree = min(self.degree, _MOST_DEGREE_OF_SURFACES)
+            while self.degree and shape.reference_size(self.degree) > _MOST_SUMMED * (n + 3000):
+                self.degree //= 2
+        if not self.degree:
+            return
+        self._longest = _LONGEST_MOVE if covers else _LONGEST_FREE_MOVE
         self._powers = polynomials.up_to(shape.dim, self.degree)[1:]
         self._means = shape.polynomial_means(self._powers)
         self._tree, self._rows = box.tree_for(self._powers)
@@ -70,7 +78,7 @@ class Moments:
         series[self._rows[: len(coefficients)]] = coefficients
         slopes = self._loops.legendre_gradient(shape.cube_coordinates(x), self._tree, series)
         moved = shape.on_carrier(x - self._ease[:, None] * slopes / shape.half_sides)[0]
-        if (np.linalg.norm(moved - x, axis=1) > _LONGEST_MOVE * self._spacing).any():
+        if (np.linalg.norm(moved - x, axis=1) > self._longest * self._spacing).any():
             return None
         return np.where(shape.is_inside(moved)[:, None], moved, x)
 
