@@ -19,7 +19,7 @@ def by_sweeps(n, measure, s, **settings):
     return kq.quadrature(n, measure=measure, method=method, weights="equal", rng=0, **settings)
 
 
-@pytest.mark.parametrize(("s", "n"), [(1, 2), (1, 3), (1, 7), (1, 46), (1, 79), (0, 5), (0, 37)])
+@pytest.mark.parametrize(("s", "n"), [(1, 2), (1, 3), (1, 7), (1, 33), (1, 79), (0, 5), (0, 37)])
 def test_the_records_on_the_sphere(s, n):
     x = kq.points(n, measure=kq.Sphere(3, 2, 1), energy=kq.RieszEnergy(s), rng=0)
     assert riesz_energy((x - 1) / 2, s) / 2 == pytest.approx(RECORDS[s][n], abs=1e-9 if s else 1e-7)

@@ -71,13 +71,14 @@ def minimise(
     most: int,
     tolerance: float,
     advance: Callable[[int], object] = int,
+    memory: int = _MEMORY,
 ) -> Minimum:
     """Until ``most`` evaluations are spent, or a few steps gain less than ``tolerance``."""
     value, whole = landscape.evaluate(x)
     if value == np.inf:
         return Minimum(x, value, 1, False)
     gradient, normals = landscape.downhill(x, whole)
-    history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    history: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
     values, used, first_move = [value], 1, landscape.longest / 2
     while used < most:
         step = _direction(gradient, history) if history else -gradient

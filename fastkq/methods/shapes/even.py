@@ -36,7 +36,7 @@ _NEAR_THE_BORDER = 2.0
 _BEYOND_A_WALL = (0.15, 0.3, 0.45, 0.6)
 _NARROWEST = 1.2
 _STRIP_SHARE = 0.3  # of the points near the border; fewer narrow ones are in corners
-_STRIPS_FROM = 20  # points; for fewer, every shape is about one spacing wide
+_STRIPS_FROM = 5.0  # points on each axis; for fewer, every shape is about one spacing wide
 # A fault is mended once it passes the first value, and is then taken back to the second.
 _CLOSE_PAIR, _CLOSE_PAIR_IN_2D, _HOLE = (0.76, 0.80), (0.83, 0.89), (0.88, 0.82)
 _TIP = 1.15  # a larger hole is the tip of a corner, and stays
@@ -87,7 +87,9 @@ class _Crowd:
         is_wall = ~np.any(
             [self.shape.is_inside(feet - gap * step) for gap in _BEYOND_A_WALL], axis=0
         )
-        is_wide = self.shape.is_inside(feet + _NARROWEST * step) | (len(self.x) < _STRIPS_FROM)
+        is_wide = self.shape.is_inside(feet + _NARROWEST * step) | (
+            len(self.x) < _STRIPS_FROM**self.shape.own_dim
+        )
         is_wide |= np.sum(is_wall & ~is_wide) < _STRIP_SHARE * len(outer)
         narrow = outer[is_wall & ~is_wide]
         return outer, outer[is_wall & is_wide], narrow, inward[narrow]

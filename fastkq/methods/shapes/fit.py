@@ -148,6 +148,8 @@ class ShapeFit:
         """Try for ``fitted`` features, with up to ``steps`` in a full stage."""
         self._advance, self._steps, fitted = advance, 0, min(fitted, len(self._features.size))
         top = min(fitted, int(EASY_SHARE * unknowns))
+        if fitted > top and self._shape.is_convex and not len(self._held):
+            top = 0  # no wall is in the way, and the stages alone end in better minima
         p, met = self._climbed(np.append(x[: self._free].T, np.log(w)), top, unknowns)
         found = []
         if met and (fitted == top or met < top):

@@ -78,7 +78,8 @@ class Moments:
         series[self._rows[: len(coefficients)]] = coefficients
         slopes = self._loops.legendre_gradient(shape.cube_coordinates(x), self._tree, series)
         moved = shape.on_carrier(x - self._ease[:, None] * slopes / shape.half_sides)[0]
-        if (np.linalg.norm(moved - x, axis=1) > self._longest * self._spacing).any():
+        longest = self._longest if self.degree > 1 else _LONGEST_FREE_MOVE
+        if (np.linalg.norm(moved - x, axis=1) > longest * self._spacing).any():
             return None
         return np.where(shape.is_inside(moved)[:, None], moved, x)
 

@@ -30,6 +30,7 @@ _MOST_LAYOUTS = 8
 _POINTS_PER_MISFIT = 400  # a point too many or too few is a defect, which a large set can afford
 _LEAST_STEPS_OF_A_LAYOUT = 1500
 _STEPS_OF_A_HOP, _LAST_STEPS = 400, 3000
+_LONG_MEMORY, _LAST_SHAKE = 20, 1e-3
 _SETTLED = 1e-5
 _LONGEST_MOVE = 0.4  # spacings
 _RESTART_AFTER = 12  # hops without a gain
@@ -74,15 +75,23 @@ class _Search:
             :, None
         ]
 
-    def _descend(self, x: Array, steps: int, tolerance: float = _SETTLED) -> Minimum:
-        found = minimise(self._landscape, x, steps, tolerance)
+    def _descend(self, x: Array, steps: int) -> Minimum:
+        found = minimise(self._landscape, x, steps, _SETTLED)
         if found.value <= self.best.value:
             self.best = found
         return found
 
-    def resume(self, steps: int, tolerance: float = _SETTLED) -> None:
+    def resume(self, steps: int) -> None:
         """Descend further from the best points, and hop from there next."""
-        self._now = self._descend(self.best.x, steps, tolerance)
+        self._now = self._descend(self.best.x, steps)
+
+    def polish(self, steps: int) -> None:
+        """To rounding. Some modes are so soft that a first step gains nothing that can be seen, so
+        a small shake comes first, from which descent learns the curvature.
+        """
+        x = self.best.x + _LAST_SHAKE * self._h * self._rng.normal(size=self.best.x.shape)
+        found = minimise(self._landscape, lattice.unit(x), steps, 0.0, memory=_LONG_MEMORY)
+        self.best = min(self.best, found, key=lambda each: each.value)
 
     def _hopped(self, x: Array) -> Array:
         rng = self._rng
@@ -129,7 +138,8 @@ def _layouts(n: int, s: float, seconds: float) -> list[Orbits]:
         for orbits in symmetry.rotations(size)
         if orbits.free > 0
         and (size == n or len(orbits.group) >= 10)
-        and _LEAST_STEPS_OF_A_LAYOUT * riesz.step_seconds(orbits.free, n, 3, s) < seconds / 4
+        and _LEAST_STEPS_OF_A_LAYOUT * riesz.step_seconds(orbits.free, n, 3, s)
+        < max(seconds / 4, 0.5)
     ]
     found.sort(key=lambda orbits: abs(orbits.n - n) - math.log(len(orbits.group)))
     return found[:_MOST_LAYOUTS]
@@ -179,5 +189,5 @@ def least_energy(n: int, s: float, rng: np.random.Generator) -> Array | None:
             searches = [searches[i] for i in order[: -(-len(order) // 2)]]
         assert best is not None
         best.run(_FREE_SHARE * seconds, advance)
-        best.resume(int(min(_LAST_STEPS, _LAST_SHARE * seconds / cost + 100)), 0.0)
+        best.polish(int(min(_LAST_STEPS, max(_LAST_SHARE * seconds, 1.0) / cost)))
     return best.best.x
