@@ -48,5 +48,5 @@ def closest_in_simplex(shares: Array, gram: Array) -> Array:
     for i, given in enumerate(shares):
         # The least |Σ λ_j (v_j - x)| is homogeneous in λ, so a soft Σ λ = 1 only scales it.
         arms = np.vstack([vertices - (vertices @ given)[:, None], np.ones(len(gram))])
-        result[i] = scipy.optimize.nnls(arms, target)[0]
+        result[i] = scipy.optimize.lsq_linear(arms, target, (0, np.inf), "bvls", tol=1e-14).x
     return np.asarray(result / result.sum(axis=1, keepdims=True))

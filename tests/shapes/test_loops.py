@@ -43,7 +43,7 @@ def test_springs(n, dim):
     assert_allclose(_numba.spring_pushes(*arguments), _numpy.spring_pushes(*arguments), atol=1e-14)
 
 
-@pytest.mark.parametrize(("n", "degree"), [(1, 0), (37, 6), (700, 60)])
+@pytest.mark.parametrize(("n", "degree"), [(1, 0), (37, 6), (700, 4), (20, 60)])
 def test_harmonics(n, degree):
     rng = np.random.default_rng(0)
     x, series = kq.Sphere().draws(n, rng), rng.normal(size=(degree + 1) ** 2)

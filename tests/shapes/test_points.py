@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import shapely
 import trimesh
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import fastkq as kq
 from bench import shape_cases as cases
+from bench.common import on_one_thread
 from bench.shape_cases import gaps, mean_spacing, spacing_of, sphere_spacing
 
 
@@ -176,3 +177,13 @@ def test_a_named_kernel_lowers_its_error():
 def test_a_strip_of_one_row_is_filled_across(length):
     x = kq.points(300, measure=kq.Polygon([[0, 0], [length, 0], [length, 1], [0, 1]]), rng=0)
     assert_allclose([x[:, 1].mean(), x[:, 1].var()], [1 / 2, 1 / 12], rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    "shape", [kq.Sphere(), kq.Surface(*cases.torus(24)), kq.Polygon(cases.ELL)]
+)
+def test_the_same_bits_on_one_thread(shape):
+    def make():
+        return kq.points(7000, measure=shape, rng=0)
+
+    assert_array_equal(make(), on_one_thread(make)())

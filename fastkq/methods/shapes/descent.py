@@ -11,7 +11,7 @@ from fastkq._support.specs import Array
 _MEMORY = 6
 _PROBE = 1e-4  # of the longest move: a step that shows where the shape lets a point go
 _MOST_CLIPPED = 10.0  # the factor by which a point's step may be cut more than the others'
-_PRESSURE = 3.0
+_PRESSURE = 3.0  # times a point's step: a push outwards that outweighs it, in corners too
 _MOST_HALVINGS = 4
 _WINDOW = 8  # steps, over which the value has to fall by the tolerance
 _LEAST_CURVATURE = 1e-10  # the cosine between a step and its change of gradient

@@ -31,10 +31,10 @@ _MOST_LISTED = 32
 _ROUNDS = ((4, 0.5), (8, 0.85), (10, 0.85), (10, 0.7), (6, 0.3))
 _ROUNDS_IN_A_DENSITY = ((5, 0.6), (12, 0.8), (10, 0.6))
 _STIFFNESS = 1.2  # over the shape's dimension, since the neighbours' springs add up
-_LONGEST_STEP = 0.35
-_NEAR_THE_BORDER = 2.0
-_BEYOND_A_WALL = (0.15, 0.3, 0.45, 0.6)
-_NARROWEST = 1.2
+_LONGEST_STEP = 0.35  # a longer one could jump a neighbour
+_NEAR_THE_BORDER = 2.0  # about as far as a point travels in a round
+_BEYOND_A_WALL = (0.15, 0.3, 0.45, 0.6)  # where the shape must not resume, for the wall to repel
+_NARROWEST = 1.2  # a strip under this width holds one row
 _STRIP_SHARE = 0.3  # of the points near the border; fewer narrow ones are in corners
 _STRIPS_FROM = 5.0  # points on each axis; for fewer, every shape is about one spacing wide
 # A fault is mended once it passes the first value, and is then taken back to the second.

@@ -13,7 +13,6 @@ import numpy as np
 from fastkq._support.specs import Array
 from fastkq.energies import RieszEnergy
 from fastkq.measures import Shape
-from fastkq.measures.sobol import sobol
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.relax.method import first_points
 from fastkq.methods.shapes import lattice, riesz, thomson
@@ -59,7 +58,7 @@ def _candidates(request: Request) -> Array:
     """Places all over the shape, with many on its border."""
     problem, n, rng = request[:3]
     count = max(_CANDIDATES_PER_POINT * n, _LEAST_CANDIDATES)
-    blur = problem.width * n ** (-1 / problem.dim) * (sobol(count, problem.dim, rng) - 0.5)
+    blur = problem.width * n ** (-1 / problem.dim) * (rng.random((count, problem.dim)) - 0.5)
     x = problem.measure.draws(count, rng)
     return problem.measure.nearest(x + 2 * blur * rng.random((count, 1)))
 

@@ -19,6 +19,7 @@ _LONGEST_MOVE = 0.5  # spacings
 # A gain that is not worth more steps, in the units of `scaled`. A steep potential creeps on.
 _SETTLED, _SETTLED_IF_STEEP = 1e-6, 1e-3
 _STEEP = 2.0
+_BEHIND = 0.04  # for each point, in the same units: a start further behind does not catch up
 _TRIAL_STEPS = 22  # from each of several starts, before the best goes on
 _SHORT_DESCENT = 70  # steps; a start that ends so soon led only by having less far to go
 _SECONDS, _HOPPING_SECONDS = 20.0, 1.0
@@ -99,7 +100,8 @@ def descended(
     steps = int(np.clip(_SECONDS / cost, _LEAST_STEPS, _MOST_STEPS))
     if len(starts) > 1:
         trials = [minimise(energy, start, _TRIAL_STEPS, settled) for start in starts]
-        starts = [trial.x for trial in sorted(trials, key=lambda trial: trial.value)]
+        trials.sort(key=lambda trial: trial.value)
+        starts = [trial.x for trial in trials if trial.value <= trials[0].value + _BEHIND * n]
     with progress.task("energy", steps) as advance:
         best = minimise(energy, starts[0], steps, settled, advance)
     used, others = best.evaluations, starts[1:]

@@ -59,9 +59,8 @@ def _with_idle_nodes(request: Request, x: Array, w: Array, report: Report) -> Ou
 
 
 def _own_rule(request: Request, shape: Shape) -> Outcome:
-    degree = shape.degree_within(request.n)
-    x, w = shape.reference_rule(degree)
-    report = Report("gauss", "converged", 0, f"Gauss rules on the shape, of degree {degree}")
+    x, w = shape.reference_rule(shape.degree_within(request.n))
+    report = Report("gauss", "converged", 0, "a product of Gauss rules on the shape")
     return _with_idle_nodes(request, shape.nearest(x), w, report)
 
 

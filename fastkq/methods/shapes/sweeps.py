@@ -133,5 +133,7 @@ def run(
         return Outcome(
             best.x, Report("pwgd", "converged", best.sweeps, "every gradient is below tol")
         )
+    if best.sweeps < budget:
+        return Outcome(best.x, Report("pwgd", "stalled", best.sweeps, "no step lowers the energy"))
     message = "max_sweeps ran out before every gradient was below tol"
     return Outcome(best.x, Report("pwgd", "max_iterations", best.sweeps, message))
