@@ -11,6 +11,8 @@ import fastkq as kq
 from bench import shape_cases as cases
 from bench.common import on_one_thread
 from bench.shape_cases import gaps, mean_spacing, spacing_of, sphere_spacing
+from fastkq import _numba
+from fastkq.methods.shapes import even
 
 
 @pytest.mark.parametrize("n", [100, 101, 143, 399, 1600, 2400, 2401, 30_011])
@@ -187,3 +189,11 @@ def test_the_same_bits_on_one_thread(shape):
         return kq.points(7000, measure=shape, rng=0)
 
     assert_array_equal(make(), on_one_thread(make)())
+
+
+def test_a_large_hole_at_a_wide_border_is_closed():
+    disc, n, rng = kq.Ball(2), 200, np.random.default_rng(0)
+    x, h = kq.points(n, measure=disc, rng=0), mean_spacing(disc, n)
+    crowd = even._Crowd(_numba, disc, x[np.hypot(*(x - [1, 0]).T) > 1.6 * h], rng)
+    assert crowd.fill_holes()
+    assert np.hypot(*(crowd.x - [1, 0]).T).min() < 1.1 * h

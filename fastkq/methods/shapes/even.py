@@ -39,10 +39,11 @@ _STRIP_SHARE = 0.3  # of the points near the border; fewer narrow ones are in co
 _STRIPS_FROM = 5.0  # points on each axis; for fewer, every shape is about one spacing wide
 # A fault is mended once it passes the first value, and is then taken back to the second.
 _CLOSE_PAIR, _CLOSE_PAIR_IN_2D, _HOLE = (0.76, 0.80), (0.83, 0.89), (0.88, 0.82)
-_TIP = 1.15  # a larger hole is the tip of a corner, and stays
+_TIP = 1.15  # a larger hole stays, as the tip of a corner, unless the shape is wide there:
+_WIDE = 0.85  # the depth at one spacing from its wall
 _PROBES, _PROBE_REACH = 6, 0.6  # round each point near the border
 _PARTED = 0.05  # in a random direction, for points that have met on a vertex
-_MOST_PARTINGS, _MOST_SETTLING_ROUNDS = 24, 6
+_MOST_PARTINGS, _MOST_SETTLING_ROUNDS = 24, 7
 _MOST_SEARCH_SECONDS = 2e-4  # for each point's list of neighbours, in many dimensions
 
 
@@ -128,21 +129,23 @@ class _Crowd:
         x[gone] = self.shape.nearest(feet + (feet - x[gone]) / 2)
         return x
 
-    def fill_holes(self) -> None:
-        """They open at the border. Draw the nearest point towards each."""
+    def fill_holes(self) -> bool:
+        """They open at the border. Draw the nearest point towards each. Say if there were any."""
         h, shape = self.spacing[0], self.shape
         outer = self.x[shape.border(self.x, _TIP * h).depth < _TIP * h]
         if not len(outer):
-            return
+            return False
         offsets = _PROBE_REACH * h * self._rng.normal(size=(_PROBES, *outer.shape))
         probes = shape.on_carrier((outer + offsets).reshape(-1, shape.dim))[0]
         depth, inward = shape.border(probes)
         probes = shape.nearest(probes - depth[:, None] * inward)
         gaps, owners = self._tree(self.x).query(probes, workers=self.loops.thread_count())
-        holes = np.flatnonzero((_HOLE[0] * h < gaps) & (gaps < _TIP * h))
+        is_wide = shape.border(shape.on_carrier(probes + h * inward)[0]).depth > _WIDE * h
+        holes = np.flatnonzero((_HOLE[0] * h < gaps) & (is_wide | (gaps < _TIP * h)))
         holes = holes[np.argsort(gaps[holes], kind="stable")]  # the largest has the last word
         share = 1 - _HOLE[1] * h / gaps[holes, None]
         self._move(owners[holes], share * (probes[holes] - self.x[owners[holes]]))
+        return len(holes) > 0
 
     def _move(self, rows: Indices, steps: Array) -> None:
         self.x[rows] = self._kept_inside(self.shape.on_carrier(self.x[rows] + steps)[0])
@@ -183,9 +186,9 @@ def _settled(
     room = max(1.0, float(np.median(crowd.gaps / crowd.spacing))) * crowd.spacing
     moments = Moments(crowd.loops, crowd.shape, crowd.x, room, covers)
     for round_ in range(_MOST_SETTLING_ROUNDS):
-        if covers and round_ < 2:
-            crowd.fill_holes()
-        if not (is_surveyed and crowd.part_close_pairs()) and round_ > 1:
+        had_holes = covers and round_ < _MOST_SETTLING_ROUNDS - 2 and crowd.fill_holes()
+        had_pairs = is_surveyed and crowd.part_close_pairs()
+        if round_ > 1 and not (had_holes or had_pairs):
             return moments.degree, True
         crowd.x = moments.fit(crowd.x)
         advance(4 * (round_ < 2))
