@@ -18,9 +18,9 @@ from fastkq.measures.shapes.round import Round
 
 _SMALL = 40_000  # points. Up to here the shape's own rule is kept, whose weights are positive.
 _LARGE = {True: 3_000_000, False: 200_000}  # with and without a fast sum, which needs dim <= 3
-_FINE = 2**15
-_SMOOTH_NU = 2.0
-_LONGEST_SPAN = 5_000.0  # lengthscales
+_FINE = 2**15  # points, whose k0 takes about a second
+_SMOOTH_NU = 2.0  # under it, even draws integrate a Matérn kernel better than Gauss rules do
+_LONGEST_SPAN = 5_000.0  # lengthscales; no rule that resolves more would fit
 
 
 def _over_shells(mean: GaussianShells, backend: str) -> float:

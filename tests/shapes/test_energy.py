@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import fastkq as kq
 from bench import shape_cases as cases
-from fastkq.methods.shapes import symmetry
+from fastkq.methods.shapes import riesz, symmetry
 from fastkq.ops import riesz_energy
 
 RECORDS = cases.sphere_records()
@@ -107,3 +107,9 @@ def test_bad_input(settings, message):
 def test_bad_exponents(s):
     with pytest.raises(ValueError, match="s must be"):
         kq.RieszEnergy(s)
+
+
+def test_a_start_whose_energy_overflows_is_not_returned_as_a_minimum():
+    start = np.array([[0.0], [1e-3], [1], [2], [3]])
+    with pytest.raises(ValueError, match="overflows float64 for s=200; lower s"):
+        riesz.descended(kq.Ball(1, 3).nearest, [start], 200)

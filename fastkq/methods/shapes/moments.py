@@ -87,6 +87,7 @@ class Moments:
         """Anderson's acceleration makes up for the matrix being that of a sample."""
         count = polynomials.count(self._shape.dim, self.degree) - 1
         whitening = polynomials.whitening(self._triangle[:count, :count])
+        most_steps = _STEPS_ON_SURFACES if self._shape.is_creased else _MOST_STEPS
         x = best = start
         tried, residuals, sizes = [np.zeros(len(whitening))], [], []
         while True:
@@ -97,15 +98,9 @@ class Moments:
             if np.abs(misses).max() < _EXACT:
                 return x
             is_slow = min(sizes) > min(sizes[:-_WINDOW], default=np.inf) / 2
-            if is_slow or len(sizes) > (
-                _STEPS_ON_SURFACES if self._shape.is_creased else _MOST_STEPS
-            ):
-                return (
-                    best
-                    if min(sizes) < _LEAST_GAIN * sizes[0]
-                    or sizes[0] < _NEGLIGIBLE * self._spacing.min()
-                    else None
-                )
+            if is_slow or len(sizes) > most_steps:
+                was_close = sizes[0] < _NEGLIGIBLE * self._spacing.min()
+                return best if was_close or min(sizes) < _LEAST_GAIN * sizes[0] else None
             changes = np.diff(residuals[-_MEMORY:], axis=0)
             mixing = np.linalg.lstsq(changes.T, residuals[-1], rcond=1e-8)[0]
             steps = np.diff(tried[-_MEMORY:], axis=0) + changes

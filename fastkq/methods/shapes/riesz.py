@@ -14,6 +14,7 @@ from fastkq.summation.fast import covers
 from fastkq.summation.prices import Prices
 
 _TOLERANCE = 1e-9  # of the fast sums; descent near a minimum lives on what is left of large forces
+_DIRECT_PAIRS = 1e8  # no plan beats so few, and looking for one takes time
 _SHARPNESS = 21.0  # of their plans, for an estimate of their time
 _LONGEST_MOVE = 0.5  # spacings
 # A gain that is not worth more steps, in the units of `scaled`. A steep potential creeps on.
@@ -28,7 +29,7 @@ _LEAST_STEPS, _MOST_STEPS = 30, 600
 
 def potentials(x: Array, y: Array, s: float) -> tuple[Array, Array]:
     """At each of x, the potential of unit charges at the other places y, and its gradient."""
-    tol = _TOLERANCE if len(x) * len(y) > 1e8 else None
+    tol = _TOLERANCE if len(x) * len(y) > _DIRECT_PAIRS else None
     values, slopes = ops.riesz_potential(x, y, np.ones(len(y)), s, gradient=True, tol=tol)
     return values, slopes
 
@@ -104,12 +105,12 @@ def descended(
         starts = [trial.x for trial in trials if trial.value <= trials[0].value + _BEHIND * n]
     with progress.task("energy", steps) as advance:
         best = minimise(energy, starts[0], steps, settled, advance)
+    if best.value == math.inf:
+        raise ValueError(f"the energy of {n:,} points overflows float64 for s={s}; lower s")
     used, others = best.evaluations, starts[1:]
     while (others and used < _SHORT_DESCENT) or (hop and used * cost < _HOPPING_SECONDS):
         x = others.pop(0) if others or hop is None else hop(best.x)
         found = minimise(energy, x, steps if hop else _SHORT_DESCENT, settled)
-        best, used = (
-            min(best, found, key=lambda each: each.value),
-            used + found.evaluations + _TRIAL_STEPS,
-        )
+        best = min(best, found, key=lambda each: each.value)
+        used += found.evaluations + _TRIAL_STEPS  # a hop costs about as much as a trial
     return best.x if best.converged or used >= steps else minimise(energy, best.x, steps, settled).x
