@@ -1,6 +1,5 @@
 """Reading and writing rules, points and samples. Only `fastkq.load` is public."""
 
-import io
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -86,13 +85,7 @@ def read(path: Path, decimal: str | None) -> Rule | Table | bytes:
     if content.startswith(b"PK\x03\x04") or suffix == ".npz":
         return archive.read(path, content)
     if content.startswith(b"\x93NUMPY") or suffix == ".npy":
-        try:
-            array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-        except archive.DAMAGE as error:
-            raise ValueError(
-                f"{path} is truncated or not an array ({error}); save it again"
-            ) from error
-        points = checks.points(str(path), array)
+        points = checks.points(str(path), archive.read_array(path, content))
         return Table([f"x{k + 1}" for k in range(points.shape[1])], points, 1)
     return content
 

@@ -82,6 +82,14 @@ def _rule(entries: dict[str, Any]) -> Rule:
     return Rule(entries["nodes"], entries["weights"], report=report, **parts)
 
 
+def read_array(path: Path, content: bytes) -> Any:
+    """That of a .npy file."""
+    try:
+        return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+    except DAMAGE as error:
+        raise ValueError(f"{path} is truncated or not an array ({error}); save it again") from error
+
+
 def read(path: Path, content: bytes) -> Rule:
     version = None
     try:

@@ -76,8 +76,4 @@ def raster(path: Path, decimal: str | None) -> Array:
     if path.suffix.lower() != ".npy":
         table = rows(path, decimal)
         return table[:, 0] if table.shape[1] == 1 else table
-    try:
-        array = np.lib.format.read_array(io.BytesIO(path.read_bytes()), allow_pickle=False)
-    except archive.DAMAGE as error:
-        raise ValueError(f"{path} is truncated or not an array ({error}); save it again") from None
-    return checks.array(str(path), array)
+    return checks.array(str(path), archive.read_array(path, path.read_bytes()))

@@ -79,13 +79,18 @@ class Measure(Value, ABC):
 
     # Its draws.
 
+    @property
+    def cube_dim(self) -> int:
+        """The columns that `from_cube` takes."""
+        return self.dim or 1
+
     def from_cube(self, u: Array) -> Array:
         """Map points that are uniform in the unit cube to points that follow the measure."""
         raise NotImplementedError(f"{type(self).__name__} needs from_cube or draws; define one")
 
     def draws(self, n: int, rng: np.random.Generator) -> Array:
         """n points that follow the measure fairly evenly, distinct where the support allows."""
-        return self.from_cube(sobol(n, self.dim or 1, rng))
+        return self.from_cube(sobol(n, self.cube_dim, rng))
 
     # Its integrals.
 

@@ -12,7 +12,6 @@ from fastkq._support.specs import Array, Flags, Indices
 from fastkq.measures import lines
 from fastkq.measures.base import WIDTH_PER_STD, Measure
 from fastkq.measures.shapes import polynomials
-from fastkq.measures.sobol import sobol
 
 _FLATTEST = 0.1  # an axis of `cube_coordinates` over the longest, where the shape may be flat
 _SLACK = 1e-6  # of the width, for given points that passed through single precision
@@ -97,14 +96,10 @@ class Shape(Measure):
 
     @property
     def cube_dim(self) -> int:
-        """The columns that `from_cube` takes."""
         return self.own_dim
 
     @abstractmethod
     def from_cube(self, u: Array) -> Array: ...
-
-    def draws(self, n: int, rng: np.random.Generator) -> Array:
-        return self.from_cube(sobol(n, self.cube_dim, rng))
 
     # Its frame.
 

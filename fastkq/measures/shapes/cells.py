@@ -95,12 +95,17 @@ class Cells:
                 found.append(np.clip(column * (len(edges) - 1), 0, len(edges) - 2).astype(np.int64))
         return tuple(found)
 
+    @cached_property
+    def _running_masses(self) -> list[Array]:
+        """For each axis, over the cells of it and the axes before it, in C order."""
+        later = (tuple(range(k + 1, self.dim)) for k in range(self.dim))
+        return [np.append(0, np.cumsum(self.masses.sum(axis=axes))) for axes in later]
+
     def from_cube(self, u: Array) -> Array:
         """Each coordinate by its distribution, given the cells of the ones before."""
         row, result = np.zeros(len(u), np.int64), np.empty(u.shape)
-        for k, edges in enumerate(self.edges):
+        for k, (edges, below) in enumerate(zip(self.edges, self._running_masses, strict=True)):
             count = len(edges) - 1
-            below = np.append(0, np.cumsum(self.masses.sum(axis=tuple(range(k + 1, self.dim)))))
             start, stop = below[row * count], below[(row + 1) * count]
             row, within = lines.cells_at(below, (start + u[:, k] * (stop - start)) / below[-1])
             result[:, k] = edges[row % count] + within * np.diff(edges)[row % count]
@@ -145,8 +150,10 @@ class Cells:
 
     def counts(self, degree: int) -> list[int]:
         """The points that `line_rules` has in a cell of each axis."""
+        if self.order:
+            return [1] * self.dim
         needed = lines.degree_on_a_part(degree, 1 / np.array(self.masses.shape))
-        return [1] * self.dim if self.order else (needed // 2 + 1).tolist()
+        return [each // 2 + 1 for each in needed.tolist()]
 
     def line_rules(self, degree: int) -> list[tuple[Array, Array]]:
         """For each axis, points (cells, count) and weights (count,) that average over each cell."""

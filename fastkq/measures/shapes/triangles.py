@@ -105,22 +105,32 @@ class Triangles(Shape):
     def outline(self) -> Array:
         return super().outline() if self._walls is None else self._walls.corners[:, :2]
 
-    def from_cube(self, u: Array) -> Array:
-        """One coordinate runs through the triangles, and across each one's shortest side."""
+    @cached_property
+    def _in_drawing_order(self) -> tuple[Array, Array]:
+        """The corners, each triangle's apex first, and the area before each triangle."""
         order = self._pieces.order[np.sort(np.unique(self._pieces.order, return_index=True)[1])]
         corners, areas = self._with_area[0][order], self._with_area[1][order]
         opposite = np.roll(corners, -1, axis=1) - np.roll(corners, -2, axis=1)
-        apex = (opposite**2).sum(axis=2).argmin(axis=1)
-        triangle, across = lines.cells_at(np.append(0, np.cumsum(areas)), u[:, 0])
-        a, b, c = (corners[triangle, (apex[triangle] + k) % 3] for k in range(3))
+        turned = ((opposite**2).sum(axis=2).argmin(axis=1)[:, None] + np.arange(3)) % 3
+        return corners[np.arange(len(corners))[:, None], turned], np.append(0, np.cumsum(areas))
+
+    def from_cube(self, u: Array) -> Array:
+        """One coordinate runs through the triangles, and across each one's shortest side."""
+        corners, below = self._in_drawing_order
+        triangle, across = lines.cells_at(below, u[:, 0])
+        a, b, c = corners[triangle].transpose(1, 0, 2)
         return self.nearest(a + np.sqrt(u[:, 1:]) * (b - a + across[:, None] * (c - b)))
 
     # Its integrals.
 
+    @cached_property
+    def _extents(self) -> Array:
+        """Of each triangle, as a share of the box."""
+        return np.asarray((np.ptp(self._with_area[0], axis=1) / (2 * self.half_sides)).max(axis=1))
+
     def _degrees(self, degree: int) -> Indices:
         """The degree that each triangle needs."""
-        shares = (np.ptp(self._with_area[0], axis=1) / (2 * self.half_sides)).max(axis=1)
-        return np.asarray(np.minimum(lines.degree_on_a_part(degree, shares) | 1, degree))
+        return np.asarray(np.minimum(lines.degree_on_a_part(degree, self._extents) | 1, degree))
 
     def reference_size(self, degree: int) -> float:
         each = self._degrees(degree)

@@ -13,19 +13,19 @@ import scipy
 
 from fastkq._support import checks, costs, limits, progress
 from fastkq._support.specs import Array, Indices, Springs
-from fastkq.measures import Shape
+from fastkq.measures import Ball, Shape
 from fastkq.methods.shapes import lattice
 from fastkq.methods.shapes.moments import Moments, along
 from fastkq.rule import Report
 
 # Lengths are in local spacings.
-_LENGTHS = {1: 1.5, 2: 1.35, 3: 1.3}  # of a spring: past the first ring of neighbours
+_LENGTHS = {2: 1.35, 3: 1.3}  # of a spring: past the first ring of neighbours
 # Springs that long build up a pressure, which would push a density's points out into its tails.
 # These are just too short to jam.
 _LENGTH_IN_A_DENSITY = 1.0
 _STEEPEST = 1.35  # a point's spacing over its neighbours' least; in a tail it has no other bound
 _TOUCHED_PER_AXIS = 3  # neighbours within a spring's length, in more dimensions
-_LISTED = {1: 4, 2: 10, 3: 18}
+_LISTED = {2: 10, 3: 18}
 _MOST_LISTED = 32
 # Each list of neighbours serves a round of (steps, momentum). High momentum shakes out defects.
 _ROUNDS = ((4, 0.5), (8, 0.85), (10, 0.85), (10, 0.7), (6, 0.3))
@@ -171,7 +171,7 @@ def _spring_length(shape: Shape) -> float | None:
         return _LENGTHS[dim] if shape.is_uniform else _LENGTH_IN_A_DENSITY
     if not lattice.is_sphere(shape):
         return None
-    log_ball = dim / 2 * math.log(math.pi) - math.lgamma(dim / 2 + 1)
+    log_ball = Ball(dim).log_volume
     return math.exp((math.log(min(_TOUCHED_PER_AXIS * dim, _MOST_LISTED / 2)) - log_ball) / dim)
 
 

@@ -28,7 +28,7 @@ from fastkq.rule import Report
 _STEPS = 50  # in a stage
 TYPICAL_STEPS, _TYPICAL_EASY_STEPS = 110, 25  # of a whole fit
 LEAST_FITTED = 150  # features; even points with tilted weights do as well as fewer
-RESOLVED_SIZE = 1e-15
+_RESOLVED_SIZE = 1e-15
 _MOST_NARROWINGS = 4
 _MOST_PRODUCTS = 1400
 _MOST_STARTS = 6
@@ -87,7 +87,7 @@ def _narrowed(problem: Problem, fitted: int, free: bool) -> Features | None:
     most = _raw_count(problem.shape, fitted)
     found = features.of_gaussian(problem, most)
     for _ in range(_MOST_NARROWINGS * free):
-        if found is None or (resolved := int((found.size > RESOLVED_SIZE).sum())) >= fitted:
+        if found is None or (resolved := int((found.size > _RESOLVED_SIZE).sum())) >= fitted:
             break
         # The resolved degree grows about as the square root of 1 / lengthscale.
         factor = 0.85 * (resolved / fitted) ** min(2 / problem.shape.own_dim, 1)
