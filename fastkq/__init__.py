@@ -7,7 +7,7 @@ modules of ``interop``. Everything else may change.
 from fastkq import _former_modules, bounds, interop, ops, plot
 from fastkq._support.integrands import IntegrandError
 from fastkq._support.limits import LimitError
-from fastkq.api import estimate, integrate, points, quadrature
+from fastkq.api import estimate, integrate, points, quadrature, thin
 from fastkq.energies import KernelEnergy, RieszEnergy, TanakaEnergy
 from fastkq.error import RoundingFloorWarning, worst_case_error
 from fastkq.files import load
@@ -80,5 +80,6 @@ __all__ = [
     "plot",
     "points",
     "quadrature",
+    "thin",
     "worst_case_error",
 ]

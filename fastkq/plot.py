@@ -5,7 +5,7 @@ Without ``ax`` a picture is drawn on a new figure that pyplot does not know; sav
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,16 +38,19 @@ def _outline(ax: Any, shape: Shape) -> None:
         ax.set_aspect("equal", adjustable="datalim")
 
 
-def nodes(rule: Rule, *, ax: Any = None) -> Any:
+def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> Any:
     """Draw the nodes with areas in proportion to their weights, and negative ones as red rings.
 
-    In 1-D the height is the weight. Above 3-D the first two axes are drawn. Returns the axes.
+    In 1-D the height is the weight. Above 3-D the first two axes are drawn. ``names`` label
+    the axes; by default the measure's own do, or x1, x2, x3. Returns the axes.
     """
     if not isinstance(rule, Rule):
         raise checks.BadTypeError(
             f"rule must be a Rule; got {checks.brief(rule)}. Wrap nodes as Rule(nodes, weights)"
         )
     (n, dim), w = rule.nodes.shape, rule.weights
+    labels = rule.measure.names if names is None else checks.names("names", names, dim)
+    labels = labels or ("x1", "x2", "x3")
     if ax is None:
         ax = _new_axes((5, 3.2) if dim == 1 else (5, 5), projection="3d" if dim == 3 else None)
     elif (dim == 3) != (ax.name == "3d"):
@@ -78,9 +81,10 @@ def nodes(rule: Rule, *, ax: Any = None) -> Any:
         ax.fill(*corners, fill=False, edgecolor="0.7", linewidth=0.8, zorder=0)
         if 0.2 * (upper[0] - lower[0]) < upper[1] - lower[1] < 5 * (upper[0] - lower[0]):
             ax.set_aspect("equal")
-    ax.set(xlabel="x1", ylabel="weight" if dim == 1 else "x2")
+    ax.set_xlabel(labels[0], parse_math=False)
+    ax.set_ylabel("weight" if dim == 1 else labels[1], parse_math=False)
     if dim == 3:
-        ax.set(zlabel="x3")
+        ax.set_zlabel(labels[2], parse_math=False)
         ax.locator_params(nbins=3)
         ax.set_box_aspect((1, 1, 1), zoom=0.8)
         if isinstance(rule.measure, Shape):

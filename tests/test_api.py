@@ -60,6 +60,7 @@ BAD = {
     r"positive variances": lambda: kq.Normal(0, -1),
     r"cov must be a number, or have shape \(2,\)": lambda: kq.Normal([0, 0], [1, 1, 1]),
     r"weights\[1\] is -1": lambda: kq.Empirical(X, [1, -1, 1]),
+    r"names must be 2 distinct names": lambda: kq.Empirical(X, names=["a", "a"]),
     r"samples must have shape": lambda: kq.Empirical([]),
     r"step must be greater than 0": lambda: kq.PWGD(step=0),
     r"tol is nan": lambda: kq.PWGD(tol=NAN),

@@ -46,5 +46,5 @@ def test_data_frames():
     with pytest.raises(ValueError, match=r"^samples\[1, 1\] is <NA>, a missing value; fill or"):
         kq.Empirical(frame)
     assert kq.Empirical(frame.dropna()) == kq.Empirical([[1, 0.5], [3, 1.5]])
-    with pytest.raises(ValueError, match=r"got a DataFrame of shape \(2, 3\)$"):
+    with pytest.raises(ValueError, match="its column 'name' is of type"):
         kq.Empirical(frame.dropna().assign(name="word"))

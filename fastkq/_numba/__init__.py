@@ -14,12 +14,16 @@ from fastkq._numba.near import near_sums
 from fastkq._numba.neighbours import cell_grid, holes, overlaps
 from fastkq._numba.pairs import cross_sums, pair_energy, pair_gradient, self_sums, survey
 from fastkq._numba.products import product_jacobian, product_sums, wave_tables
+from fastkq._numba.seats import reseat
 from fastkq._numba.series import orthonormal, series_gram, series_responses, series_sums
 from fastkq._numba.springs import spring_pushes
+from fastkq._numba.stein import stein_picks
 from fastkq._numba.sweep import sweeps
+from fastkq._numba.thinning import balanced_signs, offer_swaps
 from fastkq._numba.transfers import merge, split, weighted_sums
 
 __all__ = [
+    "balanced_signs",
     "cell_grid",
     "child_bounds",
     "closest_in_simplex",
@@ -40,12 +44,14 @@ __all__ = [
     "move",
     "near_sums",
     "number_cells",
+    "offer_swaps",
     "orthonormal",
     "overlaps",
     "pair_energy",
     "pair_gradient",
     "product_jacobian",
     "product_sums",
+    "reseat",
     "residual_rows",
     "self_sums",
     "series_gram",
@@ -54,6 +60,7 @@ __all__ = [
     "split",
     "spread",
     "spring_pushes",
+    "stein_picks",
     "survey",
     "sweeps",
     "thread_count",

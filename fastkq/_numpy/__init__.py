@@ -20,12 +20,16 @@ from fastkq._numpy.pairs import (
     survey,
 )
 from fastkq._numpy.products import product_jacobian, product_sums, wave_tables
+from fastkq._numpy.seats import reseat
 from fastkq._numpy.series import orthonormal, series_gram, series_responses, series_sums
 from fastkq._numpy.springs import spring_pushes
+from fastkq._numpy.stein import stein_picks
 from fastkq._numpy.sweep import sweeps
+from fastkq._numpy.thinning import balanced_signs, offer_swaps
 from fastkq._numpy.transfers import merge, split, weighted_sums
 
 __all__ = [
+    "balanced_signs",
     "cell_grid",
     "child_bounds",
     "closest_in_simplex",
@@ -46,12 +50,14 @@ __all__ = [
     "move",
     "near_sums",
     "number_cells",
+    "offer_swaps",
     "orthonormal",
     "overlaps",
     "pair_energy",
     "pair_gradient",
     "product_jacobian",
     "product_sums",
+    "reseat",
     "residual_rows",
     "self_sums",
     "series_gram",
@@ -60,6 +66,7 @@ __all__ = [
     "split",
     "spread",
     "spring_pushes",
+    "stein_picks",
     "survey",
     "sweeps",
     "thread_count",

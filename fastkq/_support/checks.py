@@ -18,6 +18,7 @@ MAX_DIM = 1000
 # Squares and ratios of lengths within these bounds stay inside float64.
 SHORTEST, LONGEST = 1e-75, 1e75
 _MOST_NESTING = 8  # deeper than any array that is taken; it ends a list that holds itself
+_MOST_NAMES = 32
 _FLOAT = np.dtype(np.float64)
 _QUICK_SIZE = 4096  # numbers, for which one dot product beats two reductions, and starts no thread
 _PLAIN = {float, int, bool, complex, np.float64}
@@ -32,6 +33,13 @@ def brief(value: Any) -> str:
     elif isinstance(shape := getattr(value, "shape", None), tuple) and shape:
         return f"a {type(value).__name__} of shape {shape}"
     return " ".join(reprlib.repr(value).split())
+
+
+def brief_list(words: Sequence[str]) -> str:
+    """With commas, and only the ends of a long one."""
+    if len(words) <= _MOST_NAMES:
+        return ", ".join(words)
+    return f"{', '.join(words[: _MOST_NAMES - 2])}, ..., {words[-1]} [{len(words):,} in all]"
 
 
 def integer(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
@@ -90,6 +98,13 @@ def _floats(name: str, value: Any) -> Array:
                 raise BadTypeError(
                     f"{_entry(name, where)} is {item}, a missing value; fill or remove it"
                 )
+    types = getattr(value, "dtypes", {})  # a data frame's
+    for column, kind in types.items() if hasattr(types, "items") else ():
+        if getattr(kind, "kind", "O") not in "biuf":
+            raise BadTypeError(
+                f"{name} must be real numbers, but its column {column!r} is of type {kind}; "
+                "select the numeric columns"
+            )
     raise BadTypeError(
         f"{name} must be a real number or a rectangular array of them; got {brief(value)}"
     )
@@ -184,6 +199,17 @@ def vector(name: str, value: Any, n: int) -> Array:
     return result
 
 
+def masses(name: str, value: Any, n: int) -> Array:
+    """Weights of samples, not yet scaled. None means equal ones."""
+    result = np.ones(n) if value is None else vector(name, value, n)
+    if result.min() < 0 or result.max() == 0:
+        worst = int(result.argmin())
+        raise ValueError(
+            f"{name} must be non-negative and not all 0; {name}[{worst}] is {result[worst]}"
+        )
+    return result
+
+
 def values(name: str, value: Any, n: int, allow_nan: bool = False) -> NDArray[Any]:
     """An integrand's values, real or complex, of shape (n, ...), as a copy.
 
@@ -217,6 +243,16 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, valid))}; got {brief(value)}")
     return value
+
+
+def names(name: str, value: Any, count: int) -> tuple[str, ...]:
+    """Distinct names of so many axes."""
+    found = tuple(map(str, value)) if np.iterable(value) and not isinstance(value, str) else ()
+    if len(found) != count or len(set(found) - {""}) != count:
+        raise ValueError(
+            f"{name} must be {count} distinct names, one for each axis; got {brief(value)}"
+        )
+    return found
 
 
 def generator(rng: Any) -> np.random.Generator:

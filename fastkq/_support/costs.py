@@ -157,6 +157,32 @@ def fit_step_seconds(raw: int, features: int, unknowns: int) -> float:
     return 2e-3 + 1.2e-8 * raw * unknowns + 2.5e-11 * flops
 
 
+def swap_seconds(pairs: float, columns: int) -> float:
+    """Kernel values between offered rows and chosen ones, on so many coordinates and features."""
+    return pairs * (columns + 10) * 6e-11
+
+
+def stein_seconds(count: int, n: int, dim: int) -> float:
+    """n passes through the rows and their scores, at the speed of memory."""
+    return n * (1e-5 + count * (dim + 1) * 8e-10)
+
+
+def recombination_seconds(count: int, n: int, together: float) -> float:
+    """Kernel values at the landmarks, and for each halving of the samples an elimination."""
+    rounds = max(1, (count // n).bit_length())
+    return 8e-9 * count * together + rounds * n * (4e-5 + 3e-10 * together**2)
+
+
+def cell_seconds(count: int, dim: int) -> float:
+    """The nearest point to each sample of a cloud, by a k-d tree, and the means of the cells."""
+    return count * (4e-7 + 6e-8 * dim)
+
+
+def thinning_seconds(n: int) -> float:
+    """The budget for sweeps of swaps: 0.7 s at n = 256, and at most 4."""
+    return float(min(n**0.5 / 23, 4))
+
+
 def series_seconds(n: int) -> float:
     """The budget of descent on the series kernel: 1 s at n = 64, 2 s to n = 1,024, then more."""
     return float(min(max(min(n**0.5 / 8, 2), n / 512), 6))
@@ -197,6 +223,16 @@ def shape_bytes(n: int, dim: int) -> float:
 def series_bytes(n: int, dim: int) -> float:
     """Scores, values and their working copies, or else the mesh that the start is relaxed on."""
     return max(100 * n * dim, relax_bytes(n, dim))
+
+
+def thinning_bytes(count: int, dim: int) -> float:
+    """Ranks and standard columns, or scaled rows and scores, with working copies; and a tree."""
+    return count * (56 * dim + 120)
+
+
+def cloud_bytes(count: int, dim: int, n: int) -> float:
+    """Some ten copies of the samples, and each point's seats and neighbours."""
+    return count * (80 * dim + 60) + 2000 * n
 
 
 def greedy_bytes(dim: int, candidates: int, rows: int) -> float:

@@ -287,3 +287,33 @@ class Sums(NamedTuple):
 
     values: Array
     gradients: Array
+
+
+class Pool(NamedTuple):
+    """Rows to choose from, under K(i, j) = k(points_i, points_j) + features_i·features_j.
+
+    The energy of a choice is Σ_ij K(i, j) - 2 Σ_i targets_i. ``norms`` is K(i, i), and ``room``
+    says how many more times a row may be chosen.
+    """
+
+    points: Array
+    features: Array
+    targets: Array
+    norms: Array
+    room: Indices
+
+
+class Seats(NamedTuple):
+    """Samples (count, dim) on which n points may sit.
+
+    Seat options[i, s] costs point i costs[i, s], plus (1 - r / reach)⁶ for each of its
+    ``neighbours`` nearer than the mean of their ``reach``, plus the squared sums of the
+    ``features`` that are then still owed.
+    """
+
+    points: Array
+    features: Array
+    options: Indices
+    costs: Array
+    neighbours: Indices
+    reach: Array

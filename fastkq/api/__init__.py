@@ -2,5 +2,6 @@
 
 from fastkq.api.integrals import estimate, integrate
 from fastkq.api.rules import METHODS, WEIGHTS, points, quadrature
+from fastkq.api.samples import thin
 
-__all__ = ["METHODS", "WEIGHTS", "estimate", "integrate", "points", "quadrature"]
+__all__ = ["METHODS", "WEIGHTS", "estimate", "integrate", "points", "quadrature", "thin"]

@@ -32,6 +32,8 @@ def _flattened(key: str, value: Any, classes: Table[Any]) -> dict[str, Any]:
     """The name of the value's class under ``key``, and each argument under key_ARGUMENT."""
     entries: dict[str, Any] = {key: classes.name_of(value)}
     for name, item in arguments(value).items():
+        if name == "names" and not item:
+            continue
         if name != "marginals":
             entries[f"{key}_{name}"] = item
             continue
@@ -44,7 +46,8 @@ def _flattened(key: str, value: Any, classes: Table[Any]) -> dict[str, Any]:
 def _rebuilt(key: str, entries: dict[str, Any], classes: Table[Any]) -> Any:
     """The inverse of `_flattened`."""
     kind = classes[str(entries[key])]
-    arrays = {field.name: entries[f"{key}_{field.name}"] for field in fields(kind)}
+    wanted = [f.name for f in fields(kind) if f.name != "names" or f"{key}_names" in entries]
+    arrays = {name: entries[f"{key}_{name}"] for name in wanted}
     values = {name: array if array.ndim else array.item() for name, array in arrays.items()}
     if "marginals" in values:
         keys = (f"{key}_marginals_{k}" for k in range(values["marginals"]))

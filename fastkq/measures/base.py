@@ -55,6 +55,8 @@ class Measure(Value, ABC):
         """The integral of 1."""
         return 1.0
 
+    names: tuple[str, ...] = ()  # of its coordinates, for files and pictures, if it has any
+
     # Its support.
 
     @abstractmethod

@@ -1,11 +1,12 @@
 """The measure of a set of samples."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from fastkq._support import checks
@@ -13,8 +14,28 @@ from fastkq._support.specs import Array, Indices
 from fastkq._support.table import Option
 from fastkq.measures.base import MEASURES, Measure
 
+_LEAF = 4
 _NUDGE = 1e-3  # of the way to the centre: enough to part two draws of one sample
 _ROUNDING_STEPS = 64  # of float64, across which a column still counts as constant
+
+
+def standardised(column: Array, shares: Array) -> Array:
+    """A column that varies, with mean 0 and variance 1."""
+    centred = column - column[shares.argmax()]  # keeps the digits of one far from the origin
+    centred /= np.abs(centred).max()
+    centred -= shares @ centred
+    return np.asarray(centred / np.sqrt(shares @ centred**2))
+
+
+def merged(x: Array, weights: Array) -> tuple[Array, Array]:
+    """The distinct rows, in the order in which they first occur, and their total weights."""
+    first, group = checks.distinct(x)
+    return x[first], np.bincount(group, weights).astype(np.float64)
+
+
+def neighbourly_order(x: Array) -> Indices:
+    """The rows along the leaves of a k-d tree, so that any run of them lies close together."""
+    return np.asarray(scipy.spatial.KDTree(x, leafsize=_LEAF).indices)
 
 
 def systematic_picks(weights: Array, order: Indices, n: int, rng: np.random.Generator) -> Indices:
@@ -29,28 +50,46 @@ class Empirical(Measure):
     """The probability measure on ``samples`` (count, dim). Weights are scaled to sum to 1.
 
     Nodes may lie anywhere in the samples' bounding box. A column that is constant up to rounding is
-    held fixed.
+    held fixed. ``names``, one for each column, head a rule's CSV file and label its picture. They
+    do not count in comparisons.
     """
 
     samples: Array
     weights: Array
+    names: tuple[str, ...]
 
     options: ClassVar[Mapping[str, Option]] = {
-        "samples": Option("an empirical measure's samples", form="samples")
+        "samples": Option("a table of samples, or several that are its chains", form="samples")
     }
 
-    def __init__(self, samples: ArrayLike, weights: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        samples: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        names: Iterable[str] | None = None,
+    ) -> None:
         points = checks.points("samples", samples)
-        count = len(points)
-        mass = np.ones(count) if weights is None else checks.vector("weights", weights, count)
-        if mass.min() < 0 or mass.max() == 0:
-            worst = int(mass.argmin())
-            raise ValueError(
-                f"weights must be non-negative and not all 0; weights[{worst}] is {mass[worst]}"
-            )
+        mass = checks.masses("weights", weights, len(points))
         if abs(math.fsum(mass) - 1) > 1e-15:  # scaling twice would change the last bits
             mass = mass / math.fsum(mass)
         self._set(samples=checks.frozen(points), weights=checks.frozen(mass))
+        self._set(names=() if names is None else checks.names("names", names, self.dim))
+
+    @classmethod
+    def _restored(cls, *fields: Any) -> Self:
+        samples, weights, *names = fields
+        return cls(samples, weights, names=names[0] if names and len(names[0]) else None)
+
+    def _key(self) -> tuple[Any, ...]:
+        return super()._key()[:2]
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(", names=()", "")
+
+    @property
+    def format_version(self) -> int:
+        return 2 if self.names else 1
 
     @classmethod
     def from_options(cls, dim: int | None, values: Mapping[str, Any]) -> Self:

@@ -4,8 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq._support import checks, progress
+from fastkq._support import progress
 from fastkq.measures import Measure
+from fastkq.measures.empirical import merged
 from fastkq.methods.base import Outcome, Request
 from fastkq.methods.candidates import Greedy
 from fastkq.rule import Report
@@ -44,5 +45,4 @@ def _has_uneven_atoms(measure: Measure) -> bool:
     """Whether the measure is discrete, and some of its points carry more mass than others."""
     if (atoms := measure.atoms()) is None:
         return False
-    points, weights = atoms
-    return bool(np.ptp(np.bincount(checks.distinct(points)[1], weights)) > 0)
+    return bool(np.ptp(merged(*atoms)[1]) > 0)

@@ -1,5 +1,6 @@
 import errno
 import os
+import pickle
 
 import numpy as np
 import pytest
@@ -61,6 +62,12 @@ SHAPES = {
 def test_shapes_of_format_2_open_whole(data, name):
     rule = kq.Rule(np.eye(2), [1, 2], kq.Gaussian(2), SHAPES[name]())
     assert kq.load(data / "format2" / f"{name}.npz") == rule
+
+
+def test_named_samples_open_whole(data):
+    measure = kq.load(data / "format2" / "named.npz").measure
+    assert measure == kq.Empirical([[0, 1], [2, 4], [1, 1]], [1, 1, 2])
+    assert pickle.loads(pickle.dumps(measure)).names == measure.names == ("z", "θ[1,2]")
 
 
 def test_the_table_of_a_function_opens_whole(data):

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fastkq._support import checks
 from fastkq._support.specs import Array, Indices
-from fastkq.measures.empirical import systematic_picks
+from fastkq.measures.empirical import merged, neighbourly_order, systematic_picks
 from fastkq.measures.marginals import Atoms, Marginal
 from fastkq.methods.series import coordinates, exactness
 from fastkq.methods.series.axes import MOST_DEGREE, Axes, Axis
@@ -20,7 +19,6 @@ _GRID = 4001  # scores at which it is inverted
 _MOST_LEVELS, _LEAST_REPEATS = 32, 4
 _STAND_INS = 4096  # the least number of samples that the pair sums run over
 _MOST_EXACT_DEGREE = 6  # higher moments are those of a few extreme samples, and distort the rest
-_LEAF = 4
 _CALIBRATED_SHARE = 1 / 8  # of the stand-ins' number: features whose means they match
 
 
@@ -82,8 +80,7 @@ def systematic(shares: Array, scores: Array, rng: np.random.Generator) -> Indice
     The picks are evenly spaced along the leaves of a k-d tree of the ``scores`` (dim, count), which
     stratifies them.
     """
-    order = scipy.spatial.KDTree(scores.T, leafsize=_LEAF).indices
-    return systematic_picks(shares, order, round(shares.sum()), rng)
+    return systematic_picks(shares, neighbourly_order(scores.T), round(shares.sum()), rng)
 
 
 def _stand_ins(
@@ -115,9 +112,8 @@ class Sample:
         degree: int = 0,
     ) -> None:
         """A ``degree`` for the axes says that x is a rule on a shape, which is kept whole."""
-        first, group = checks.distinct(x)
-        count, columns = len(x), x[first].T.copy()
-        weights = np.bincount(group, weights).astype(np.float64)
+        count, (x, weights) = len(x), merged(x, weights)
+        columns = x.T.copy()
         marginals = [_marginal(column, weights, count) for column in columns]
         pairs = list(zip(marginals, columns, strict=True))
         chosen = [

@@ -1,0 +1,85 @@
+"""`thin`: a few rows that stand for a whole sample."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastkq import _backend
+from fastkq._support import blas, checks, costs, limits
+from fastkq._support.progress import shown
+from fastkq._support.specs import Array, Indices
+from fastkq.kernels import Kernel, checked_kernel
+from fastkq.thinning import exchange, stein, view
+
+__all__ = ["thin"]
+
+_NEGLIGIBLE = 1e-100  # of the greatest weight; lighter rows would only make the scales overflow
+
+
+def _checked_scores(scores: ArrayLike, x: Array, others: dict[str, Any]) -> Array:
+    for name, value in others.items():
+        if value is not None:
+            raise ValueError(
+                f"scores give the density and the kernel, so {name}={checks.brief(value)} cannot "
+                "apply; leave one of them out"
+            )
+    gradients = checks.points("scores", scores)
+    if gradients.shape != x.shape:
+        raise ValueError(
+            f"scores has shape {gradients.shape}, but samples has {x.shape}; give the gradient of "
+            "the log density at each row"
+        )
+    return gradients
+
+
+def thin(
+    samples: ArrayLike,
+    n: int,
+    *,
+    kernel: Kernel | None = None,
+    weights: ArrayLike | None = None,
+    scores: ArrayLike | None = None,
+    rng: Any = None,
+    progress: bool = False,
+) -> Indices:
+    """The positions of n rows that stand, with equal weights, for the whole sample.
+
+    Parameters
+    ----------
+    samples : shape (count, dim), or a data frame of numbers. Every column counts.
+    kernel : the rows then minimise its worst-case error against the sample, which is their maximum
+        mean discrepancy. By default they follow each column's distribution, mean and variance, and
+        the dependence between the columns, whatever their scales.
+    weights : one for each row, on any scale. A row with over 1/n of the weight may be taken
+        several times; no other is.
+    scores : the gradient of the log density at each row. The rows then follow that density, even
+        if the sample has a burn-in. This is Stein thinning, which takes no kernel or weights, uses
+        no random numbers, and may take a row several times.
+    rng : whatever `numpy.random.default_rng` takes.
+    progress : show a bar on standard error.
+
+    Returns
+    -------
+    Integers of shape (n,), for ``samples[rows]`` or ``frame.iloc[rows]``. They are ascending, or
+    with ``scores`` in the order of choice.
+    """
+    x, n = checks.points("samples", samples), checks.integer("n", n)
+    generator, loops = checks.generator(rng), _backend.loops("numba")
+    if n > len(x) and weights is None and scores is None:
+        raise ValueError(f"n={n:,} is more than the {len(x):,} rows of samples; lower n")
+    what = f"thinning {len(x):,} rows in {x.shape[1]:,}-D to n={n:,}"
+    limits.need_memory(costs.thinning_bytes(*x.shape) + 24 * n, what, "thin a part at a time")
+    with blas.one_thread(), shown(checks.flag("progress", progress)):
+        if scores is not None:
+            gradients = _checked_scores(scores, x, {"kernel": kernel, "weights": weights})
+            return stein.choose(loops, x, gradients, n)
+        masses = checks.masses("weights", weights, len(x))
+        masses = masses / masses.max()
+        rows = np.flatnonzero(masses > _NEGLIGIBLE)
+        x, shares = x if len(rows) == len(x) else x[rows], masses[rows] / masses[rows].sum()
+        if kernel is None:
+            judged = view.for_ranks(x, shares, n, generator)
+        else:
+            judged = view.for_kernel(checked_kernel(kernel), x)
+        return rows[exchange.choose(loops, judged, shares, n, generator)]

@@ -1,0 +1,1 @@
+"""Choosing a few rows that stand for a whole sample."""
