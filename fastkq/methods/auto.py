@@ -3,7 +3,8 @@
 If the kernel is left to fastkq, `fastkq.methods.series` places the nodes. The exceptions are a new
 rule in a box of up to three dimensions, and a measure that it cannot serve. Those take the plan
 below with the default Gaussian kernel, and `fastkq.methods.balance` then finishes the rule.
-Rules on a shape come from `fastkq.methods.shapes.rules`, with a kernel or without.
+Rules on a shape come from `fastkq.methods.shapes.rules`, with a kernel or without. Many nodes
+for samples in few dimensions come from `fastkq.methods.recombination`.
 
 For a given kernel, the first of these that applies decides, with no search:
 
@@ -12,11 +13,12 @@ For a given kernel, the first of these that applies decides, with no search:
 3. The measure is discrete, and n nodes can hold it: the measure itself.
 4. The problem is a product over axes, and a tensor Gauss rule is at the rounding floor: that rule.
 
-Otherwise up to three candidates are built, and the least worst-case error wins:
+Otherwise up to four candidates are built, and the least worst-case error wins:
 
 a. A feature fit, if the kernel has features.
 b. The tensor Gauss rule, if there is one and its predicted error is near enough to the fit's.
 c. Descent from evenly spread points, unless the fit can be trusted to beat it.
+d. Recombination, if the measure is discrete.
 
 Budgets come from `fastkq._support.costs`, never from a clock, so one seed gives one rule.
 """
@@ -27,9 +29,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastkq._support import checks, costs
+from fastkq._support import costs
 from fastkq._support.specs import Array
-from fastkq.methods import series
+from fastkq.measures.empirical import merged
+from fastkq.methods import cloud, recombination, series
 from fastkq.methods.balance import balanced, balanced_extension, kept_inside
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.herding import Herding
@@ -70,8 +73,9 @@ class Auto(Method):
         if request.problem.shape is not None and (found := self._on_a_shape(request)):
             return found
         if series.serves(request.problem, request.extends):
-            whole = None if self.equal_weights or request.start is not None else _all_atoms(request)
-            return whole or series.place(request, self.equal_weights)
+            is_free = not self.equal_weights and request.start is None
+            found = _from_the_atoms(request) if is_free else None
+            return found or series.place(request, self.equal_weights)
         outcome = self._for_the_kernel(kept_inside(request))
         if request.extends:
             return outcome if self.equal_weights else balanced_extension(request, outcome)
@@ -106,7 +110,10 @@ class Auto(Method):
 
 @dataclass(frozen=True)
 class AutoPoints(Auto):
-    """For `fastkq.points`, which puts spacing first where it takes `Relax`."""
+    """For `fastkq.points`, which puts spacing first where it takes `Relax`, and on a cloud."""
+
+    def _run(self, request: Request) -> Outcome:
+        return (cloud.spread(request) if self.kernel_is_free else None) or super()._run(request)
 
     def _for_the_kernel(self, request: Request) -> Outcome:
         return Relax()._run(request)
@@ -116,13 +123,19 @@ def _all_atoms(request: Request) -> Outcome | None:
     """The measure itself, if n nodes can hold it."""
     if (atoms := request.problem.measure.atoms()) is None:
         return None
-    points, weights = atoms
-    first, group = checks.distinct(points)
-    if len(first) > request.n:
+    points, weights = merged(*atoms)
+    if len(points) > request.n:
         return None
-    index = np.arange(request.n) % len(first)
-    shares = (np.bincount(group, weights) / np.bincount(index))[index]
-    return Outcome(points[first][index], Report("samples", "converged", 0, "every sample"), shares)
+    index = np.arange(request.n) % len(points)
+    shares = (weights / np.bincount(index))[index]
+    return Outcome(points[index], Report("samples", "converged", 0, "every sample"), shares)
+
+
+def _from_the_atoms(request: Request) -> Outcome | None:
+    """The measure itself, or some of its samples, where they make the best rule."""
+    if (whole := _all_atoms(request)) or request.problem.measure.factors() is not None:
+        return whole
+    return recombination.for_smooth_integrands(request)
 
 
 def _search(request: Request, tensor: Tensor | None) -> Outcome:
@@ -133,6 +146,11 @@ def _search(request: Request, tensor: Tensor | None) -> Outcome:
         best = _with_gauss_candidate(standard, n, tensor, best)
     if best is None or not (trusted or candidate.is_below_descent(standard, best)):
         best = candidate.best(best, _descent_candidate(request, best))
+    if best.error > AT_FLOOR and (some := recombination.for_the_kernel(request)):
+        assert some.weights is not None
+        x = problem.to_standard(some.nodes)
+        if candidate.with_error(standard, x, some.weights, some.report).error < best.error:
+            return some
     return candidate.restored(problem, candidate.padded(standard, best, n, rng))
 
 
