@@ -1,56 +1,36 @@
 """What each command does."""
 
 import argparse
-import sys
+import gzip
 import time
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
 from fastkq import files, plot
 from fastkq._support.limits import LimitError
 from fastkq._support.optional import require
-from fastkq.api import estimate, points, quadrature
-from fastkq.cli.problem_options import kernel_from, measure_from
+from fastkq._support.specs import Array
+from fastkq.api import estimate, points, quadrature, thin
+from fastkq.cli.nodes import rule_in, rule_or_sample_in
+from fastkq.cli.output import is_standard_output, opened, summarise, target, write_points
+from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
 from fastkq.cli.results import runs_in, start_from
 from fastkq.energies import RieszEnergy
 from fastkq.error import RoundingFloorWarning
 from fastkq.files import atomic, inputs
+from fastkq.files.samples.roles import Choice
+from fastkq.files.samples.sample import Sample
 from fastkq.files.sheet import Sheet
 from fastkq.integration.result import FailedRunsWarning
-from fastkq.measures import Shape
 from fastkq.rule import Rule
 from fastkq.weights import optimal_weights
 
 _MOST_LISTED = 8
-
-
-def _output(args: argparse.Namespace, binary: str) -> Path | None:
-    """The checked output file; None for standard output."""
-    if args.output is None or str(args.output) == "-":
-        return None
-    files.check_suffix(args.output, binary)
-    atomic.check_writable(args.output)
-    return Path(args.output)
-
-
-def _is_standard_output(path: Path | None) -> bool:
-    return path is None or atomic.is_standard_output(path)
-
-
-def _summarise(lines: dict[str, object], beside_data: bool) -> None:
-    """The summary keeps out of the way of a table on standard output."""
-    width = max(14, *(len(label) + 2 for label in lines))
-    stream = sys.stderr if beside_data else sys.stdout
-    text = "".join(f"{label:<{width}}{value}\n" for label, value in lines.items())
-    encoding = stream.encoding or "utf-8"
-    if not "±".encode(encoding, "ignore"):
-        text = text.replace("±", "+/-")
-    stream.write(text.encode(encoding, "replace").decode(encoding))
 
 
 def _describe_weights(rule: Rule) -> dict[str, object]:
@@ -69,30 +49,27 @@ def _describe(rule: Rule) -> dict[str, object]:
     }
 
 
-@contextmanager
-def _stream(path: Path | None) -> Iterator[BinaryIO]:
-    with nullcontext(sys.stdout.buffer) if path is None else atomic.replacing(path) as stream:
-        yield stream
-        stream.flush()
-
-
 def _deliver(
-    rule: Rule, path: Path | None, more: dict[str, object], layout: Sheet | Sequence[inputs.Input]
+    args: argparse.Namespace,
+    rule: Rule,
+    path: Path | None,
+    more: dict[str, object],
+    layout: Sheet | Sequence[inputs.Input],
 ) -> None:
     """``layout`` is the sheet whose rows the rule begins with, or else the named inputs."""
     if path is not None and path.suffix.lower() == ".npz":
         files.save(rule, path)
     else:
-        with _stream(path) as stream:
+        with opened(path) as stream:
             if isinstance(layout, Sheet):
                 layout.write(stream, rule.nodes, rule.weights)
             else:
-                files.write_csv(stream, rule.nodes, rule.weights, layout)
+                files.write_csv(stream, rule.nodes, rule.weights, layout, rule.measure.names)
     try:
         lines = _describe(rule)
     except LimitError as error:  # the rule is written, and still good
         lines = {"error": f"not computed: {error}"}
-    _summarise(lines | _describe_weights(rule) | more, beside_data=_is_standard_output(path))
+    summarise(args, lines | _describe_weights(rule) | more, beside_data=is_standard_output(path))
 
 
 def _picture_format(path: Path) -> str:
@@ -104,40 +81,14 @@ def _picture_format(path: Path) -> str:
     return kind
 
 
-def _draw(rule: Rule, path: Path) -> None:
-    kind, figure = _picture_format(path), plot.nodes(rule).figure
+def _draw(rule: Rule, path: Path, names: Sequence[str]) -> None:
+    kind, figure = _picture_format(path), plot.nodes(rule, names=names or None).figure
     with atomic.replacing(path) as stream:
         figure.savefig(stream, format=kind, dpi=150)
 
 
-def _loaded(args: argparse.Namespace) -> tuple[Rule, Sheet | None]:
-    """The file's rule, and its sheet if it has named inputs or results."""
-    measure, content = measure_from(args), files.read(args.file, args.decimal)
-    named = inputs.parse(args.input)
-    with files.naming(args.file):
-        found = (
-            files.table_or_sheet(content, args.decimal, named)
-            if isinstance(content, bytes)
-            else content
-        )
-    design = found if isinstance(found, Sheet) else None
-    rule = files.as_rule(args.file, found, args.dim, None, measure, args.decimal)
-    kernel = kernel_from(args, rule.measure, rule.nodes.shape[1], rule.kernel)
-    lower, upper = rule.measure.bounds()
-    outside = int(((rule.nodes < lower) | (rule.nodes > upper)).any(axis=1).sum())
-    if isinstance(rule.measure, Shape):
-        if outside := int(rule.measure.is_off(rule.nodes).sum()):
-            warnings.warn(f"{outside} nodes lie outside the shape; check its options", stacklevel=1)
-    elif outside:
-        warnings.warn(
-            f"{outside} nodes lie outside the measure's box; check --lower and --upper",
-            stacklevel=1,
-        )
-    return Rule(rule.nodes, rule.weights, kernel, rule.measure, rule.report), design
-
-
 def rule_command(args: argparse.Namespace) -> None:
-    path, layout = _output(args, ".npz"), inputs.parse(args.input)
+    path, layout = target(args, ".npz"), inputs.parse(args.input)
     if args.plot is not None:
         _picture_format(args.plot)
     if args.start is None and (args.n is None or args.values):
@@ -165,8 +116,8 @@ def rule_command(args: argparse.Namespace) -> None:
             raise ValueError(f"--method {args.method} moves the nodes of --start; use auto or sbq")
         more["new runs"] = f"the last {n - len(old.nodes)} rows"
     if args.plot is not None:
-        _draw(rule, args.plot)
-    _deliver(rule, path, more, (old and old.table) or layout)
+        _draw(rule, args.plot, [each.name for each in layout])
+    _deliver(args, rule, path, more, (old and old.table) or layout)
 
 
 def integrate_command(args: argparse.Namespace) -> None:
@@ -174,8 +125,10 @@ def integrate_command(args: argparse.Namespace) -> None:
     runs = runs_in(args.file, content, args) if isinstance(content, bytes) else None
     if runs is None or not runs.results:
         raise ValueError(f"{args.file} has no results; add them to a CSV design as a named column")
-    names = [runs.table.header.fields[k] for k in runs.table.axes]
-    described = [each.text for each in runs.table.inputs] or [*names, f"under {runs.measure}"]
+    described = [each.text for each in runs.table.inputs] or [
+        *runs.table.names,
+        f"under {runs.measure}",
+    ]
     lines: dict[str, object] = {"runs": len(runs.nodes), "inputs": " ".join(described)}
     given = (
         runs.nodes if runs.weights is None else Rule(runs.nodes, runs.weights, None, runs.measure)
@@ -191,32 +144,79 @@ def integrate_command(args: argparse.Namespace) -> None:
             warnings.warn(
                 f"left out the runs without a {name}, on lines {listed}{more}", stacklevel=1
             )
-    _summarise(lines | {"±": "is the half-width of a 95% interval"}, beside_data=False)
+    summarise(args, lines | {"±": "is the half-width of a 95% interval"}, beside_data=False)
 
 
 def points_command(args: argparse.Namespace) -> None:
-    path, measure = _output(args, ".npy"), measure_from(args)
+    path, measure = target(args, ".npy"), measure_from(args)
     kernel, began = kernel_from(args, measure, args.dim), time.perf_counter()
     energy = None if args.energy is None else RieszEnergy(args.energy)
     x = points(args.n, args.dim, kernel=kernel, measure=measure, energy=energy, rng=args.seed)
     seconds = time.perf_counter() - began
-    if path is None:
-        files.write_csv(sys.stdout.buffer, x, None, inputs.parse(args.input))
-        sys.stdout.buffer.flush()
-    else:
-        files.save_points(x, path, inputs.parse(args.input))
+    write_points(path, x, inputs.parse(args.input), measure.names if measure else ())
     lines: dict[str, object] = {"points": "{} in {}-D".format(*x.shape), "time": f"{seconds:.2f} s"}
-    _summarise(lines, beside_data=_is_standard_output(path))
+    summarise(args, lines, beside_data=is_standard_output(path))
+
+
+def _scores_from(args: argparse.Namespace, sample: Sample) -> Array | None:
+    if not args.scores:
+        return None
+    scores = Sample(args.scores, args.decimal, Choice((), "none"))
+    if scores.values.shape != sample.values.shape:
+        raise ValueError(
+            "--scores has {:,} rows of {} numbers, but the sample has {:,} of {}; give the "
+            "gradient in each coordinate at each row".format(
+                *scores.values.shape, *sample.values.shape
+            )
+        )
+    if sample.names and sorted(scores.names) == sorted(sample.names):
+        return scores.values[:, [scores.names.index(name) for name in sample.names]]
+    return scores.values
+
+
+def thin_command(args: argparse.Namespace) -> None:
+    path = target(args, ".npy", ".tsv", ".gz")
+    sample = args.sample = sample_in(args.files, args)
+    measure, scores, began = sample.measure(), _scores_from(args, sample), time.perf_counter()
+    weights = None if sample.weights is None else measure.weights
+    if args.n > len(sample.values) and weights is None and scores is None:
+        raise ValueError(
+            f"-n {args.n} is more than the sample's {len(sample.values):,} rows; lower it"
+        )
+    kernel = kernel_from(args, measure, None)
+    rows = thin(sample.values, args.n, kernel=kernel, weights=weights, scores=scores, rng=args.seed)
+    lines: dict[str, object] = {
+        "kept": f"{args.n:,} rows, of which {len(np.unique(rows)):,} are distinct",
+        "time": f"{time.perf_counter() - began:.2f} s",
+    }
+    if weights is not None:
+        lines["note"] = "the kept rows count equally; do not apply their weights again"
+    suffix = "" if path is None else path.suffix.lower()
+    if suffix == ".npy":
+        write_points(path, sample.values[rows], (), ())
+    else:
+        with (
+            opened(path) as stream,
+            (
+                gzip.GzipFile("", "wb", fileobj=stream, mtime=0)
+                if suffix == ".gz"
+                else nullcontext(stream)
+            ) as table,
+        ):
+            sample.write(cast(BinaryIO, table), rows)
+    summarise(args, lines, beside_data=is_standard_output(path))
 
 
 def error_command(args: argparse.Namespace) -> None:
-    rule, _ = _loaded(args)
+    rule = rule_in(args).rule
     kind = "equal" if np.ptp(rule.weights) == 0 else "from the file"
-    _summarise(_describe(rule) | _describe_weights(rule) | {"weights": kind}, beside_data=False)
+    summarise(
+        args, _describe(rule) | _describe_weights(rule) | {"weights": kind}, beside_data=False
+    )
 
 
 def weights_command(args: argparse.Namespace) -> None:
-    path, (rule, design) = _output(args, ".npz"), _loaded(args)
+    path, (rule, design, _) = target(args, ".npz"), rule_in(args)
     weights = None
     if args.weights != "equal":
         weights = optimal_weights(
@@ -230,6 +230,7 @@ def weights_command(args: argparse.Namespace) -> None:
     elif args.noise:
         raise ValueError(f"--noise {args.noise} cannot change equal weights; leave one of them out")
     _deliver(
+        args,
         Rule(rule.nodes, weights, rule.kernel, rule.measure, rule.report),
         path,
         {},
@@ -238,6 +239,6 @@ def weights_command(args: argparse.Namespace) -> None:
 
 
 def plot_command(args: argparse.Namespace) -> None:
-    rule, path = _loaded(args)[0], args.output or args.file.with_suffix(".png")
-    _draw(rule, path)
-    _summarise({"picture": path}, beside_data=_is_standard_output(path))
+    (rule, _, names), path = rule_or_sample_in(args), args.output or args.file.with_suffix(".png")
+    _draw(rule, path, names)
+    summarise(args, {"picture": path}, beside_data=is_standard_output(path))

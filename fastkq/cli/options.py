@@ -1,6 +1,7 @@
 """The command line's grammar."""
 
 import argparse
+import os
 import re
 from pathlib import Path
 from typing import NoReturn
@@ -24,16 +25,34 @@ def _seed(text: str) -> int:
 
 
 def _joined(argv: list[str]) -> list[str]:
-    """Attach numbers to their option, lest -1e3 pass for a flag or a file for a number."""
+    """Attach numbers to their option, lest -1e3 pass for a flag or a file for a number.
+
+    Names after --columns are attached too, up to one that is a file.
+    """
     joined: list[str] = []
     vectors = problem_options.vector_flags()
     for word in argv:
         option, equals, _ = joined[-1].partition("=") if joined else ("", "", "")
         if option in vectors and _NUMBERS.fullmatch(word):
             joined[-1] += (" " if equals else "=") + word
+        elif option == "--columns" and not equals and not word.startswith("--"):
+            joined[-1] += "=" + word
+        elif option == "--columns" and not word.startswith("-") and not os.path.exists(word):
+            joined.append("--columns=" + word)
         else:
             joined.append(word)
     return joined
+
+
+def _complete(args: argparse.Namespace, command: argparse.ArgumentParser) -> None:
+    """What argparse cannot settle."""
+    if getattr(args, "file", "") is None:
+        if len(args.samples or ()) < 2:
+            command.error("the following arguments are required: file")
+        args.file = args.samples.pop()
+    has_sample = args.command in ("thin", "plot") or args.samples
+    if not has_sample and (args.columns or args.weight_column is not None):
+        command.error("--columns and --weight-column choose from --samples, which is missing")
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
@@ -47,6 +66,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         for name, text in {
             "rule": "make a quadrature rule",
             "points": "make evenly spread points for equal weights",
+            "thin": "keep a few rows that stand for a whole sample",
             "integrate": "print the mean, its error bar and the spread of a file's results",
             "error": "print the worst-case error of the nodes and weights in a file",
             "weights": "compute weights for the nodes in a file",
@@ -60,17 +80,31 @@ def parse(argv: list[str]) -> argparse.Namespace:
             )
             command.add_argument("-n", type=int, required=name == "points", help=text)
             command.add_argument("--seed", type=_seed, help="makes the result repeatable")
-        elif name == "integrate":
-            command.add_argument("file", type=Path, help="a design with added columns of results")
+        elif name == "thin":
+            text = "a table or a .npy array; several are chains of one sample"
+            command.add_argument("files", type=Path, nargs="+", metavar="file", help=text)
+            command.add_argument("-n", type=int, required=True, help="how many rows to keep")
+            command.add_argument("--seed", type=_seed, help="makes the result repeatable")
         else:
-            command.add_argument(
-                "file", type=Path, help="a table, a .npy array or a saved .npz rule"
-            )
-        command.add_argument("--dim", type=int, help="the dimension")
+            text = "a table, a .npy array or a saved .npz rule"
+            text = "a design with added columns of results" if name == "integrate" else text
+            # It may stand after --samples, which then takes it for one of its own.
+            command.add_argument("file", type=Path, help=text).required = False
         command.add_argument(
             "--decimal", choices=(".", ","), metavar="MARK", help="a table's decimal mark"
         )
-        problem_options.add_to(command)
+        problem_options.add_columns(command)
+        problem_options.add_kernel(command, "one on the ranks" if name == "thin" else "gaussian")
+        if name != "thin":
+            command.add_argument("--dim", type=int, help="the dimension")
+            problem_options.add_measure(command)
+    made["thin"].add_argument(
+        "--scores",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="gradients of the log density at the rows, for Stein thinning; once for each chain",
+    )
     made["points"].add_argument(
         "--energy",
         type=float,
@@ -100,7 +134,11 @@ def parse(argv: list[str]) -> argparse.Namespace:
         "rule": f"a .csv or .npz file{to_stdout}",
         "weights": f"a .csv or .npz file{to_stdout}",
         "points": f"a .csv or .npy file{to_stdout}",
+        "thin": f"a table, which may end in .gz, or a .npy file of the coordinates{to_stdout}",
         "plot": "a .png, .svg or .pdf file (default: the input's name with .png)",
     }.items():
         made[name].add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
-    return parser.parse_args(_joined(argv))
+    parser.set_defaults(sample=None)
+    args = parser.parse_args(_joined(argv))
+    _complete(args, made[args.command])
+    return args

@@ -5,14 +5,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fastkq import files
 from fastkq._support.table import Option
 from fastkq.files import inputs, shapes
+from fastkq.files.samples.roles import Choice
+from fastkq.files.samples.sample import Sample
 from fastkq.kernels import KERNELS, Kernel
 from fastkq.measures import MEASURES, Measure
 from fastkq.measures.shapes.round import Round
 from fastkq.problem import Problem
 
+_IMPLIED = "default: what the options imply"
 _LENGTHSCALE = Option("the kernel's lengthscale (default: the measure's width over sqrt 2)")
 
 
@@ -43,7 +45,6 @@ def _vector(text: str) -> float | list[float]:
 
 
 _READERS: dict[str, Callable[[Path, str | None], Any]] = {
-    "samples": files.load_samples,
     "rows": shapes.rows,
     "polygon": shapes.polygon,
     "mesh": shapes.mesh,
@@ -52,12 +53,42 @@ _READERS: dict[str, Callable[[Path, str | None], Any]] = {
 _FORMS: dict[str, dict[str, Any]] = {
     "number": {"type": float},
     "vector": {"type": _vector, "metavar": "X"},
+    "samples": {"type": Path, "metavar": "FILE", "nargs": "+", "action": "extend"},
     **{form: {"type": Path, "metavar": "FILE"} for form in _READERS},
 }
 
 
-def add_to(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group("kernel and measure", "X is one number, or one per axis.")
+def _add(group: Any, options: Mapping[str, Option]) -> None:
+    for name, option in options.items():
+        default = f" (default {option.default:g})" if isinstance(option.default, float) else ""
+        group.add_argument(f"--{name}", help=option.help + default, **_FORMS[option.form])
+
+
+def add_columns(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("columns of a table of samples")
+    group.add_argument(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="A,B",
+        help="the coordinates, in this order: names, numbers from 1, or patterns such as 'theta.*' "
+        "(default: the columns of numbers, but for row numbers and a sampler's own)",
+    )
+    group.add_argument(
+        "--weight-column",
+        metavar="NAME",
+        help="the rows' weights, or 'none' (default: a last column named weight or w)",
+    )
+
+
+def add_kernel(command: argparse.ArgumentParser, default: str) -> None:
+    group = command.add_argument_group("kernel", "X is one number, or one per axis.")
+    group.add_argument("--kernel", choices=_by_name(KERNELS), help=f"{_IMPLIED}, or {default}")
+    _add(group, {"lengthscale": _LENGTHSCALE} | _declared(KERNELS))
+
+
+def add_measure(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("measure", "X is one number, or one per axis.")
     group.add_argument(
         "--input",
         action="append",
@@ -66,12 +97,12 @@ def add_to(command: argparse.ArgumentParser) -> None:
         help="one for each input: a distribution of scipy.stats or a fixed number, as in "
         "'r=lognorm(0.5, scale=2)' or g=9.81",
     )
-    implied = "default: what the options imply"
-    group.add_argument("--measure", choices=_by_name(MEASURES), help=f"{implied}, or uniform")
-    group.add_argument("--kernel", choices=_by_name(KERNELS), help=f"{implied}, or gaussian")
-    for name, option in _all_options().items():
-        default = f" (default {option.default:g})" if isinstance(option.default, float) else ""
-        group.add_argument(f"--{name}", help=option.help + default, **_FORMS[option.form])
+    group.add_argument("--measure", choices=_by_name(MEASURES), help=f"{_IMPLIED}, or uniform")
+    _add(group, _declared(MEASURES))
+
+
+def sample_in(paths: list[Path], args: argparse.Namespace, content: bytes | None = None) -> Sample:
+    return Sample(paths, args.decimal, Choice(args.columns, args.weight_column), content)
 
 
 def _chosen(args: argparse.Namespace, role: str, table: Mapping[str, Any]) -> Any:
@@ -109,6 +140,9 @@ def measure_from(args: argparse.Namespace) -> Measure | None:
         value = option.default if getattr(args, name) is None else getattr(args, name)
         if value is None:
             raise ValueError(f"--measure {kind.__name__.lower()} needs its {name}; add --{name}")
+        if option.form == "samples":  # it is kept for the summary
+            args.sample = args.sample or sample_in(value, args)
+            value = args.sample.measure()
         values[name] = (
             _READERS[option.form](value, args.decimal) if isinstance(value, Path) else value
         )

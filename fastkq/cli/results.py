@@ -34,7 +34,7 @@ class Runs(NamedTuple):
 
 
 def _measure(measure: Measure | None, dim: int | None, table: sheet.Sheet) -> Measure:
-    names = [table.header.fields[k] for k in table.axes]
+    names = table.names
     if measure is None and table.inputs:
         return inputs.measure_of(table.inputs)
     if measure is None and not all(COORDINATE_NAME.fullmatch(name.lower()) for name in names):
@@ -80,7 +80,13 @@ def runs_in(path: Path, content: bytes, args: argparse.Namespace, most: int | No
     """Without --values, every added column of numbers is chosen, unless they are over ``most``."""
     measure = measure_from(args)
     with files.naming(path):
-        table = sheet.read(content, args.decimal, inputs.parse(args.input), args.values)
+        table = sheet.read(
+            content,
+            args.decimal,
+            inputs.parse(args.input),
+            args.values,
+            measure.names if measure else (),
+        )
         chosen = [table.position(name) for name in args.values] or table.result_columns()
         if not args.values and most is not None and len(chosen) > most:
             chosen = []

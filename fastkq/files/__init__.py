@@ -10,7 +10,7 @@ import numpy as np
 
 from fastkq._support import checks, limits, progress
 from fastkq._support.specs import Array
-from fastkq.files import archive, atomic, columns, inputs, sheet
+from fastkq.files import archive, atomic, columns, encoding, inputs, sheet, text
 from fastkq.files.table import Table, read_table
 from fastkq.files.text import TableError
 from fastkq.kernels import Kernel
@@ -24,13 +24,24 @@ _BYTES_PER_BYTE = 20  # of memory, to parse a text table
 _ROWS_PER_WRITE = 20_000
 
 
+def names_or_codes(names: Sequence[str], dim: int) -> list[str]:
+    return list(names) or [f"x{k + 1}" for k in range(dim)]
+
+
 def write_csv(
-    stream: BinaryIO, nodes: Array, weights: Array | None, named: Sequence[inputs.Input] = ()
+    stream: BinaryIO,
+    nodes: Array,
+    weights: Array | None,
+    named: Sequence[inputs.Input] = (),
+    names: Sequence[str] = (),
 ) -> None:
-    """Each number is written with the fewest digits that read back to the same bits."""
-    names = [each.name for each in named] or [f"x{k + 1}" for k in range(nodes.shape[1])]
-    names += [sheet.weight_title(named)] * (weights is not None)
-    stream.write((",".join(names) + "\n").encode())
+    """Each number is written with the fewest digits that read back to the same bits.
+
+    The columns are those of the ``named`` inputs, or have the ``names`` of a sample's.
+    """
+    titles = names_or_codes([each.name for each in named] or names, nodes.shape[1])
+    titles += [sheet.weight_title(named, titles)] * (weights is not None)
+    stream.write((text.joined(map(text.as_text, titles), ",") + "\n").encode())
     with progress.task("writing", len(nodes)) as advance:
         for start in range(0, len(nodes), _ROWS_PER_WRITE):
             part = slice(start, start + _ROWS_PER_WRITE)
@@ -39,10 +50,12 @@ def write_csv(
             advance(len(rows))
 
 
-def check_suffix(path: Path, binary: str) -> None:
+def check_suffix(path: Path, *others: str) -> None:
     """Refuse a name that promises a format we would not write."""
-    if path.suffix.lower() in {".npy", ".npz", ".tsv", ".xlsx", ".json", ".gz"} - {binary}:
-        raise ValueError(f"cannot write {path} as {path.suffix}; end its name in .csv or {binary}")
+    if path.suffix.lower() in {".npy", ".npz", ".tsv", ".xlsx", ".json", ".gz"} - set(others):
+        raise ValueError(
+            f"cannot write {path} as {path.suffix}; end its name in .csv or {others[0]}"
+        )
 
 
 def save(rule: Rule, path: str | os.PathLike[str]) -> None:
@@ -50,17 +63,9 @@ def save(rule: Rule, path: str | os.PathLike[str]) -> None:
     check_suffix(target, ".npz")
     with atomic.replacing(target) as stream:
         if target.suffix.lower() == ".csv":
-            write_csv(stream, rule.nodes, rule.weights)
+            write_csv(stream, rule.nodes, rule.weights, (), rule.measure.names)
         else:
             archive.write(stream, rule)
-
-
-def save_points(points: Array, path: Path, named: Sequence[inputs.Input]) -> None:
-    with atomic.replacing(path) as stream:
-        if path.suffix.lower() == ".npy":
-            np.save(stream, points)
-        else:
-            write_csv(stream, points, None, named)
 
 
 @contextmanager
@@ -71,31 +76,42 @@ def naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from None
 
 
-def read(path: Path, decimal: str | None) -> Rule | Table | bytes:
-    """A saved rule, an array, or text. The content decides, unless the name is .npz or .npy."""
+def read(path: Path, decimal: str | None, text_cost: int = _BYTES_PER_BYTE) -> Rule | Table | bytes:
+    """A saved rule, an array, or text. The content decides, unless the name is .npz or .npy.
+
+    ``text_cost`` is the memory that the caller needs for each byte of text.
+    """
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
     what, suffix = f"reading {path}", path.suffix.lower()
     binary = suffix in (".npz", ".npy")
-    size = path.stat().st_size * (3 if binary else _BYTES_PER_BYTE)
-    limits.need_memory(size, what, "use fewer rows" if binary else "convert it to .npy")
+    cost, instead = (3, "use fewer rows") if binary else (text_cost, "convert it to .npy")
+    limits.need_memory(cost * path.stat().st_size, what, instead)
     content = path.read_bytes()
+    limits.need_memory((cost - 1) * encoding.expanded_size(content), what, instead)
     if content.startswith(b"PK\x03\x04") and b"[Content_Types].xml" in content:
         raise ValueError(f"{path} is a spreadsheet or document; save it as CSV")
     if content.startswith(b"PK\x03\x04") or suffix == ".npz":
         return archive.read(path, content)
     if content.startswith(b"\x93NUMPY") or suffix == ".npy":
         points = checks.points(str(path), archive.read_array(path, content))
-        return Table([f"x{k + 1}" for k in range(points.shape[1])], points, 1)
+        return Table(names_or_codes((), points.shape[1]), points, 1)
     return content
 
 
 def table_or_sheet(
-    content: bytes, decimal: str | None, named: Sequence[inputs.Input] = ()
+    content: bytes,
+    decimal: str | None,
+    named: Sequence[inputs.Input] = (),
+    names: Sequence[str] = (),
 ) -> Table | sheet.Sheet:
-    """A design is read as a sheet, so that the results beside it are passed over."""
+    """A design is read as a sheet, so that the results beside it are passed over. So is a table
+    that has the ``names`` of a sample's columns.
+    """
     if named or sheet.describes_inputs(content):
         return sheet.read(content, decimal, named)
+    if names and sheet.has_names(content, names):
+        return sheet.read(content, decimal, names=names)
     try:
         table = read_table(content, decimal)
         columns.named_columns(table)
@@ -107,16 +123,6 @@ def table_or_sheet(
                 return found
         raise
     return table
-
-
-def load_samples(path: Path, decimal: str | None) -> tuple[Array, Array | None]:
-    """Points and weights. Every column is a coordinate, unless the header names it as weights."""
-    content = read(path, decimal)
-    if isinstance(content, Rule):
-        return content.nodes, content.weights
-    with naming(path):
-        table = read_table(content, decimal) if isinstance(content, bytes) else content
-        return columns.named_columns(table)
 
 
 def load(
@@ -133,7 +139,7 @@ def load(
     ----------
     dim : tells whether the last column of a table without a header holds the weights.
     kernel, measure : replace those saved. A table takes the usual defaults, unless it is a design
-        that describes its inputs.
+        that describes its inputs. A measure's ``names`` find its columns in a table.
     decimal : a table's decimal mark, where its numbers leave that open.
 
     Nodes without weights get equal ones.
@@ -156,7 +162,8 @@ def as_rule(
     weights: Array | None
     report = None
     with naming(source):
-        content = table_or_sheet(content, decimal) if isinstance(content, bytes) else content
+        if isinstance(content, bytes):
+            content = table_or_sheet(content, decimal, (), given.names if given else ())
         if isinstance(content, Rule):
             nodes, weights, report = content.nodes, content.weights, content.report
             kernel, given = kernel or content.kernel, given or content.measure

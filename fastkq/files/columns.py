@@ -1,11 +1,12 @@
 """Which columns of a table are coordinates, and which holds the weights."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from fastkq._support.specs import Array
-from fastkq.files.table import COORDINATE_NAME, WEIGHT_NAME, Table
+from fastkq.files.table import COORDINATE_NAME, OWN_WEIGHTS, WEIGHT_NAME, Table
 from fastkq.files.text import TableError
 
 # How near the measure's mass the sum of an unnamed last column has to be.
@@ -13,29 +14,45 @@ _SURELY_WEIGHTS, _PERHAPS_WEIGHTS = 2e-3, 0.5
 _FEWEST_FOR_A_GUESS = 5  # rows; a few coordinates sum to 1 by symmetry alone
 
 
-def named_columns(table: Table) -> tuple[Array, Array | None]:
-    """The coordinates in the order x1, x2, ..., and the column named as weights, if any."""
-    names = table.names or [""] * table.values.shape[1]
+def are_codes(names: Sequence[str]) -> bool:
+    """Whether these are x1, x2, ... or x, y, z in some order, with none left out."""
+    given, count = {re.sub("[_ ]", "", name.lower()) for name in names}, len(names)
+    numbered = ({f"x{k}" for k in range(first, first + count)} for first in (0, 1))
+    return len(given) == count and (given == set("xyz"[:count]) or given in numbered)
+
+
+def positions(table: Table) -> tuple[list[int], int | None]:
+    """Of the coordinates, and of the column named as weights. Codes are put in their order."""
+    titles = table.titles or [""] * table.values.shape[1]
+    names = [title.lower() for title in titles]
     weighty = [k for k, name in enumerate(names) if WEIGHT_NAME.fullmatch(name)]
-    if len(weighty) > 1:  # then "w" is a coordinate
+    if OWN_WEIGHTS in names:
+        weighty = [names.index(OWN_WEIGHTS)]
+    elif len(weighty) > 1:  # then "w" is a coordinate
         weighty = [k for k in weighty if names[k] != "w"] or weighty
     axes = [k for k in range(len(names)) if k not in weighty]
-    repeated = {name for name in names if name and names.count(name) > 1}
+    repeated = {title for title in titles if title and titles.count(title) > 1}
     if len(weighty) > 1 or not axes or repeated:
         raise TableError(
-            f"line {table.line}: the header {names} needs coordinates, no name twice and at most "
+            f"line {table.line}: the header {titles} needs coordinates, no name twice and at most "
             "one column of weights, as in x1,x2,weight"
         )
     matches = {k: COORDINATE_NAME.fullmatch(names[k]) for k in axes}
-    if all(matches.values()):
+    if are_codes([names[k] for k in axes]):
         axes.sort(key=lambda k: (names[k][0], int(matches[k][1] or 0)))  # type: ignore[index]
-    elif any(match and match[1] for match in matches.values()):
-        other = next(names[k] for k in axes if not matches[k])
+    elif not all(matches.values()) and any(match and match[1] == "1" for match in matches.values()):
+        other = next(titles[k] for k in axes if not matches[k])
         raise TableError(
             f"line {table.line}: the column {other!r} is neither a coordinate like its neighbours "
-            "nor 'weight'; rename or remove it"
+            "nor 'weight'; rename or remove it, or give the samples that have these columns"
         )
-    return table.values[:, axes], table.values[:, weighty[0]] if weighty else None
+    return axes, weighty[0] if weighty else None
+
+
+def named_columns(table: Table) -> tuple[Array, Array | None]:
+    """The coordinates, and the column named as weights, if any."""
+    axes, weight = positions(table)
+    return table.values[:, axes], None if weight is None else table.values[:, weight]
 
 
 def refuse_mixed_names(table: Table) -> None:

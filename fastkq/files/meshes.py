@@ -12,7 +12,8 @@ import numpy as np
 
 from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.files.text import TableError, decode
+from fastkq.files.encoding import decode
+from fastkq.files.text import TableError
 
 _KINDS = ("obj", "stl", "ply")
 _STL_HEADER, _STL_TRIANGLE = 84, 50  # bytes

@@ -11,7 +11,8 @@ from fastkq import files
 from fastkq._support import checks, limits
 from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.files import archive, meshes
+from fastkq.files import archive, columns, meshes
+from fastkq.files.table import Table, read_table
 
 _IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pgm", ".webp")
 _BYTES_PER_BYTE = 20  # of memory, to parse a file
@@ -26,7 +27,14 @@ def _content(path: Path) -> bytes:
 
 
 def rows(path: Path, decimal: str | None) -> Array:
-    points, weights = files.load_samples(path, decimal)
+    content = files.read(path, decimal)
+    with files.naming(path):
+        table = read_table(content, decimal) if isinstance(content, bytes) else content
+        points, weights = (
+            columns.named_columns(table)
+            if isinstance(table, Table)
+            else (table.nodes, table.weights)
+        )
     if weights is not None:
         raise ValueError(f"{path} has a column of weights, which a shape cannot use; remove it")
     return points

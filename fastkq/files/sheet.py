@@ -14,23 +14,30 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from fastkq._support.specs import Array
+from fastkq.files import encoding, numbers, text
 from fastkq.files import inputs as named_inputs
-from fastkq.files import numbers, text
 from fastkq.files.inputs import Input
-from fastkq.files.table import COORDINATE_NAME, INDEX_NAME, WEIGHT_NAME
+from fastkq.files.table import COORDINATE_NAME, INDEX_NAME, OWN_WEIGHTS, WEIGHT_NAME
 from fastkq.files.text import Line, TableError
 
 _DESCRIBED = re.compile(r"weight\s*\[([^\]\r\n]*=[^\]\r\n]*)\]", re.IGNORECASE)
 _WEIGHTS = "\1"  # stands for that title while the header is split
-_HEAD = 2**18  # characters, within which a header is looked for
+_HEAD, _HEAD_LINES = 2**18, 100  # characters and lines, within which a header is looked for
 
 
-def weight_title(inputs: Sequence[Input]) -> str:
-    return f"weight [{' '.join(each.text for each in inputs)}]" if inputs else "weight"
+def weight_title(inputs: Sequence[Input], names: Sequence[str]) -> str:
+    """``names`` are those of the other columns, of which one may be a weight of another kind."""
+    if inputs:
+        return f"weight [{' '.join(each.text for each in inputs)}]"
+    return (
+        OWN_WEIGHTS
+        if any(WEIGHT_NAME.fullmatch(n.lower()) for n in names if n != "w")
+        else "weight"
+    )
 
 
 def describes_inputs(content: bytes) -> bool:
-    return _DESCRIBED.search(text.decode(content), endpos=_HEAD) is not None
+    return _DESCRIBED.search(encoding.decode(content), endpos=_HEAD) is not None
 
 
 class Sheet(NamedTuple):
@@ -69,8 +76,16 @@ class Sheet(NamedTuple):
     def position(self, name: str) -> int:
         return _position(self.header, name)
 
+    @property
+    def names(self) -> list[str]:
+        """Of the coordinates."""
+        return [self.header.fields[k] for k in self.axes]
+
+    def _labels(self, columns: Sequence[int]) -> list[str]:
+        return numbers.labels([f.replace(_WEIGHTS, "weight") for f in self.header.fields], columns)
+
     def parsed(self, columns: Sequence[int]) -> Array:
-        return numbers.parse(_cells(self.rows, columns), self.decimal)
+        return numbers.parse(_cells(self.rows, columns), self.decimal, self._labels(columns))
 
     def weights(self) -> Array | None:
         """None unless every row has one."""
@@ -81,7 +96,7 @@ class Sheet(NamedTuple):
     def results(self, columns: Sequence[int]) -> Array:
         """NaN for a cell that is empty or marked as missing."""
         cells = _cells(self.rows, columns)
-        missing = np.array([[_is_blank(field) for field in row.fields] for row in cells])
+        missing = np.array([[numbers.is_blank(field) for field in row.fields] for row in cells])
         for (number, fields), blanks in zip(cells, missing, strict=True):
             for k, field in enumerate(fields):
                 if not (blanks[k] or numbers.is_numeric(field)):
@@ -90,7 +105,7 @@ class Sheet(NamedTuple):
                         "finite number; for a run that failed, leave the cell empty or write NaN"
                     )
                 fields[k] = "0" if blanks[k] else field
-        return np.where(missing, np.nan, numbers.parse(cells, self.decimal))
+        return np.where(missing, np.nan, numbers.parse(cells, self.decimal, self._labels(columns)))
 
     def result_columns(self) -> list[int]:
         """The added columns that have a name, and mostly numbers."""
@@ -107,7 +122,9 @@ class Sheet(NamedTuple):
         width = max(len(self.header.fields), weight + 1)
         table = [[*row.fields, ""][:width] for row in (self.header, *self.rows)]
         table += [[""] * width for _ in range(len(nodes) - len(self.rows))]
-        table[0][weight] = weight_title(self.inputs)
+        others = table[0][:weight] + table[0][weight + 1 :]
+        table[0] = [text.as_text(name) for name in table[0]]
+        table[0][weight] = weight_title(self.inputs, others)
         for cells, row in zip(table[1:], np.column_stack([nodes, weights]).tolist(), strict=True):
             for k, value in zip([*self.axes, weight], row, strict=True):
                 cells[k] = repr(value).replace(".", self.decimal)
@@ -117,16 +134,12 @@ class Sheet(NamedTuple):
         stream.write(written.getvalue().encode())
 
 
-def _is_blank(field: str) -> bool:
-    return not field or (numbers.is_missing(field) and "inf" not in field.lower())
-
-
 def _cells(rows: list[Line], columns: Sequence[int]) -> list[Line]:
     return [Line(number, [fields[k] for k in columns]) for number, fields in rows]
 
 
 def _holds_numbers(rows: list[Line], k: int) -> bool:
-    filled = [row.fields[k] for row in rows if not _is_blank(row.fields[k])]
+    filled = [row.fields[k] for row in rows if not numbers.is_blank(row.fields[k])]
     return 2 * sum(map(numbers.is_numeric, filled)) > len(filled)
 
 
@@ -159,12 +172,16 @@ def _header(lines: list[Line], names: Sequence[str]) -> Line:
     return max(lines, key=fit)
 
 
-def _split(content: str, names: Sequence[str]) -> tuple[Line, list[Line], str]:
-    """The header, the rows and the delimiter. A cell may hold a #, so no comment ends a row."""
+def _split(content: str, names: Sequence[str], least: int) -> tuple[Line, list[Line], str]:
+    """The header, the rows and the delimiter. A cell may hold a #, so no comment ends a row.
+
+    The rows begin at a line with ``least`` numbers, or nothing but numbers.
+    """
     body, comments, delimiter = text.lines(content, trailing_comments=False)
     lines = [Line(number, text.split(line, delimiter, number)) for number, line in body]
     is_row = (
-        2 * sum(map(numbers.is_numeric, line.fields)) > min(len(line.fields), 2) for line in lines
+        sum(map(numbers.is_numeric, line.fields)) >= max(min(len(line.fields), least), 1)
+        for line in lines
     )
     first = next((i for i, found in enumerate(is_row) if found), None)
     if first is None:
@@ -200,23 +217,48 @@ def _unnamed_axes(
     return [k for k in before if not INDEX_NAME.fullmatch(free[k]) and _holds_numbers(rows, k)]
 
 
+def _has_all(header: Sequence[str], names: Sequence[str]) -> bool:
+    return bool(names) and {name.lower() for name in names} <= {field.lower() for field in header}
+
+
+def has_names(content: bytes, names: Sequence[str]) -> bool:
+    """Whether a line near the top has them all."""
+    body, comments, delimiter = text.lines(encoding.decode(content), trailing_comments=False)
+    top = body[:_HEAD_LINES] + comments[:_HEAD_LINES]
+    return any(_has_all(text.split(line, delimiter, number), names) for number, line in top)
+
+
 def read(
-    content: bytes, decimal: str | None, inputs: Sequence[Input] = (), results: Sequence[str] = ()
+    content: bytes,
+    decimal: str | None,
+    inputs: Sequence[Input] = (),
+    results: Sequence[str] = (),
+    names: Sequence[str] = (),
 ) -> Sheet:
-    """``results`` names columns that are no coordinates."""
-    whole = text.decode(content)
+    """``results`` names columns that are no coordinates. ``names`` are those of a sample's columns,
+    which are the coordinates if the header has them all.
+    """
+    whole = encoding.decode(content)
     if described := _DESCRIBED.search(whole, endpos=_HEAD):
         whole = whole[: described.start()] + _WEIGHTS + whole[described.end() :]
         try:
             inputs = inputs or named_inputs.parse([described[1]])
         except ValueError as error:
             raise TableError(f"in the title of the weights, {error}") from None
-    header, rows, delimiter = _split(whole, [*(each.name for each in inputs), *results])
-    axes = [_position(header, each.name) for each in inputs]
+    wanted = [each.name for each in inputs] or names
+    header, rows, delimiter = _split(whole, [*wanted, *results], 1 if len(names) == 1 else 2)
+    is_sample = not inputs and _has_all(header.fields, names)
+    axes = [_position(header, name) for name in wanted] if inputs or is_sample else []
     taken: set[int | None] = {*axes, *(_position(header, name) for name in results)}
     titles = {k: name.lower() for k, name in enumerate(header.fields) if k not in taken}
     weighty = [k for k, name in titles.items() if name == _WEIGHTS or WEIGHT_NAME.fullmatch(name)]
-    weight = min(weighty, key=lambda k: (titles[k] != _WEIGHTS, titles[k] == "w"), default=None)
+    if is_sample:  # among a sample's own columns, a weight may be that of a body
+        weighty = [k for k in weighty if k > max(axes)]
+    weight = min(
+        weighty,
+        key=lambda k: (titles[k] not in (_WEIGHTS, OWN_WEIGHTS), titles[k] == "w"),
+        default=None,
+    )
     axes = axes or _unnamed_axes(header, rows, taken | {weight}, weight)
     if not axes:
         raise TableError(

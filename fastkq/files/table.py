@@ -4,20 +4,26 @@ import re
 from typing import NamedTuple
 
 from fastkq._support.specs import Array
-from fastkq.files import numbers, text
+from fastkq.files import encoding, numbers, text
 from fastkq.files.text import Line, TableError
 
 WEIGHT_NAME = re.compile(r"(?:weights?|wts?|w|gewichte?|poids|pesos?)(?:\s*[(\[].*)?")
+OWN_WEIGHTS = "weight (quadrature)"  # their title where another column is called a weight
 COORDINATE_NAME = re.compile(r"x[_ ]?(\d+)|[xyz]")
 INDEX_NAME = re.compile(r"|unnamed: ?\d+|index|idx|id|row|no\.?|nr\.?|#|level_0")
 _WHOLE = re.compile(r"[-+]?\d+")
-_HOLDS_A_NUMBER = re.compile(r"^[-+]?[.,]?\d|[.,]\d")
+# Also with a unit, or a letter typed for a digit. A name such as theta.1 holds none.
+_HOLDS_A_NUMBER = re.compile(r"^[-+]?[.,]?\d|(?:^|[\s$€£<>~=])[-+]?[OIl]?\d*[.,]\d")
 
 
 class Table(NamedTuple):
-    names: list[str] | None  # in lower case
+    titles: list[str] | None
     values: Array
     line: int  # of the header, or else of the first row
+
+    @property
+    def names(self) -> list[str] | None:
+        return self.titles and [title.lower() for title in self.titles]
 
 
 def _is_data(fields: list[str]) -> bool:
@@ -27,7 +33,7 @@ def _is_data(fields: list[str]) -> bool:
     )
 
 
-def _known(fields: list[str]) -> int:
+def known(fields: list[str]) -> int:
     """How many of these name a coordinate or the weights."""
     names = [field.lower() for field in fields]
     return sum(bool(WEIGHT_NAME.fullmatch(n) or COORDINATE_NAME.fullmatch(n)) for n in names)
@@ -42,7 +48,7 @@ def _refuse_faulty_row(line: Line, width: int, below_header: bool) -> None:
     )
     if (
         (below_header and values)
-        or (len(fields) == width and 2 * values >= width and not _known(fields))
+        or (len(fields) == width and 2 * values >= width and not known(fields))
         or (numbers.is_numeric(fields[0]) and values > 1)
     ):
         bad = next((field for field in fields if not numbers.is_numeric(field)), fields[0])
@@ -56,10 +62,10 @@ def _header(above: list[Line], comments: list[Line], width: int) -> Line | None:
     named = [
         line
         for line in sorted(above + comments)
-        if _known(line.fields)
+        if known(line.fields)
         and (
             len(line.fields) == width
-            or (line in above and 2 * _known(line.fields) >= len(line.fields))
+            or (line in above and 2 * known(line.fields) >= len(line.fields))
         )
     ]
     header = named[-1] if named else None
@@ -69,18 +75,18 @@ def _header(above: list[Line], comments: list[Line], width: int) -> Line | None:
             _refuse_faulty_row(line, width, below_header)
     if header is None and above and len(above[-1].fields) in (width, max(width - 1, 2)):
         header = above[-1]
-    return header and Line(header.number, [field.lower() for field in header.fields])
+    return header
 
 
 def _without_labels(rows: list[Line]) -> list[Line]:
     """Drop the columns that hold only words, if a header names the coordinates."""
-    top = next((i for i, row in enumerate(rows[:100]) if _known(row.fields)), len(rows))
+    top = next((i for i, row in enumerate(rows[:100]) if known(row.fields)), len(rows))
     if top + 1 >= len(rows):
         return rows
     labels = [
         k
         for k, name in enumerate(rows[top].fields)
-        if not _known([name])
+        if not known([name])
         and any(row.fields[k:] for row in rows[top + 1 :])
         and all(_is_label(field) for row in rows[top + 1 :] for field in row.fields[k : k + 1])
     ]
@@ -103,7 +109,7 @@ def _counts_rows(rows: list[Line]) -> bool:
     )
 
 
-def _refuse_doubt(rows: list[Line], delimiter: str, decimal: str | None) -> None:
+def refuse_doubt(rows: list[Line], delimiter: str, decimal: str | None) -> None:
     """Without a header, some tables can be read in two ways."""
     number, first = rows[0]
     remedy = "add a header row such as x1,x2,weight"
@@ -115,16 +121,27 @@ def _refuse_doubt(rows: list[Line], delimiter: str, decimal: str | None) -> None
         )
     if len(rows) > 1 and first == [str(k) for k in range(len(first))] and not any(whole[1:]):
         raise TableError(f"line {number}: {first} may be a row or pandas' column numbers; {remedy}")
-    if len(first) > 1 and len(rows) > 2 and _counts_rows(rows):
+
+
+def _refuse_unnamed_index(rows: list[Line]) -> None:
+    if len(rows[0].fields) > 1 and len(rows) > 2 and _counts_rows(rows):
         raise TableError(
-            f"line {number}: the first column counts the rows, and may be an index or a "
-            f"coordinate; {remedy}, naming an index 'index'"
+            f"line {rows[0].number}: the first column counts the rows, and may be an index or a "
+            "coordinate; add a header row such as index,x1,x2,weight"
         )
+
+
+def no_rows(lines: list[Line]) -> TableError:
+    at = "".join(
+        f"line {number}: {' '.join(fields)[:60]!r} is not a row of numbers; "
+        for number, fields in lines[-1:]
+    )
+    return TableError(f"{at}the file needs one row of numbers for each point")
 
 
 def _rows(content: bytes, decimal: str | None) -> tuple[list[Line], list[Line], list[Line], str]:
     """The lines above the numbers, the comments among them, the rest, and the delimiter."""
-    body, comments, delimiter = text.lines(text.decode(content))
+    body, comments, delimiter = text.lines(encoding.decode(content))
     if delimiter == "," and not any('"' in line or "." in line for _, line in body[1:]):
         # One column with decimal commas, if the caller or a one-name header says so.
         single = COORDINATE_NAME.fullmatch(body[0][1].strip().lower()) if body else None
@@ -134,18 +151,11 @@ def _rows(content: bytes, decimal: str | None) -> tuple[list[Line], list[Line], 
     rows = _without_labels([Line(number, fields or [""]) for number, fields in rows])
     first = next((i for i, row in enumerate(rows) if _is_data(row.fields)), None)
     if first is None:
-        at = (
-            f"line {rows[-1].number}: {' '.join(rows[-1].fields)[:60]!r} is not a row of numbers; "
-            if rows
-            else ""
-        )
-        raise TableError(f"{at}the file needs one row of numbers for each point")
+        raise no_rows(rows)
     notes = [
         Line(
             n,
-            text.split(line, delimiter, n)
-            if delimiter in line.strip()
-            else re.split(r"[,;\s]+", line.strip()),
+            text.split_comment(line, delimiter, n),
         )
         for n, line in comments
         if n < rows[first].number
@@ -178,13 +188,15 @@ def read_table(content: bytes, decimal: str | None) -> Table:
             f"{width} values; make them agree, and with decimal commas separate by semicolons"
         )
     keep = [k for k in range(width) if any(fields[k] for _, fields in rows) or (names and names[k])]
-    while names and len(keep) > 1 and INDEX_NAME.fullmatch(names[keep[0]]):
+    while names and len(keep) > 1 and INDEX_NAME.fullmatch(names[keep[0]].lower()):
         if not all(_WHOLE.fullmatch(fields[keep[0]]) for _, fields in rows):
             break
         del keep[0]
     if len(keep) < width:
         rows = [Line(number, [fields[k] for k in keep]) for number, fields in rows]
     if names is None and not indexed:
-        _refuse_doubt(rows, delimiter, decimal)
-    values = numbers.parse(rows, decimal or numbers.decimal_mark(rows, delimiter))
+        refuse_doubt(rows, delimiter, decimal)
+        _refuse_unnamed_index(rows)
+    labels = [f"the column {names[k]!r}" for k in keep] if names else numbers.labels((), keep)
+    values = numbers.parse(rows, decimal or numbers.decimal_mark(rows, delimiter), labels)
     return Table(names and [names[k] for k in keep], values, (header or rows[0]).number)

@@ -93,7 +93,8 @@ class Empirical(Measure):
 
     @classmethod
     def from_options(cls, dim: int | None, values: Mapping[str, Any]) -> Self:
-        return cls(*values["samples"])
+        measure: Self = values["samples"]
+        return measure
 
     @property
     def dim(self) -> int:

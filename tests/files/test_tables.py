@@ -77,7 +77,7 @@ REFUSED = {
     "line 3: '75%' is not": CLEAN.replace("0.75", "75%"),
     "line 3: a value is missing": CLEAN.replace("0.75", ""),
     "line 2: 'about' is not": "x1\nabout 0.5\n0.25\n",
-    "line 3: a value is missing;": 'x1\n0.5\n""\n0.25\n',
+    "line 3: a value is missing, in the column 'x1'": 'x1\n0.5\n""\n0.25\n',
     "line 6 has 2 values": CLEAN[:-5],
     "line 7: 'x1' is not": CLEAN + CLEAN,
     "line 1 names 3 columns, but line 2 has 6": CLEAN.replace(".", ","),

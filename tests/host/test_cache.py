@@ -51,7 +51,7 @@ def test_a_read_only_install_and_home(python):
         import os, sys, numba, numpy, scipy.linalg
         numba.njit(lambda: numpy.ones(1))()
         sys.path.insert(0, sys.argv[1])
-        import multiprocessing, secrets, zipfile, csv, concurrent.futures
+        import multiprocessing, secrets, zipfile, csv, gzip, shlex, concurrent.futures
         import numpy.polynomial, numpy.ma
         if os.geteuid() == 0:
             os.setgroups([]), os.setgid(65534), os.setuid(65534)

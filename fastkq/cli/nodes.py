@@ -1,0 +1,81 @@
+"""The nodes in a file, as `error`, `weights` and `plot` read them."""
+
+import argparse
+import warnings
+from contextlib import suppress
+from typing import NamedTuple
+
+from fastkq import files
+from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
+from fastkq.files import columns, inputs, sheet
+from fastkq.files.sheet import Sheet
+from fastkq.files.table import Table
+from fastkq.measures import Empirical, Measure, Shape
+from fastkq.rule import Rule
+
+
+class Loaded(NamedTuple):
+    """``sheet`` is there if the file has named inputs, a sample's names, or results."""
+
+    rule: Rule
+    sheet: Sheet | None
+    names: list[str]
+
+
+def _warn_of_strays(rule: Rule) -> None:
+    lower, upper = rule.measure.bounds()
+    if isinstance(rule.measure, Shape):
+        if outside := int(rule.measure.is_off(rule.nodes).sum()):
+            warnings.warn(f"{outside} nodes lie outside the shape; check its options", stacklevel=1)
+    elif outside := int(((rule.nodes < lower) | (rule.nodes > upper)).any(axis=1).sum()):
+        remedy = "--samples" if isinstance(rule.measure, Empirical) else "--lower and --upper"
+        warnings.warn(
+            f"{outside} nodes lie outside the measure's box; check {remedy}", stacklevel=1
+        )
+
+
+def _loaded(
+    args: argparse.Namespace, measure: Measure | None, content: Rule | Table | bytes
+) -> Loaded:
+    found: Rule | Table | Sheet
+    with files.naming(args.file):
+        if isinstance(content, bytes):
+            wanted = measure.names if measure else ()
+            found = files.table_or_sheet(content, args.decimal, inputs.parse(args.input), wanted)
+        else:
+            found = content
+    rule = files.as_rule(args.file, found, args.dim, None, measure, args.decimal)
+    dim, names = rule.nodes.shape[1], list(rule.measure.names)
+    if isinstance(found, Sheet):
+        names = found.names
+    elif isinstance(found, Table) and found.titles and not names:
+        names = [found.titles[k] for k in columns.positions(found)[0]]
+    kernel = kernel_from(args, rule.measure, dim, rule.kernel)
+    _warn_of_strays(rule)
+    return Loaded(
+        Rule(rule.nodes, rule.weights, kernel, rule.measure, rule.report),
+        found if isinstance(found, Sheet) else None,
+        names if len(set(names) - {""}) == dim else [],
+    )
+
+
+def rule_in(args: argparse.Namespace) -> Loaded:
+    return _loaded(args, measure_from(args), files.read(args.file, args.decimal))
+
+
+def rule_or_sample_in(args: argparse.Namespace) -> Loaded:
+    """For a picture, a table under names of its own needs no measure, and is read as a sample."""
+    measure, content = measure_from(args), files.read(args.file, args.decimal)
+    if measure is not None or not isinstance(content, bytes) or sheet.describes_inputs(content):
+        return _loaded(args, measure, content)
+    is_asked = bool(args.columns) or args.weight_column is not None
+    with suppress(*[ValueError] * (not is_asked)):
+        sample = sample_in([args.file], args, content)
+        is_rule = columns.are_codes(sample.names) and (
+            sample.weights is not None or not sample.roles.passed_over
+        )
+        if is_asked or (sample.names and not is_rule):
+            args.sample = sample
+            rule = Rule(sample.values, sample.weights, None, Empirical(sample.values))
+            return Loaded(rule, None, sample.names)
+    return _loaded(args, None, content)

@@ -1,0 +1,1 @@
+"""Tables of samples. Their header holds names, which are kept, and not codes for the axes."""

@@ -1,0 +1,116 @@
+"""A sample from one file or from several, which are its chains; and its rows written back."""
+
+import codecs
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import BinaryIO, NoReturn
+
+import numpy as np
+
+from fastkq import files
+from fastkq._support import checks
+from fastkq._support.specs import Array, Indices
+from fastkq.files import encoding, numbers
+from fastkq.files.samples.chain import Chain
+from fastkq.files.samples.roles import ROW_NUMBERS, Choice, Roles, counts_rows
+from fastkq.measures import Empirical
+
+
+class Sample:
+    """The rows of all chains in turn.
+
+    Attributes
+    ----------
+    values, weights : the coordinates (rows, dim), and the rows' weights if there are any.
+    names : of the coordinates; none without a header.
+    roles : those of the first file's columns.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        decimal: str | None,
+        choice: Choice,
+        content: bytes | None = None,
+    ) -> None:
+        """``content`` is that of a single file, if it has been read."""
+        self._chains = [Chain(path, decimal, content) for path in paths]
+        first, parts = self._chains[0], []
+        with files.naming(first.path):
+            axes, weight, passed_over = first.roles(choice)
+        for chain in self._chains:
+            with files.naming(chain.path):
+                places = chain.places(first)
+                parts.append(chain.values([places[k] for k in [*axes, weight] if k is not None]))
+        self._starts = np.cumsum([0, *map(len, parts)])
+        self.weights = None if weight is None else np.concatenate([part[:, -1] for part in parts])
+
+        # Only the whole of a column shows that it counts the rows.
+        kept = [
+            j
+            for j, k in enumerate(axes)
+            if not all(counts_rows(first.names[k], part[:, j]) for part in parts)
+        ]
+        if choice.columns or not kept or first.rows is None:
+            kept = list(range(len(axes)))
+        passed_over |= {axes[j]: ROW_NUMBERS for j in set(range(len(axes))) - set(kept)}
+        for i, part in enumerate(parts):
+            parts[i] = part if len(kept) == part.shape[1] else part.take(kept, axis=1)
+        self.values: Array = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        self.roles = Roles([axes[j] for j in kept], weight, dict(sorted(passed_over.items())))
+        self.names = [self._title(k) for k in self.roles.axes] if any(first.names) else []
+
+    def _title(self, k: int) -> str:
+        return self._chains[0].names[k] or f"column {k + 1}"
+
+    def summary(self) -> dict[str, object]:
+        axes, weight, passed_over = self.roles
+        by_reason: dict[str, list[str]] = {}
+        for k, reason in passed_over.items():
+            by_reason.setdefault(reason, []).append(self._title(k))
+        groups = (f"{checks.brief_list(names)} ({reason})" for reason, names in by_reason.items())
+        chains = f" in {len(self._chains)} files" * (len(self._chains) > 1)
+        return {
+            "samples": f"{len(self.values):,} rows{chains}",
+            "coordinates": checks.brief_list([self._title(k) for k in axes]),
+            "weight column": "none" if weight is None else self._title(weight),
+            "passed over": "; ".join(groups) or "none",
+        }
+
+    def _refuse(self, row: int, column: int, value: float, fault: str) -> NoReturn:
+        c = int(np.searchsorted(self._starts, row, side="right")) - 1
+        chain = self._chains[c]
+        (label,) = numbers.labels(chain.names, [chain.places(self._chains[0])[column]])
+        where = chain.line_of(row - self._starts[c])
+        raise ValueError(f"{chain.path}: {where}: {value}, in {label}, {fault}")
+
+    def measure(self) -> Empirical:
+        """Its faults are named by their line and column."""
+        axes, weight, _ = self.roles
+        if not checks.within(self.values, checks.LONGEST):
+            i, j = np.argwhere(np.abs(self.values) >= checks.LONGEST)[0]
+            self._refuse(
+                i, axes[j], self.values[i, j], f"is over {checks.LONGEST:g}; rescale that column"
+            )
+        weights = self.weights
+        if weights is not None and weight is not None:
+            if weights.min() < 0 or weights.max() == 0:
+                fault = "is no weight" if weights.min() < 0 else "is the weight of every row"
+                remedy = "give weights that are at least 0 and not all 0, or --weight-column none"
+                i = int(np.argmax(weights < 0))
+                self._refuse(i, weight, weights[i], f"{fault}; {remedy}")
+            if weights.max() > checks.LONGEST:
+                weights = weights / weights.max()
+        are_codes = self.names == files.names_or_codes((), len(axes))
+        return Empirical(self.values, weights, names=None if are_codes else self.names or None)
+
+    def write(self, stream: BinaryIO, rows: Indices) -> None:
+        """These rows whole, in this order, under the first file's own header."""
+        first, (distinct, order), texts = self._chains[0], np.unique(rows, return_inverse=True), []
+        for chain, (start, stop) in zip(self._chains, pairwise(self._starts), strict=True):
+            texts += chain.texts(distinct[(distinct >= start) & (distinct < stop)] - start, first)
+        table = "".join(f"{line}\n" for line in first.headings() + [texts[i] for i in order])
+        if first.rows is not None and first.rows.has_mark and not table.isascii():
+            stream.write(codecs.BOM_UTF8)  # without it, Excel takes UTF-8 for a legacy code page
+        stream.write(encoding.encoded(table))
