@@ -1,6 +1,7 @@
 """Timing, tables, and what a benchmark is told about its run."""
 
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,6 +46,16 @@ def best_times(*calls: Callable[[], object], rounds: int = 7, budget: float = 4.
             if sum(seen) < budget:
                 seen.append(timed(call)[1])
     return [min(seen) for seen in times]
+
+
+def peak_bytes(call: Callable[[], object]) -> int:
+    """The most that Python and NumPy hold at once, beyond what they held before."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def on_one_thread(call: Callable[[], T]) -> Callable[[], T]:

@@ -13,7 +13,7 @@ from bench.common import Run
 
 PACKAGES = (
     "numpy scipy numba pykeops fmm3dpy pyfmmlib finufft scikit-learn emukit otkerneldesign "
-    "goodpoints chaospy"
+    "goodpoints twinning stein-thinning chaospy"
 )
 
 
