@@ -14,7 +14,7 @@ from fastkq._support.specs import Array, Indices
 def _compress(x: Array, length: float) -> Indices:
     from goodpoints.compress import compresspp_kt
 
-    return np.asarray(compresspp_kt(x, b"gaussian", np.array([2 * length**2]), g=4, seed=0))
+    return np.asarray(compresspp_kt(x, b"gaussian", np.array([2.0 * length**2]), g=4, seed=0))
 
 
 def _twin(x: Array, n: int) -> Indices:
