@@ -17,7 +17,9 @@ _KNOTS = 33  # of a column's quantile function; more would follow the noise of t
 _GRID = 4001  # scores at which it is inverted
 # A column with this few values, each seen this often on average, is a category or a count.
 _MOST_LEVELS, _LEAST_REPEATS = 32, 4
-_STAND_INS = 4096  # the least number of samples that the pair sums run over
+# The pair sums run over stand-ins for the samples. With fewer than a dozen for each node, the rule
+# is limited by their error and not its own. Past the ample number, their cost comes first.
+_LEAST_STAND_INS, _STAND_INS_PER_NODE, _AMPLE_STAND_INS = 4096, 12, 12_288
 _MOST_EXACT_DEGREE = 6  # higher moments are those of a few extreme samples, and distort the rest
 _CALIBRATED_SHARE = 1 / 8  # of the stand-ins' number: features whose means they match
 
@@ -126,9 +128,8 @@ class Sample:
         scores = np.array([marginal.score(column) for marginal, column in pairs])
         for coordinate, column, score in zip(chosen, columns, scores, strict=True):
             leverage += coordinate.of(column, score) ** 4 / (3 * len(columns))
-        taken, shares = _stand_ins(
-            weights, leverage, scores, count if degree else max(_STAND_INS, 2 * n), rng
-        )
+        wanted = max(_LEAST_STAND_INS, min(_STAND_INS_PER_NODE * n, _AMPLE_STAND_INS), 2 * n)
+        taken, shares = _stand_ins(weights, leverage, scores, count if degree else wanted, rng)
         each = [
             Axis(marginals[k], chosen[k], columns[k, taken], shares, degree or MOST_DEGREE)
             for k in range(x.shape[1])
