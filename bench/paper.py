@@ -20,10 +20,18 @@ def _methods(dim: int) -> dict[str, kq.PWGD | kq.SBQ]:
 
 
 def _node_plots(run: Run, dim: int, rules: dict[str, kq.Rule]) -> str:
-    figure = Figure(figsize=(13, 3.6), layout="constrained")
+    figure = Figure(figsize=(13, 3.8), layout="constrained")
     for i, (name, rule) in enumerate(rules.items(), 1):
         ax = figure.add_subplot(1, 4, i, projection="3d" if dim == 3 else None)
-        kq.plot.nodes(rule, ax=ax).set_title(name, loc="left", fontsize="medium")
+        kq.plot.nodes(rule, ax=ax).set_title("", loc="left")
+        ax.set_title(name, fontsize="medium")
+        if dim == 3:
+            ticks = [0, 0.5, 1]
+            ax.set(xlim=(0, 1), ylim=(0, 1), zlim=(0, 1), xticks=ticks, yticks=ticks, zticks=ticks)
+            ax.tick_params(labelsize="small")
+        if legend := ax.get_legend():
+            legend.remove()
+    figure.supxlabel("Areas follow the weights. Red rings are negative weights.", fontsize="medium")
     return run.save(figure, f"paper_nodes_{dim}d", f"{len(rule.nodes)} nodes in {dim}-D")
 
 
