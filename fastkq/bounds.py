@@ -51,7 +51,26 @@ def _finite(formula: Callable[[], Any]) -> Any:
 
 
 def fundamental_solution(r: ArrayLike, dim: int) -> Any:
-    """G_d: log(r) / 2π in 2-D, else -1 / ((d - 2) s_d r^(d-2)), with the unit sphere's area s_d."""
+    """G_d: log(r) / 2π in 2-D, else -1 / ((d - 2) s_d r^(d-2)), with the unit sphere's area s_d.
+
+    Parameters
+    ----------
+    r : float or array_like
+        Positive distances.
+    dim : int
+        d, from 2 to 100.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> round(-4 * np.pi * kq.bounds.fundamental_solution(2, dim=3), 12)
+    0.5
+    """
     distance, d = _distances(r), _dim(dim)
     if d == 2:
         return _finite(lambda: np.log(distance) / (2 * math.pi))
@@ -59,7 +78,30 @@ def fundamental_solution(r: ArrayLike, dim: int) -> Any:
 
 
 def heat_integral(r: ArrayLike, t: float, dim: int) -> Any:
-    """H_t(r): the heat kernel (4πs)^(-d/2) exp(-r²/4s), integrated over s from 0 to t."""
+    """H_t(r): the heat kernel (4πs)^(-d/2) exp(-r²/4s), integrated over s from 0 to t.
+
+    Parameters
+    ----------
+    r : float or array_like
+        Positive distances.
+    t : float
+        The time, above 0.
+    dim : int
+        d, from 2 to 100.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    After a long time it is -G_3.
+
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> round(4 * np.pi * kq.bounds.heat_integral(2, t=1e12, dim=3), 4)
+    0.5
+    """
     distance, time, d = _distances(r), checks.real("t", t, above=0), _dim(dim)
     u = distance**2 / (4 * time)
     if d == 2:
@@ -85,7 +127,26 @@ def _smooth(r: Array, t: float, d: int) -> Any:
 
 
 def heat_constant(t: float, dim: int) -> float:
-    """C_d(t): the value of G + H_t at r = 0."""
+    """C_d(t): the value of G + H_t at r = 0.
+
+    Parameters
+    ----------
+    t : float
+        The time, above 0.
+    dim : int
+        d, from 2 to 100.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> round(4 * np.pi * kq.bounds.heat_constant(0.25, dim=2), 4)
+    -0.5772
+    """
     time, d = checks.real("t", t, above=0), _dim(dim)
     return float(_finite(lambda: _smooth(np.zeros(()), time, d)))
 
@@ -100,7 +161,24 @@ def _pair_sum(x: Array, term: Callable[[Array], Any]) -> float:
 
 
 def smoothed_energy(nodes: ArrayLike, t: float) -> float:
-    """A_d(t): the mean of G + H_t over all n² ordered pairs of nodes."""
+    """A_d(t): the mean of G + H_t over all n² ordered pairs of nodes.
+
+    Parameters
+    ----------
+    nodes : array_like of shape (n, dim)
+    t : float
+        The time, above 0.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> kq.bounds.smoothed_energy([[0, 0]], t=1) == kq.bounds.heat_constant(1, dim=2)
+    True
+    """
     x = checks.points("nodes", nodes)
     n, d = x.shape
     diagonal = n * heat_constant(t, d)
@@ -108,7 +186,28 @@ def smoothed_energy(nodes: ArrayLike, t: float) -> float:
 
 
 def heat_tail(t: float, dim: int, diameter: float) -> float:
-    """h(t), for a domain of this diameter D and t >= D²/d."""
+    """h(t): exp(-d/4) times the integral of s^(-d/2) from D²/d to t.
+
+    Parameters
+    ----------
+    t : float
+        The time, at least D²/d.
+    dim : int
+        d, from 2 to 100.
+    diameter : float
+        The domain's, D.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> round(kq.bounds.heat_tail(2 * np.e, dim=2, diameter=2), 4)
+    0.6065
+    """
     t, d = checks.real("t", t, above=0), _dim(dim)
     least = checks.real("diameter", diameter, above=0) ** 2 / d
     if t * _SLACK < least:
@@ -125,10 +224,30 @@ def heat_tail(t: float, dim: int, diameter: float) -> float:
 def gaussian_energy_bound(
     nodes: ArrayLike, a: float, diameter: float, t: float | None = None
 ) -> float:
-    """An upper bound on (1/n²) Σ_{i≠j} exp(-a² r²) for distinct nodes.
+    """An upper bound on (1/n²) Σ_{i≠j} exp(-a² r²).
 
-    They lie in a domain of this diameter D. The theorem needs a >= √d / 2D and t >= D²/d; None
-    takes that least t.
+    Parameters
+    ----------
+    nodes : array_like of shape (n, dim)
+        Distinct.
+    a : float
+        The kernel's shape, at least √d / 2D.
+    diameter : float
+        D, that of a domain which holds the nodes.
+    t : float, optional
+        The time, at least D²/d, which is the default.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> bound = kq.bounds.gaussian_energy_bound([[0, 0], [0.5, 0]], a=1, diameter=1)
+    >>> bound > float(np.exp(-0.25)) / 2
+    True
     """
     x = checks.points("nodes", nodes)
     n, d = len(x), _dim(x.shape[1])
@@ -160,7 +279,28 @@ def error_bound(
 ) -> float:
     """An upper bound on the worst-case error e, not its square, under equal or optimal weights.
 
-    The nodes lie in the measure's box, and the kernel is a Gaussian with one lengthscale.
+    Parameters
+    ----------
+    nodes : array_like of shape (n, dim)
+        Distinct, and in the measure's box.
+    kernel : Gaussian, optional
+        With one lengthscale. By default the paper's, scaled with the box.
+    measure : Uniform or Lebesgue, optional
+        By default the unit cube.
+    t : float, optional
+        As in `gaussian_energy_bound`.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> x = np.random.default_rng(0).random((20, 2))
+    >>> kq.worst_case_error(x) < kq.bounds.error_bound(x)
+    True
     """
     x = checks.points("nodes", nodes)
     problem = Problem(

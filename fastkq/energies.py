@@ -1,4 +1,4 @@
-"""The energies that point-wise gradient descent minimises. docs/methods.md has the formulas."""
+"""The energies that point-wise gradient descent minimises. docs/algorithms.md has the formulas."""
 
 import math
 from dataclasses import dataclass
@@ -21,10 +21,21 @@ _STEEPEST = 200
 
 @dataclass(frozen=True)
 class TanakaEnergy:
-    """The paper's I + R: Coulomb repulsion, the pull of the kernel mean, and a barrier.
+    """The paper's I + R, for `PWGD`: Coulomb repulsion, the kernel mean's pull, and a barrier.
 
-    The barrier has strength n^-power, and poles ``margin`` sides outside the box. None takes the
-    default for the dimension.
+    Parameters
+    ----------
+    power : float, optional
+        The paper's P: the barrier has strength n^-P. The default depends on the dimension.
+    margin : float, optional
+        The paper's M: the barrier's poles lie so many sides outside the box. Likewise.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> method = kq.PWGD(kq.TanakaEnergy(power=0.5, margin=0.5))
+    >>> kq.quadrature(10, dim=2, method=method, rng=0).wce < 0.1
+    True
     """
 
     power: float | None = None
@@ -65,7 +76,15 @@ class TanakaEnergy:
 
 @dataclass(frozen=True)
 class KernelEnergy:
-    """The squared worst-case error under equal weights: the paper's baseline M2."""
+    """For `PWGD`, the squared worst-case error under equal weights: the paper's baseline M2.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> method = kq.PWGD(kq.KernelEnergy())
+    >>> kq.quadrature(10, measure=kq.Normal([0, 0], 1), method=method, rng=0).wce < 0.1
+    True
+    """
 
     def _refusal(self, problem: Problem) -> str | None:
         return None
@@ -79,10 +98,22 @@ class KernelEnergy:
 
 @dataclass(frozen=True)
 class RieszEnergy:
-    """That of `fastkq.ops.riesz_energy`, for points that are held in a box or a shape.
+    """That of `fastkq.ops.riesz_energy`, for `points` or `PWGD` in a box or a shape.
 
-    s = 1 is Thomson's problem, s = 0 the logarithmic energy, and a large s nears best packing. Only
-    the measure's support counts. For s under its dimension, points crowd towards its border.
+    Only the measure's support counts. For s under its dimension, points crowd towards its border.
+
+    Parameters
+    ----------
+    s : float
+        Above -2, and at most 200. 1 is Thomson's problem, 0 the logarithmic energy, and a large s
+        nears best packing.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> tetrahedron = kq.points(4, measure=kq.Sphere(), energy=kq.RieszEnergy(1), rng=0)
+    >>> round(kq.ops.riesz_energy(tetrahedron, 1) / 2, 4)
+    3.6742
     """
 
     s: float

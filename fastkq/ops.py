@@ -60,9 +60,28 @@ def _total(x: ArrayLike, s: float, tol: float | None, backend: Backend, gradient
 def riesz_energy(
     x: ArrayLike, s: float, *, tol: float | None = None, backend: Backend = "numba"
 ) -> float:
-    """Σ_{i≠j} r^-s for s > 0, Σ_{i≠j} log(1/r) for s = 0, and -Σ_{i≠j} r^-s for -2 < s < 0.
+    """Σ_{i≠j} φ(|x_i - x_j|), in which each pair counts twice.
 
-    Each pair counts twice. Coincident points are an error for s >= 0.
+    Parameters
+    ----------
+    x : array_like of shape (n, dim)
+        Coincident points are an error for s >= 0.
+    s : float
+        φ(r) is r^-s for s > 0, log(1/r) for s = 0, and -r^-s for -2 < s < 0.
+    tol : float, optional
+        The ℓ² norm of the error over that of the result. By default the sum is exact to rounding.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the slow reference twins.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from fastkq import ops
+    >>> ops.riesz_energy([[0, 0], [3, 4]], s=1)
+    0.4
     """
     return float(_total(x, s, tol, backend, False))
 
@@ -70,9 +89,28 @@ def riesz_energy(
 def riesz_gradient(
     x: ArrayLike, s: float, *, tol: float | None = None, backend: Backend = "numba"
 ) -> Array:
-    """The gradient of `riesz_energy`, shape (n, dim).
+    """The gradient of `riesz_energy` in each point.
 
-    Coincident points are an error for s > -1, and otherwise exert no force on each other.
+    Parameters
+    ----------
+    x : array_like of shape (n, dim)
+        Coincident points are an error for s > -1, and otherwise exert no force on each other.
+    s : float
+        As in `riesz_energy`.
+    tol : float, optional
+        The ℓ² norm of the error over that of the result. By default the sum is exact to rounding.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the slow reference twins.
+
+    Returns
+    -------
+    ndarray of shape (n, dim)
+
+    Examples
+    --------
+    >>> from fastkq import ops
+    >>> ops.riesz_gradient([[0], [2]], s=1).round(12).tolist()
+    [[0.5], [-0.5]]
     """
     return np.asarray(_total(x, s, tol, backend, True))
 
@@ -89,8 +127,34 @@ def riesz_potential(
 ) -> Any:
     """Σ_j charges_j φ(|x_i - y_j|), with the φ of `riesz_energy`. Coincident pairs are skipped.
 
-    The charges are real or complex, of shape (len(y),) or (len(y), columns). With ``gradient``,
-    return the values and their gradients in x, of shape (n, dim) or (n, dim, columns).
+    Parameters
+    ----------
+    x : array_like of shape (n, dim)
+        The targets.
+    y : array_like of shape (m, dim), or None
+        The sources; None is x.
+    charges : array_like of shape (m,) or (m, columns)
+        Real or complex.
+    s : float
+        As in `riesz_energy`.
+    gradient : bool, default False
+        Return the gradients in x too.
+    tol : float, optional
+        The ℓ² norm of the error over that of the result. By default the sum is exact to rounding.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the slow reference twins.
+
+    Returns
+    -------
+    values : ndarray of shape (n,) or (n, columns)
+    gradients : ndarray of shape (n, dim) or (n, dim, columns)
+        Only with ``gradient``.
+
+    Examples
+    --------
+    >>> from fastkq import ops
+    >>> ops.riesz_potential([[0, 0]], [[2, 0], [0, 4]], [1, -1], s=1).round(12).tolist()
+    [0.25]
     """
     x, y = checks.point_sets(x, y, _FARTHEST)
     v, gradient = Columns("charges", charges, len(y)), checks.flag("gradient", gradient)
@@ -107,7 +171,30 @@ def gram(
     out: Array | None = None,
     backend: Backend = "numba",
 ) -> Array:
-    """The matrix k(x_i, y_j), with y = x by default, written to the float64 ``out`` if given."""
+    """The kernel matrix k(x_i, y_j).
+
+    Parameters
+    ----------
+    x : array_like of shape (n, dim)
+    y : array_like of shape (m, dim), optional
+        By default x.
+    kernel : Gaussian or Matern
+    out : float64 ndarray of shape (n, m), optional
+        Where to write it.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the slow reference twins.
+
+    Returns
+    -------
+    ndarray of shape (n, m)
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> from fastkq import ops
+    >>> ops.gram([[0]], [[0], [1], [2]], kernel=kq.Gaussian(1)).round(3).tolist()
+    [[1.0, 0.607, 0.135]]
+    """
     return kernel_matrix(checked_kernel(kernel).potential, x, y, out, backend)
 
 
@@ -120,9 +207,31 @@ def kernel_matvec(
     tol: float | None = None,
     backend: Backend = "numba",
 ) -> NDArray[Any]:
-    """K(x, y) @ v without forming K. v is real or complex, of shape (len(y),) or (len(y), columns).
+    """K(x, y) @ v, without forming K.
 
-    If x and y hold the same points, a direct sum visits each pair once.
+    Parameters
+    ----------
+    x : array_like of shape (n, dim)
+    y : array_like of shape (m, dim), or None
+        None is x. If both hold the same points, a direct sum visits each pair once.
+    v : array_like of shape (m,) or (m, columns)
+        Real or complex.
+    kernel : Gaussian or Matern
+    tol : float, optional
+        The ℓ² norm of the error over that of the result. By default the sum is exact to rounding.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the slow reference twins.
+
+    Returns
+    -------
+    ndarray of shape (n,) or (n, columns)
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> from fastkq import ops
+    >>> ops.kernel_matvec([[0], [1]], None, [1, 1], kernel=kq.Gaussian(1)).round(3).tolist()
+    [1.607, 1.607]
     """
     x, y = checks.point_sets(x, y)
     columns, potential = Columns("v", v, len(y)), checked_kernel(kernel).potential(x.shape[1])
@@ -139,9 +248,36 @@ def operator(
     tol: float | None = None,
     backend: Backend = "numba",
 ) -> "LinearOperator":
-    """The matrix of `kernel_matvec`, or with ``s`` that of `riesz_potential`, for SciPy's solvers.
+    """The matrix of `kernel_matvec` or of `riesz_potential`, for SciPy's solvers.
 
-    y is x by default. The operator copies the points, and keeps one plan for all its products.
+    The operator copies the points, and keeps one plan for all its products.
+
+    Parameters
+    ----------
+    x : array_like of shape (n, dim)
+    y : array_like of shape (m, dim), optional
+        By default x.
+    kernel : Gaussian or Matern, optional
+    s : float, optional
+        The exponent of a Riesz potential. Give either this or ``kernel``.
+    tol : float, optional
+        The ℓ² norm of the error over that of the result. By default the sum is exact to rounding.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the slow reference twins.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator of shape (n, m)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> from fastkq import ops
+    >>> from scipy.sparse.linalg import cg
+    >>> matrix = ops.operator([[0], [1]], kernel=kq.Gaussian(1))
+    >>> cg(matrix, np.ones(2))[0].round(3).tolist()
+    [0.622, 0.622]
     """
     from fastkq.summation.operator import PairOperator
 

@@ -41,8 +41,26 @@ def _outline(ax: Any, shape: Shape) -> None:
 def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> Any:
     """Draw the nodes with areas in proportion to their weights, and negative ones as red rings.
 
-    In 1-D the height is the weight. Above 3-D the first two axes are drawn. ``names`` label
-    the axes; by default the measure's own do, or x1, x2, x3. Returns the axes.
+    In 1-D the height is the weight. Above 3-D the first two axes are drawn.
+
+    Parameters
+    ----------
+    rule : Rule
+    ax : matplotlib.axes.Axes, optional
+        With a 3-D projection exactly if the rule has three dimensions.
+    names : list of str, optional
+        A label for each coordinate. By default the measure's own, or x1, x2, x3.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> ax = kq.plot.nodes(kq.Rule([[0.2, 0.3], [0.7, 0.8]]), names=["load", "length"])
+    >>> ax.get_xlabel()
+    'load'
     """
     if not isinstance(rule, Rule):
         raise checks.BadTypeError(
@@ -96,10 +114,29 @@ def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> 
 def errors(
     curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, squared: bool = False, ax: Any = None
 ) -> Any:
-    """Draw error against n, one line for each ``label: (n, errors)``. Returns the axes.
+    """Draw the worst-case error against n.
 
-    ``errors`` holds e, with shape (len(n),), or (len(n), runs) for a median line in a band from
-    the least to the largest. With ``squared`` the picture shows e².
+    Parameters
+    ----------
+    curves : dict
+        One line for each ``label: (n, errors)``. ``errors`` holds e, with shape (len(n),), or
+        (len(n), runs) for a median line in a band from the least to the largest.
+    squared : bool, default False
+        Show e².
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> sizes = [2, 4, 8]
+    >>> midpoints = [kq.worst_case_error(np.arange(0.5, n) / n) for n in sizes]
+    >>> kq.plot.errors({"midpoints": (sizes, midpoints)}).get_ylabel()
+    'worst-case error'
     """
     if not isinstance(curves, Mapping) or not curves:
         raise ValueError(f"curves must map labels to (n, errors); got {checks.brief(curves)}")
@@ -138,8 +175,27 @@ def _steps(estimate: Estimate, index: tuple[int, ...]) -> list[Step]:
 def convergence(estimate: Estimate, *, entry: int | tuple[int, ...] = 0, ax: Any = None) -> Any:
     """Draw the value and its 95% bar against the evaluations, and below it the bar's half-width.
 
-    ``entry`` picks one of an array of values, by its index or its place in the flattened array. Of
-    a complex value the real part is drawn. With ``ax``, only the first panel is. Returns its axes.
+    Parameters
+    ----------
+    estimate : Estimate
+        Of a complex value the real part is drawn.
+    entry : int or tuple of int, default 0
+        Picks one of an array of values, by its index or its place in the flattened array.
+    ax : matplotlib.axes.Axes, optional
+        Only the first panel is then drawn.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those of the first panel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> answer = kq.integrate(lambda x: np.exp(x[:, 0]), dim=1, n=16, rng=0)
+    >>> len(kq.plot.convergence(answer).figure.axes)
+    2
     """
     if not isinstance(estimate, Estimate):
         raise checks.BadTypeError(f"estimate must be an Estimate; got {checks.brief(estimate)}")

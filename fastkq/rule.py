@@ -28,13 +28,24 @@ Status: TypeAlias = Literal["converged", "max_iterations", "stalled", "unknown"]
 class Report:
     """How a rule was made.
 
-    Attributes
+    Parameters
     ----------
-    method : the method that ran. Under ``method="auto"`` it is the one chosen.
-    status : "converged" if the method met its own test, "max_iterations" if its budget ran out
-        first, "stalled" if it could not go on, and "unknown" for a rule that fastkq did not make.
-    iterations : sweeps, steps or greedy choices.
-    message : details for people to read. Its wording may change.
+    method : str
+        The method that ran. Under ``method="auto"`` it is the one chosen.
+    status : {"converged", "max_iterations", "stalled", "unknown"}
+        The method met its own test, its budget ran out first, it could not go on, or fastkq did
+        not make the rule. The rule is valid under each.
+    iterations : int
+        Sweeps, steps or greedy choices.
+    message : str, optional
+        Details for people to read. Its wording may change.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> report = kq.quadrature(5, dim=2, method="sbq").report
+    >>> report.method, report.status, report.iterations
+    ('sbq', 'converged', 5)
     """
 
     method: str
@@ -49,7 +60,34 @@ class Report:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Rule(Value):
-    """Nodes (n, dim) and weights (n,), both read-only, for a kernel and a measure."""
+    """Nodes and weights, for a kernel and a measure. It is frozen.
+
+    `quadrature` makes one. The constructor wraps nodes of your own.
+
+    Parameters
+    ----------
+    nodes : array_like of shape (n, dim)
+    weights : array_like of shape (n,), optional
+        By default every node has an equal share of the measure's mass.
+    kernel, measure : optional
+        As in `quadrature`.
+    report : Report, optional
+        How it was made.
+
+    Attributes
+    ----------
+    nodes, weights, kernel, measure, report
+        As given, or their defaults. The arrays are read-only.
+    wce : float
+        The worst-case error.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> simpson = kq.Rule([0, 0.5, 1], [1 / 6, 4 / 6, 1 / 6])
+    >>> round(simpson.integrate(lambda x: x[:, 0] ** 3), 12)
+    0.25
+    """
 
     nodes: Array
     weights: Array
@@ -65,7 +103,6 @@ class Rule(Value):
         measure: MeasureLike | None = None,
         report: Report | None = None,
     ) -> None:
-        """Wrap nodes of your own. The defaults are those of `worst_case_error`."""
         x = checks.points("nodes", nodes)
         problem = Problem(kernel, measure, x.shape[1], source=f"nodes of shape {x.shape}")
         equal = np.full(len(x), problem.mass / len(x))
@@ -84,7 +121,21 @@ class Rule(Value):
 
     @cached_property
     def wce(self) -> float:
-        """The worst-case error itself, not its square. It is computed on first use."""
+        """The worst-case error for the kernel, not its square. It is computed on first use.
+
+        It is no error bar for an integrand: `estimate` gives that.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import fastkq as kq
+        >>> rule = kq.Rule([0.25, 0.75])
+        >>> rule.wce == kq.worst_case_error(rule.nodes)
+        True
+        """
         return worst_case_error(self.nodes, self.weights, kernel=self.kernel, measure=self.measure)
 
     def integrate(
@@ -94,19 +145,34 @@ class Rule(Value):
         vectorized: bool = True,
         executor: Executor | None = None,
     ) -> Any:
-        """Σ_j w_j f(x_j): a number, or an array if f is vector-valued.
+        """The weighted sum Σ_j w_j f(x_j).
 
         Parameters
         ----------
-        f : takes points (m, dim) and returns (m,) or (m, ...), real or complex. Or the values
+        f : callable or array_like
+            Takes points (m, dim) and returns (m,) or (m, ...), real or complex. Or the values
             themselves, one row for each node.
-        vectorized : if False, f takes one point (dim,) and returns a number or an array.
-        executor : spreads the evaluations, one node to a task up to 1,024 nodes.
+        vectorized : bool, default True
+            If False, f takes one point (dim,) and returns a number or an array.
+        executor : concurrent.futures.Executor, optional
+            Spreads the evaluations, one node to a task up to 1,024 nodes.
+
+        Returns
+        -------
+        float, complex or ndarray
+            An array if f is vector-valued.
 
         Raises
         ------
         IntegrandError
             If f raises, or returns a wrong shape or a value that is not finite.
+
+        Examples
+        --------
+        >>> import fastkq as kq
+        >>> rule = kq.Rule([0.25, 0.75])
+        >>> rule.integrate(lambda x: 4 * x[:, 0]), rule.integrate([1, 3])
+        (2.0, 2.0)
         """
         if callable(f):
             values = Integrand.checked(f, vectorized, executor).values_at(self.nodes)
@@ -121,7 +187,27 @@ class Rule(Value):
         return total if total.ndim else total.item()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .npz file that `fastkq.load` restores whole, or a .csv of nodes and weights."""
+        """Write the rule, all at once or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .csv gets the nodes and weights. Any other gets the .npz format,
+            which `fastkq.load` restores whole.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import fastkq as kq
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     kq.Rule([0.25, 0.75]).save(path := pathlib.Path(folder, "rule.csv"))
+        ...     path.read_text().split()
+        ['x1,weight', '0.25,0.5', '0.75,0.5']
+        """
         from fastkq.files import save
 
         save(self, path)

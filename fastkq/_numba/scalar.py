@@ -54,7 +54,23 @@ def _scaled(x: Any, y: Any, lengthscale: Any, k: int) -> float:
 
 @_jit
 def gaussian(x: Any, y: Any, lengthscale: Any) -> float:
-    """The kernel `fastkq.Gaussian` between two points."""
+    """The kernel `fastkq.Gaussian` between two points.
+
+    Parameters
+    ----------
+    x, y : 1-D array or tuple
+    lengthscale : float, or one for each axis
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from fastkq.interop.numba import gaussian
+    >>> round(gaussian((0.0, 0.0), (2.0, 0.0), 2.0), 4)
+    0.6065
+    """
     r2 = 0.0
     for k in range(_dimension(x, y)):
         r2 += _scaled(x, y, lengthscale, k) ** 2
@@ -63,7 +79,24 @@ def gaussian(x: Any, y: Any, lengthscale: Any) -> float:
 
 @_jit
 def matern(x: Any, y: Any, nu: float, lengthscale: Any) -> float:
-    """The kernel `fastkq.Matern` between two points."""
+    """The kernel `fastkq.Matern` between two points.
+
+    Parameters
+    ----------
+    x, y : 1-D array or tuple
+    nu : {0.5, 1.5, 2.5, 3.5}
+    lengthscale : float, or one for each axis
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from fastkq.interop.numba import matern
+    >>> round(matern((0.0, 0.0), (1.0, 1.0), 0.5, 1.0), 4)
+    0.1353
+    """
     if nu not in (0.5, 1.5, 2.5, 3.5):
         raise ValueError("nu must be one of 0.5, 1.5, 2.5, 3.5")
     p, value = MATERN_POLYNOMIALS[int(nu)], 1.0
@@ -75,7 +108,24 @@ def matern(x: Any, y: Any, nu: float, lengthscale: Any) -> float:
 
 @_jit
 def riesz(x: Any, y: Any, s: float) -> float:
-    """One ordered pair's term of `fastkq.ops.riesz_energy`."""
+    """One ordered pair's term of `fastkq.ops.riesz_energy`.
+
+    Parameters
+    ----------
+    x, y : 1-D array or tuple
+    s : float
+        Above -2. For s >= 0 the points must not coincide.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from fastkq.interop.numba import riesz
+    >>> riesz((0.0, 0.0), (3.0, 4.0), 1.0)
+    0.2
+    """
     r = 0.0
     for k in range(_dimension(x, y)):
         r = math.hypot(r, _scaled(x, y, 1.0, k))

@@ -26,14 +26,29 @@ def _unseen(count: int) -> None:
 
 
 class IntegrandError(ValueError):
-    """The integrand failed at a node.
+    """The integrand failed at a node. What had been computed is kept.
 
     Attributes
     ----------
-    index, node : the first node that failed.
-    values : one row per node, NaN where there is no value.
-    done : which rows of ``values`` were computed.
-    estimate : from `fastkq.integrate`, the `Estimate` with all evaluations so far; otherwise None.
+    index : int
+        Of the first node that failed.
+    node : ndarray of shape (dim,)
+        That node.
+    values : ndarray
+        One row for each node, NaN where there is no value.
+    done : ndarray of bool
+        Which rows of ``values`` were computed.
+    estimate : Estimate or None
+        From `fastkq.integrate`, all evaluations so far, to pass as ``start``.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> try:
+    ...     kq.Rule([0.25, 0.5]).integrate(lambda x: 1 / float(x[0] - 0.5), vectorized=False)
+    ... except kq.IntegrandError as error:
+    ...     print(error.index, error.values[error.done])
+    1 [-4.]
     """
 
     estimate: Any = None

@@ -6,7 +6,17 @@ MOST_SECONDS = 3600.0
 
 
 class LimitError(MemoryError, ValueError):
-    """A request is too large. The message gives the estimate and an alternative."""
+    """A request is too large. The message gives the estimate and an alternative.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> try:
+    ...     kq.points(10**14, dim=3)
+    ... except kq.LimitError as error:
+    ...     print("lower n" in str(error))
+    True
+    """
 
 
 def fits(size: float) -> bool:

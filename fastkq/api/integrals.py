@@ -65,17 +65,34 @@ def estimate(
 
     Parameters
     ----------
-    rule_or_nodes : a `Rule`, or any nodes (n, dim) in the measure's support, however spread.
-    values : (n,) or (n, ...), real or complex. A row with a NaN or a mask is a failed run.
-    measure : by default the rule's own, or for plain nodes the uniform one on the unit cube.
-    noise : the standard deviation of independent noise in the values, in their units: one number,
-        or one for each run, each output or each value. Noise that is not given is found from the
+    rule_or_nodes : Rule, or array_like of shape (n, dim)
+        Any nodes in the measure's support, however they are spread.
+    values : array_like of shape (n,) or (n, ...)
+        Real or complex. A row with a NaN or a mask is a failed run.
+    measure : measure or list, optional
+        By default the rule's own, or for plain nodes the uniform one on the unit cube.
+    noise : float or array_like, optional
+        The standard deviation of independent noise in the values, in their units: one number, or
+        one for each run, each output or each value. Noise that is not given is found from the
         values, and then counts as part of ``std``.
+
+    Returns
+    -------
+    Estimate
 
     Warns
     -----
     FailedRunsWarning
         If runs failed. They are left out, and listed in the result's ``failed``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> rule = kq.quadrature(20, dim=2, rng=0)
+    >>> answer = kq.estimate(rule, np.exp(rule.nodes.sum(axis=1)))
+    >>> round(answer.value, 3), answer.error < 0.01
+    (2.952, True)
     """
     measure = None if measure is None else checked_measure(measure)
     rule = rule_or_nodes if isinstance(rule_or_nodes, Rule) else None
@@ -144,19 +161,49 @@ def integrate(
 
     Parameters
     ----------
-    f, vectorized, executor : as in `Rule.integrate`, except that a NaN marks a failed run.
-    dim, measure, rng, progress : as in `quadrature`.
-    n : the evaluations to make, those of ``start`` included. With a tolerance it is the budget.
-    rtol, atol : stop once each entry's error is at most atol, or at most rtol × |value|. With
-        neither of them nor n, that is 0.1% of |value| or of the output's spread.
-    max_evaluations : the budget for a tolerance; by default a million.
-    start : an earlier `Estimate` of the same f to go on from. It also gives the default measure.
+    f : callable
+        Takes points (m, dim) and returns (m,) or (m, ...), real or complex. A NaN marks a failed
+        run.
+    dim : int, optional
+        May be left out if the measure or ``start`` gives it.
+    measure : measure or list, optional
+        As in `quadrature`; by default the uniform one on the unit cube.
+    n : int, optional
+        The evaluations to make, those of ``start`` included. With a tolerance it is the budget.
+    rtol, atol : float, optional
+        Stop once each entry's error is at most atol, or at most rtol × |value|. With neither of
+        them nor n, that is 0.1% of |value| or of the output's spread.
+    max_evaluations : int, optional
+        The budget for a tolerance; by default a million.
+    start : Estimate, optional
+        An earlier one of the same f to go on from. It also gives the default measure.
+    vectorized : bool, default True
+        If False, f takes one point (dim,) and returns a number or an array.
+    executor : concurrent.futures.Executor, optional
+        Spreads the evaluations.
+    rng : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    progress : bool, default False
+        Show a bar on standard error.
+
+    Returns
+    -------
+    Estimate
 
     Raises
     ------
     IntegrandError
         If f raises, returns a wrong shape or an infinity, or returns NaN in most runs. Its
         ``estimate`` holds every evaluation so far, and so does that of a `KeyboardInterrupt`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import fastkq as kq
+    >>> inputs = [stats.norm(3, 1), stats.uniform(0, 2)]
+    >>> answer = kq.integrate(lambda x: x[:, 0] ** 2 * x[:, 1], measure=inputs, n=24, rng=0)
+    >>> round(answer.value, 2), answer.evaluations
+    (10.0, 24)
     """
     integrand, goal = (
         Integrand.checked(f, vectorized, executor),

@@ -117,25 +117,58 @@ def quadrature(
     progress: bool = False,
     backend: Backend = "numba",
 ) -> Rule:
-    """A rule of n nodes for integrating against the measure.
+    """A rule of n nodes and weights for integrating against the measure.
 
     Parameters
     ----------
-    dim : may be left out if the measure, the kernel or ``start`` gives it.
-    kernel : by default the paper's Gaussian (a = 1), scaled with the measure on each axis. Under
-        ``method="auto"`` that is then only the yardstick for ``wce``: the nodes are placed with a
-        kernel that suits real models, and the weights are positive and sum to the mass.
-    measure : by default the uniform one on the unit cube. A list of SciPy distributions and
-        numbers stands for their `Independent`.
-    method : "auto", a method's lower-case name, or an instance that holds its settings.
-    weights : None lets the method choose. "optimal" have the least error for the kernel, and
-        "nonnegative" and "normalized" the least among those that are >= 0, or sum to the mass.
-    start : nodes or a `Rule` to improve or extend; each method says how. A `Rule` also gives the
-        default kernel and measure. The default method keeps a start of fewer than n nodes. Given
-        an `Estimate`, it places the new ones for what that one's values show.
-    rng : whatever `numpy.random.default_rng` takes.
-    progress : show a bar on standard error.
-    backend : "numpy" runs the loops on their slow reference twins.
+    n : int
+        The number of nodes.
+    dim : int, optional
+        May be left out if the measure, the kernel or ``start`` gives it.
+    kernel : Gaussian or Matern, optional
+        The rule minimises its worst-case error. If none is named, ``method="auto"`` places the
+        nodes for a kernel that suits real models, with positive weights that sum to the mass. The
+        paper's Gaussian (a = 1), scaled with the measure on each axis, is then only the yardstick
+        for ``wce``. The other methods minimise its error.
+    measure : measure or list, optional
+        By default the uniform one on the unit cube. A list of SciPy distributions and numbers
+        stands for their `Independent`.
+    method : str or method, default "auto"
+        One of these names, or an instance of its class that holds its settings.
+
+        - "auto": the best rule that a few seconds can buy.
+        - "refine" (`Refine`): optimise nodes and weights together, for longer.
+        - "relax" (`Relax`): spread the nodes evenly, for equal weights.
+        - "pwgd" (`PWGD`): Tanaka's point-wise gradient descent.
+        - "sbq" (`SBQ`): add one node at a time, for optimal weights.
+        - "herding" (`Herding`): add one node at a time, for equal weights.
+        - "fekete" (`Fekete`): approximate Fekete points of a Gaussian, in 1-D.
+    weights : {"optimal", "nonnegative", "normalized", "equal"}, optional
+        By default the method chooses. "optimal" have the least error for the kernel, and the next
+        two the least among those that are at least 0, or that sum to the mass.
+    start : array_like, Rule or Estimate, optional
+        Nodes to improve or extend; each method says how. A `Rule` also gives the default kernel
+        and measure. The default method keeps a start of fewer than n nodes. Given an `Estimate`,
+        it places the new ones for what that one's values show.
+    rng : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    progress : bool, default False
+        Show a bar on standard error.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the loops on their slow reference twins.
+
+    Returns
+    -------
+    Rule
+        With ``nodes`` of shape (n, dim) and ``weights`` of shape (n,).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> rule = kq.quadrature(20, dim=2, rng=0)
+    >>> round(rule.integrate(lambda x: np.cos(x.sum(axis=1))), 6)
+    0.496751
     """
     chosen = _method(method)
     kind = chosen._weights if weights is None else checks.choice("weights", weights, WEIGHTS)
@@ -165,10 +198,36 @@ def points(
     rng: Any = None,
     progress: bool = False,
 ) -> Array:
-    """n evenly spread points for equal weights, shape (n, dim).
+    """n evenly spread points that follow the measure, for equal weights.
 
-    With ``energy`` they minimise it instead, in a box or a shape. The other arguments are those of
-    `quadrature`.
+    Parameters
+    ----------
+    n : int
+        The number of points.
+    dim : int, optional
+        May be left out if the measure or the kernel gives it.
+    kernel : Gaussian or Matern, optional
+        The points then minimise its worst-case error.
+    measure : measure or list, optional
+        As in `quadrature`; by default the uniform one on the unit cube.
+    energy : RieszEnergy, optional
+        The points minimise it instead, in a box or a shape.
+    rng : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    progress : bool, default False
+        Show a bar on standard error.
+
+    Returns
+    -------
+    ndarray of shape (n, dim)
+        In no order: a part of the set is not even.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> x = kq.points(500, measure=kq.Uniform([0, 0], [4, 1]), rng=0)
+    >>> x.mean(axis=0).round(6).tolist()
+    [2.0, 0.5]
     """
     if not isinstance(energy, RieszEnergy | None):
         raise checks.BadTypeError(

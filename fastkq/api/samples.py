@@ -47,22 +47,39 @@ def thin(
 
     Parameters
     ----------
-    samples : shape (count, dim), or a data frame of numbers. Every column counts.
-    kernel : the rows then minimise its worst-case error against the sample, which is their maximum
+    samples : array_like of shape (count, dim)
+        Or a data frame of numbers. Every column counts.
+    n : int
+        The number of rows to keep.
+    kernel : Gaussian or Matern, optional
+        The rows then minimise its worst-case error against the sample, which is their maximum
         mean discrepancy. By default they follow each column's distribution, mean and variance, and
         the dependence between the columns, whatever their scales.
-    weights : one for each row, on any scale. A row with over 1/n of the weight may be taken
-        several times; no other is.
-    scores : the gradient of the log density at each row. The rows then follow that density, even
-        if the sample has a burn-in. This is Stein thinning, which takes no kernel or weights, uses
-        no random numbers, and may take a row several times.
-    rng : whatever `numpy.random.default_rng` takes.
-    progress : show a bar on standard error.
+    weights : array_like of shape (count,), optional
+        On any scale. A row with over 1/n of the weight may be taken several times; no other is.
+    scores : array_like of shape (count, dim), optional
+        The gradient of the log density at each row. The rows then follow that density, even if
+        the sample has a burn-in. This is Stein thinning, which takes no kernel or weights, uses no
+        random numbers, and may take a row several times.
+    rng : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    progress : bool, default False
+        Show a bar on standard error.
 
     Returns
     -------
-    Integers of shape (n,), for ``samples[rows]`` or ``frame.iloc[rows]``. They are ascending, or
-    with ``scores`` in the order of choice.
+    ndarray of n integers
+        For ``samples[rows]`` or ``frame.iloc[rows]``. They are ascending, or with ``scores`` in
+        the order of choice.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> samples = np.random.default_rng(0).normal(5, 2, size=(3000, 2))
+    >>> kept = samples[kq.thin(samples, 50, rng=0)]
+    >>> np.allclose(kept.mean(axis=0), samples.mean(axis=0), atol=0.03)
+    True
     """
     x, n = checks.points("samples", samples), checks.integer("n", n)
     generator, loops = checks.generator(rng), _backend.loops("numba")

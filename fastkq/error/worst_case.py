@@ -31,7 +31,18 @@ _FEATURE_SECONDS = 30.0  # spent on features when the three-term formula has fai
 
 
 class RoundingFloorWarning(RuntimeWarning):
-    """The error is too small to resolve. The value returned is an upper bound."""
+    """The error is too small to resolve. The value returned is an upper bound.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=kq.RoundingFloorWarning):
+    ...     bound = kq.worst_case_error(np.arange(0.5, 500) / 500, kernel=kq.Matern(3.5, 9))
+    >>> bound < 1e-6
+    True
+    """
 
 
 class Estimate(NamedTuple):
@@ -140,17 +151,37 @@ def worst_case_error(
 ) -> float:
     """The worst-case error e, not its square, over the unit ball of the kernel's space.
 
+    It compares rules for one kernel and measure. It is no error bar for an integrand: `estimate`
+    gives that.
+
     Parameters
     ----------
-    nodes : (n, dim) array. They may lie outside the measure's support.
-    weights : (n,) array. None gives every node an equal share of the measure's mass.
-    kernel, measure : as in `fastkq.quadrature`.
-    executor : spreads the sums in blocks. The result has the same bits as without it.
+    nodes : array_like of shape (n, dim)
+        They may lie outside the measure's support.
+    weights : array_like of shape (n,), optional
+        By default every node has an equal share of the measure's mass.
+    kernel, measure : optional
+        As in `quadrature`.
+    executor : concurrent.futures.Executor, optional
+        Spreads the sums in blocks. The result has the same bits as without it.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the loops on their slow reference twins.
+
+    Returns
+    -------
+    float
 
     Warns
     -----
     RoundingFloorWarning
         If e lies under the floor of every affordable formula. That floor is then returned.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> midpoints, ends = [0.25, 0.75], [0, 1]
+    >>> kq.worst_case_error(midpoints) < kq.worst_case_error(ends)
+    True
     """
     x = checks.points("nodes", nodes)
     with blas.one_thread():

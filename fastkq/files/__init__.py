@@ -137,12 +137,29 @@ def load(
 
     Parameters
     ----------
-    dim : tells whether the last column of a table without a header holds the weights.
-    kernel, measure : replace those saved. A table takes the usual defaults, unless it is a design
+    path : str or path
+    dim : int, optional
+        Tells whether the last column of a table without a header holds the weights.
+    kernel, measure : optional
+        They replace those saved. A table takes the defaults of `quadrature`, unless it is a design
         that describes its inputs. A measure's ``names`` find its columns in a table.
-    decimal : a table's decimal mark, where its numbers leave that open.
+    decimal : {".", ","}, optional
+        A table's decimal mark, where its numbers leave that open.
 
-    Nodes without weights get equal ones.
+    Returns
+    -------
+    Rule
+        Nodes without weights get equal ones.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> import pathlib, tempfile
+    >>> rule = kq.Rule([[1, 2], [3, 4]], measure=kq.Uniform(0, 5))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rule.save(path := pathlib.Path(folder, "rule.npz"))
+    ...     kq.load(path) == rule
+    True
     """
     source = atomic.as_path(path)
     return as_rule(source, read(source, decimal), dim, kernel, measure, decimal)

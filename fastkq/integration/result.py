@@ -23,7 +23,19 @@ _REMARKS = {
 
 
 class FailedRunsWarning(UserWarning):
-    """Some values are NaN, and were left out."""
+    """Some values are NaN, and were left out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> import warnings
+    >>> x = np.linspace(0, 1, 9)
+    >>> with warnings.catch_warnings(action="ignore", category=kq.FailedRunsWarning):
+    ...     answer = kq.estimate(x, np.where(x == 0.5, np.nan, x))
+    >>> answer.failed.tolist()
+    [4]
+    """
 
 
 class Step(NamedTuple):
@@ -69,18 +81,38 @@ def rounded(value: Any, error: float) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Value):
-    """An integral, and how far to trust it. It prints as value ± error.
+    """An integral, and how far to trust it. `integrate` and `estimate` return one.
+
+    It prints as value ± error.
 
     Attributes
     ----------
-    value : the integral: a number, or an array if the values have a trailing shape.
-    error : the half-width of a 95% interval round each entry of ``value``.
-    std : the standard deviation of the model's output under the measure, less any given noise.
-    status : "completed" if no tolerance was asked for, and "converged" if it was met. Otherwise
+    value : float, complex or ndarray
+        The integral; an array if the values have a trailing shape.
+    error : float or ndarray
+        The half-width of a 95% interval round each entry of ``value``.
+    std : float or ndarray
+        The standard deviation of the model's output under the measure, less any given noise.
+    status : str
+        "completed" if no tolerance was asked for, and "converged" if it was met. Otherwise
         "max_evaluations", "stalled" if more evaluations would not help, or "interrupted".
-    nodes, values : every evaluation, read-only, failed runs included.
-    measure : the measure that the integral is for.
-    history : (evaluations, value, error) after each batch.
+    nodes, values : ndarray
+        Every evaluation, read-only, failed runs included.
+    evaluations : int
+        Their number.
+    failed : ndarray of integers
+        The rows of ``values`` that hold a NaN, and were left out.
+    measure : measure
+        The one that the integral is for.
+    history : tuple
+        (evaluations, value, error) after each batch.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> answer = kq.integrate(lambda x: x[:, 0] ** 2, dim=1, n=12, rng=0)
+    >>> round(answer.value, 4), round(answer.std, 2), answer.status
+    (0.3333, 0.3, 'completed')
     """
 
     value: Any

@@ -27,9 +27,27 @@ _MATERNS = (_standard.IProductMatern12, _standard.IProductMatern32, _standard.IP
 class QuadratureKernel(_Base, _FromBounds, _FromParameters):
     """Takes the place of Emukit's ``QuadratureRBF...`` and ``QuadratureProductMatern...`` classes.
 
-    ``kern`` is Emukit's wrapper of an RBF or product Matérn kernel, and ``measure`` its Lebesgue
-    or Gaussian measure. Both are read at every call, so fitted hyperparameters take effect.
-    ``from_integral_bounds`` and ``from_measure_params`` build it as they do Emukit's own.
+    Its methods are Emukit's. ``from_integral_bounds`` and ``from_measure_params`` build it as they
+    do Emukit's own.
+
+    Parameters
+    ----------
+    kern : IRBF or IProductMatern
+        Emukit's wrapper of a kernel. It is read at every call, so fitted hyperparameters take
+        effect.
+    measure : LebesgueMeasure or GaussianMeasure
+        Emukit's. It is read at every call too.
+    variable_names : str, optional
+        As in Emukit.
+
+    Examples
+    --------
+    >>> import GPy
+    >>> from emukit.model_wrappers.gpy_quadrature_wrappers import RBFGPy
+    >>> from fastkq.interop.emukit import QuadratureKernel
+    >>> kernel = QuadratureKernel.from_integral_bounds(RBFGPy(GPy.kern.RBF(1)), [(0, 1)])
+    >>> round(kernel.qKq(), 4)
+    0.9243
     """
 
     def __init__(self, kern: Any, measure: Any, variable_names: str = "") -> None:

@@ -17,11 +17,26 @@ _Base: Any = require(
 
 
 class EnergyPoints(_Base):
-    """The sets of `EnergyEngine` for ``qmcpy.CubQMCRepStudentT``.
+    """The sets of `EnergyEngine`, as a discrete distribution for ``qmcpy.CubQMCRepStudentT``.
 
     The sets are not extensible, so each range of indices that is asked for is a whole set of its
-    own, fixed by the seed and the range. That criterion stops on the spread of its replicates,
-    which cannot show a bias that they share, so keep ``shift`` on.
+    own, fixed by the seed and the range.
+
+    Parameters
+    ----------
+    dimension : int, default 1
+    replications : int, optional
+        The number of independent sets.
+    seed : int or numpy.random.SeedSequence, optional
+    shift : bool, default True
+        As in `EnergyEngine`. The criterion stops on the spread of its replicates, which cannot
+        show a bias that they share, so keep it on.
+
+    Examples
+    --------
+    >>> from fastkq.interop.qmcpy import EnergyPoints
+    >>> EnergyPoints(2, replications=4, seed=0)(16).shape
+    (4, 16, 2)
     """
 
     def __init__(

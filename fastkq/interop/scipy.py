@@ -18,11 +18,26 @@ __all__ = ["EnergyEngine", "to_measure"]
 class EnergyEngine(stats.qmc.QMCEngine):
     """Point sets of least energy as a `scipy.stats.qmc.QMCEngine`.
 
-    Each ``random(n)`` is a whole new set, not the continuation of the last. By default it is a
-    lattice, shifted at random and folded, so that every point is uniform, as SciPy's tools assume.
-    ``shift=False`` gives the sets of `fastkq.points`. They are better spaced and more accurate, but
-    all seeds share their bias, which a standard error cannot show. SciPy's tools rebuild an engine
-    with the keywords ``seed`` for ``rng``, ``scramble`` for ``shift``, and ``optimization=None``.
+    Each ``random(n)`` is a whole new set, not the continuation of the last.
+
+    Parameters
+    ----------
+    d : int
+        The dimension.
+    rng : int or numpy.random.Generator, optional
+    shift : bool, default True
+        A set is a lattice, shifted at random and folded, so that every point is uniform, as
+        SciPy's tools assume. False gives the sets of `fastkq.points`. They are better spaced and
+        more accurate, but all seeds share their bias, which a standard error cannot show.
+    seed, scramble, optimization : optional
+        SciPy's tools rebuild an engine with these: ``seed`` for ``rng``, ``scramble`` for
+        ``shift``, and ``optimization=None``.
+
+    Examples
+    --------
+    >>> from fastkq.interop.scipy import EnergyEngine
+    >>> EnergyEngine(2, rng=0).random(256).mean(axis=0).round(2).tolist()
+    [0.5, 0.5]
     """
 
     def __init__(
@@ -63,8 +78,23 @@ class EnergyEngine(stats.qmc.QMCEngine):
 def to_measure(distribution: Any) -> Uniform | Normal | Independent:
     """The measure of a SciPy distribution, or of a list with one for each independent axis.
 
-    It is a `Uniform` or a `Normal` where it can be, and otherwise an `Independent`. Array
-    parameters give independent axes too. A list may hold numbers, for inputs that are fixed.
+    Parameters
+    ----------
+    distribution : distribution or list
+        Of one variable, or a ``multivariate_normal``. Array parameters give independent axes too.
+        A list may hold numbers, for inputs that are fixed.
+
+    Returns
+    -------
+    Uniform, Normal or Independent
+        One of the first two where that is possible.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from fastkq.interop.scipy import to_measure
+    >>> to_measure(stats.uniform(1, 2))
+    Uniform(lower=1.0, upper=3.0)
     """
     if isinstance(distribution, type(stats.multivariate_normal())):
         return Normal(distribution.mean, distribution.cov)

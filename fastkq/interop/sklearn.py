@@ -19,7 +19,22 @@ __all__ = ["from_kernel", "to_kernel"]
 def from_kernel(kernel: Kernel, length_scale_bounds: Any = (1e-5, 1e5)) -> Any:
     """The kernel for ``GaussianProcessRegressor`` and its kin, which fit its lengthscale.
 
-    ``length_scale_bounds`` is as for scikit-learn's ``RBF``: a pair, or "fixed".
+    Parameters
+    ----------
+    kernel : Gaussian or Matern
+    length_scale_bounds : pair of float, or "fixed", default (1e-5, 1e5)
+        As for scikit-learn's ``RBF``.
+
+    Returns
+    -------
+    sklearn.gaussian_process.kernels.Kernel
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> from fastkq.interop.sklearn import from_kernel
+    >>> from_kernel(kq.Matern(2.5, [1, 2])).n_dims
+    2
     """
     from fastkq.interop._process_kernel import ProcessKernel
 
@@ -47,11 +62,26 @@ def _parts(kernel: Any, path: str) -> Iterator[tuple[str, Any]]:
 
 
 def to_kernel(kernel: Any, dim: int | None = None) -> Kernel:
-    """Convert ``RBF``, or in one dimension ``Matern``, from ``sklearn.gaussian_process.kernels``.
+    """A kernel of ``sklearn.gaussian_process.kernels`` as one of fastkq's.
 
-    A ``Matern`` with one lengthscale for all axes needs ``dim=1``. A constant factor c is dropped:
-    it changes no node or weight, and would multiply ``wce`` by √c. The kernels of `from_kernel`
-    convert back, with their fitted lengthscales.
+    Parameters
+    ----------
+    kernel : RBF, Matern, or the result of `from_kernel`
+        With its fitted lengthscales. A constant factor c is dropped: it changes no node or weight,
+        and would multiply ``wce`` by √c.
+    dim : int, optional
+        scikit-learn's ``Matern`` converts only with ``dim=1``, since ours is a product over axes.
+
+    Returns
+    -------
+    Gaussian or Matern
+
+    Examples
+    --------
+    >>> from sklearn.gaussian_process.kernels import RBF
+    >>> from fastkq.interop.sklearn import to_kernel
+    >>> to_kernel(4 * RBF(0.5))
+    Gaussian(lengthscale=0.5)
     """
     from fastkq.interop._process_kernel import ProcessKernel
 

@@ -57,9 +57,24 @@ class Kernel(Value, ABC):
         return replace(self, lengthscale=lengthscale)  # type: ignore[type-var]
 
     def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Any:
-        """The matrix k(x_i, y_j); or, for two flat sequences, k between those two points.
+        """The kernel matrix, or one value. These are the ways in which scikit-learn calls a kernel.
 
-        These are the two ways in which scikit-learn calls a kernel.
+        Parameters
+        ----------
+        x : array_like of shape (n, dim) or (dim,)
+        y : array_like of shape (m, dim) or (dim,), optional
+            By default x.
+
+        Returns
+        -------
+        ndarray of shape (n, m), or float
+            A number if x and y are both flat, and so single points.
+
+        Examples
+        --------
+        >>> import fastkq as kq
+        >>> kq.Gaussian(1)([[0], [1]]).round(3).tolist()
+        [[1.0, 0.607], [0.607, 1.0]]
         """
         if y is not None:
             x, y = checks.array("x", x), checks.array("y", y)

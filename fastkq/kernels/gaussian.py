@@ -14,7 +14,19 @@ from fastkq.kernels.base import KERNELS, Kernel
 @KERNELS.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Gaussian(Kernel):
-    """exp(-Σ_k Δ_k² / 2ℓ_k²). The lengthscale ℓ is a number, or one per axis."""
+    """The kernel exp(-Σ_k Δ_k² / 2ℓ_k²), for integrands that are smooth to every order.
+
+    Parameters
+    ----------
+    lengthscale : float or array_like of shape (dim,)
+        ℓ, in the units of the coordinates: the distance over which the integrand changes.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> round(kq.Gaussian(2)([0, 0], [2, 0]), 4)
+    0.6065
+    """
 
     lengthscale: float | Array
 
@@ -26,7 +38,22 @@ class Gaussian(Kernel):
 
     @classmethod
     def from_shape(cls, a: ArrayLike) -> "Gaussian":
-        """exp(-a²|Δ|²), as the paper writes it."""
+        """The kernel exp(-a²|Δ|²), as the paper writes it.
+
+        Parameters
+        ----------
+        a : float or array_like of shape (dim,)
+
+        Returns
+        -------
+        Gaussian
+
+        Examples
+        --------
+        >>> import fastkq as kq
+        >>> round(kq.Gaussian.from_shape(1).lengthscale, 4)
+        0.7071
+        """
         return cls(1 / (math.sqrt(2) * checks.lengths("a", a)))
 
     def potential(self, dim: int) -> Potential:

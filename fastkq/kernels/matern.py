@@ -17,7 +17,21 @@ from fastkq.kernels.base import KERNELS, Kernel
 @KERNELS.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Matern(Kernel):
-    """The product over axes of Matérn kernels in √(2ν)|Δ_k| / ℓ_k, for ν = 1/2, 3/2, 5/2 or 7/2."""
+    """The product over axes of Matérn kernels in √(2ν)|Δ_k| / ℓ_k, for rougher integrands.
+
+    Parameters
+    ----------
+    nu : {0.5, 1.5, 2.5, 3.5}
+        The smoothness ν. The integrand has ν + 1/2 derivatives along each axis, in mean square.
+    lengthscale : float or array_like of shape (dim,)
+        ℓ, in the units of the coordinates.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> round(kq.Matern(0.5, 1)([0, 0], [1, 1]), 4)
+    0.1353
+    """
 
     nu: float
     lengthscale: float | Array

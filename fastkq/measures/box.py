@@ -96,14 +96,41 @@ class Box(Measure):
 
 @MEASURES.add
 class Uniform(Box):
-    """The uniform probability measure on a box. ``lower == upper`` holds an axis fixed."""
+    """The uniform probability measure on a box.
+
+    Parameters
+    ----------
+    lower, upper : float or array_like of shape (dim,)
+        The corners. Two numbers fit any dimension. ``lower == upper`` holds an axis fixed.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> rule = kq.quadrature(6, measure=kq.Uniform([0, 5], [2, 5]), rng=0)
+    >>> rule.integrate(lambda x: x).round(9).tolist()
+    [1.0, 5.0]
+    """
 
     _may_be_flat: ClassVar[bool] = True
 
 
 @MEASURES.add
 class Lebesgue(Box):
-    """Lebesgue measure on a box: its mass is the volume."""
+    """Lebesgue measure on a box. Its mass is the volume, so a rule gives integrals and not means.
+
+    Parameters
+    ----------
+    lower, upper : float or array_like of shape (dim,)
+        The corners. Two numbers fit any dimension.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> rule = kq.quadrature(10, measure=kq.Lebesgue([0], [np.pi]), rng=0)
+    >>> round(rule.integrate(lambda x: np.sin(x[:, 0])), 6)
+    2.0
+    """
 
     @property
     def mass(self) -> float:

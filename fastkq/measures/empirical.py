@@ -47,11 +47,29 @@ def systematic_picks(weights: Array, order: Indices, n: int, rng: np.random.Gene
 @MEASURES.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Empirical(Measure):
-    """The probability measure on ``samples`` (count, dim). Weights are scaled to sum to 1.
+    """The probability measure on a set of samples.
 
     Nodes may lie anywhere in the samples' bounding box. A column that is constant up to rounding is
-    held fixed. ``names``, one for each column, head a rule's CSV file and label its picture. They
-    do not count in comparisons.
+    held fixed.
+
+    Parameters
+    ----------
+    samples : array_like of shape (count, dim)
+        Or a data frame of numbers.
+    weights : array_like of shape (count,), optional
+        They are scaled to sum to 1. By default they are equal.
+    names : list of str, optional
+        One for each column. They head a rule's CSV file and label its picture, and do not count in
+        comparisons.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> samples = np.random.default_rng(0).gamma(3, size=(500, 2))
+    >>> rule = kq.quadrature(12, measure=kq.Empirical(samples), rng=0)
+    >>> np.allclose(rule.integrate(lambda x: x), samples.mean(axis=0))
+    True
     """
 
     samples: Array

@@ -26,11 +26,24 @@ _MOST_ATOMS = 200_000  # combinations of discrete values that are worth listing
 @MEASURES.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Independent(Measure):
-    """The product of distributions on a line.
+    """Independent inputs, each with a distribution of its own.
 
-    Each of ``marginals`` is a SciPy distribution, frozen or of the newer kind, continuous or
-    discrete, or a plain number for an input that is held fixed. The measure keeps a table of each
-    one's quantiles or values, not the object itself.
+    A plain list means the same wherever a measure is taken. The measure keeps a table of each
+    distribution's quantiles or values, so build it once if you use it often.
+
+    Parameters
+    ----------
+    marginals : list
+        Each is a SciPy distribution, frozen or of the newer kind, continuous or discrete, or a
+        plain number for an input that is held fixed.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import fastkq as kq
+    >>> inputs = kq.Independent([stats.expon(scale=2), stats.bernoulli(0.5), 9.81])
+    >>> kq.quadrature(16, measure=inputs, rng=0).integrate(lambda x: x).round(3).tolist()
+    [2.0, 0.5, 9.81]
     """
 
     marginals: tuple[Marginal, ...]

@@ -32,10 +32,21 @@ def _correlation(cov: Array) -> Array:
 @MEASURES.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Normal(Measure):
-    """A normal distribution. ``cov`` is one variance, a variance per axis, or a matrix.
+    """A normal distribution.
 
-    The matrix may be singular, and nodes then lie in the plane that it spans. A measure given by
-    two numbers fits any dimension.
+    Parameters
+    ----------
+    mean : float or array_like of shape (dim,)
+    cov : float, or array_like of shape (dim,) or (dim, dim)
+        One variance, a variance for each axis, or a matrix. That may be singular, and nodes then
+        lie in the plane that it spans. A measure given by two numbers fits any dimension.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> rule = kq.quadrature(20, measure=kq.Normal([0, 1], [[1, 0.5], [0.5, 2]]), rng=0)
+    >>> round(rule.integrate(lambda x: x[:, 0] * x[:, 1]), 3)
+    0.5
     """
 
     mean: float | Array

@@ -19,11 +19,18 @@ _MOST_STEPS = 200
 
 @dataclass(frozen=True)
 class Fekete(Method):
-    """Minimise a² Σ x_k² + Σ_{i<j} log(1/|x_i - x_j|) by Newton's method, in one dimension.
+    """Approximate Fekete points of a Gaussian kernel, in one dimension.
 
-    x is measured from the interval's centre, and a is the Gaussian kernel's shape. Up to a
-    constant this is -½ log det of the kernel matrix truncated to n features. The energy is convex
-    on ordered nodes, so there is one answer and no ``start``.
+    They minimise a² Σ x_k² + Σ_{i<j} log(1/|x_i - x_j|), where x is measured from the interval's
+    centre, and a is the kernel's shape. Up to a constant this is -½ log det of the kernel matrix
+    truncated to n features. The energy is convex on ordered nodes, so there is one answer and no
+    ``start``.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> kq.quadrature(3, dim=1, method=kq.Fekete()).nodes.ravel().round(6).tolist()
+    [0.0, 0.5, 1.0]
     """
 
     _weights: ClassVar[str | None] = "optimal"

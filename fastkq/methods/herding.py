@@ -13,10 +13,23 @@ from fastkq.rule import Report
 
 
 class Herding(Greedy):
-    """Add the candidate that most lowers the error under equal weights, n times.
+    """Kernel herding: add the node that most lowers the error under equal weights, n times.
 
-    ``candidates`` and ``start`` are as in `SBQ`. No candidate is taken twice, unless the measure
-    is `Empirical` with unequal weights or repeated samples, which only repeats can follow.
+    Nodes come in the order chosen, after those of ``start``. No candidate is taken twice, unless
+    the measure is `Empirical` with unequal weights or repeated samples, which only repeats can
+    follow. For rows of a sample, `thin` is faster and better.
+
+    Parameters
+    ----------
+    candidates : array_like of shape (count, dim), optional
+        By default a grid or Sobol' points on the measure, or the samples of an `Empirical` one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> kq.quadrature(4, dim=1, method=kq.Herding(np.linspace(0, 1, 11))).weights.tolist()
+    [0.25, 0.25, 0.25, 0.25]
     """
 
     _weights: ClassVar[str | None] = "equal"

@@ -28,21 +28,31 @@ _ENDINGS: dict[int, tuple[Status, str]] = {
 
 @dataclass(frozen=True)
 class PWGD(Method):
-    """Move each node in turn down the gradient of an energy, with the box scaled to the unit cube.
+    """Tanaka's method: move each node in turn down the gradient of an energy.
+
+    The box is scaled to the unit cube. A ``start`` of n nodes is where they begin. One of fewer
+    stays fixed while nodes are added. With `RieszEnergy` the shape keeps its proportions, lengths
+    are in spacings, nodes always slide, and tol is 1e-6 by default.
 
     Parameters
     ----------
-    energy : `TanakaEnergy`, `KernelEnergy` or `RieszEnergy`.
-    step : γ. None is the paper's 1 (less above 3-D), or 0.1 for `KernelEnergy`. With
-        ``walls="slide"``, None starts there and adapts, so that the energy falls.
-    tol : stop once every gradient in a sweep is shorter. None is the paper's: 1e-5 up to 2-D,
-        1e-4 above. 0 runs all sweeps.
-    max_sweeps : None is 1,000, or 200,000 when sliding; fewer where that would take minutes.
-    walls : "stop" shortens a step to end at the wall, as published. "slide" projects it.
+    energy : TanakaEnergy, KernelEnergy or RieszEnergy, default TanakaEnergy()
+    step : float, optional
+        γ. By default the paper's 1 (less above 3-D), or 0.1 for `KernelEnergy`. With
+        ``walls="slide"`` the default starts there and adapts, so that the energy falls.
+    tol : float, optional
+        Stop once every gradient in a sweep is shorter. By default the paper's: 1e-5 up to 2-D,
+        and 1e-4 above. 0 runs all sweeps.
+    max_sweeps : int, optional
+        By default 1,000, or 200,000 when sliding; fewer where that would take minutes.
+    walls : {"stop", "slide"}, default "stop"
+        Shorten a step to end at the wall, as published, or project it.
 
-    A ``start`` of n nodes is where they begin. One of fewer stays fixed while nodes are added.
-    With `RieszEnergy` the shape keeps its proportions, lengths are in spacings, nodes always slide,
-    and tol is 1e-6 by default.
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> kq.quadrature(10, dim=2, method=kq.PWGD(walls="slide"), rng=0).report.status
+    'converged'
     """
 
     energy: Energy = _PAPER_ENERGY

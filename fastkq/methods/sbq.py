@@ -14,12 +14,23 @@ _LEAST_VARIANCE = 1e-14  # k(x, x) is 1, so a smaller variance is mostly roundin
 
 
 class SBQ(Greedy):
-    """Add the candidate that most lowers the error under optimal weights, n times.
+    """Sequential Bayesian quadrature: add the node that most lowers the error, n times.
 
-    ``candidates`` has shape (count, dim). None takes a grid or Sobol' points on the measure, or
-    the samples of an `Empirical` one. Nodes come in the order chosen, after those of ``start``.
-    Once rounding hides every candidate's gain, the rest fill the largest gaps, and the status is
-    "stalled".
+    That is the error under optimal weights. Nodes come in the order chosen, after those of
+    ``start``. Once rounding hides every candidate's gain, the rest fill the largest gaps, and the
+    status is "stalled".
+
+    Parameters
+    ----------
+    candidates : array_like of shape (count, dim), optional
+        By default a grid or Sobol' points on the measure, or the samples of an `Empirical` one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> kq.quadrature(3, method=kq.SBQ(np.linspace(0, 1, 11)), dim=1).nodes[0].tolist()
+    [0.5]
     """
 
     _weights: ClassVar[str | None] = "optimal"

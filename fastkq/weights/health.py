@@ -10,7 +10,17 @@ _MOST_MAGNITUDE = 10.0
 
 
 class WeightsWarning(UserWarning):
-    """Weights miss the measure's mass by over 1%, or their magnitudes sum to over ten times it."""
+    """Weights miss the measure's mass by over 1%, or their magnitudes sum to over ten times it.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     weights = kq.optimal_weights([0.5], kernel=kq.Gaussian(0.1))
+    >>> caught[0].category is kq.WeightsWarning
+    True
+    """
 
 
 def check_weights(w: Array) -> None:

@@ -156,21 +156,41 @@ def optimal_weights(
     noise: float = 0.0,
     backend: Backend = "numba",
 ) -> Array:
-    """The weights, shape (n,), that minimise the worst-case error at these nodes.
+    """The weights that minimise the worst-case error at these nodes.
 
-    The solve is rank-revealing, so nodes may repeat and K may be singular.
+    The solve is rank-revealing, so nodes may repeat and the kernel matrix may be singular.
 
     Parameters
     ----------
-    nonnegative : take the minimum over weights >= 0, some of which are then usually 0.
-    normalized : take the minimum over weights that sum to the measure's mass.
-    noise : the standard deviation of independent noise in each value, over the integrand's own
-        size: 0.01 for 1%. The weights then minimise e² + noise² Σ w².
+    nodes : array_like of shape (n, dim)
+    kernel, measure : optional
+        As in `quadrature`.
+    nonnegative : bool, default False
+        Take the minimum over weights that are at least 0, some of which are then usually 0.
+    normalized : bool, default False
+        Take the minimum over weights that sum to the measure's mass.
+    noise : float, default 0
+        The standard deviation of independent noise in each value, over the integrand's own size:
+        0.01 for 1%. The weights then minimise e² + noise² Σ w².
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the loops on their slow reference twins.
+
+    Returns
+    -------
+    ndarray of shape (n,)
 
     Warns
     -----
     WeightsWarning
         If the weights miss the mass by over 1%, or their magnitudes sum to over ten times it.
+
+    Examples
+    --------
+    For a very smooth kernel they near Simpson's.
+
+    >>> import fastkq as kq
+    >>> kq.optimal_weights([0, 0.5, 1], kernel=kq.Gaussian(10)).round(3).tolist()
+    [0.167, 0.667, 0.167]
     """
     x = checks.points("nodes", nodes)
     nonnegative = checks.flag("nonnegative", nonnegative)

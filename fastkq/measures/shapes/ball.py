@@ -14,7 +14,28 @@ from fastkq.measures.shapes.round import Round, directions
 
 @MEASURES.add
 class Ball(Round):
-    """Uniform in a ball, with mass 1. ``dim=2`` is a disc."""
+    """Uniform in a solid ball, with mass 1.
+
+    Parameters
+    ----------
+    dim : int, default 3
+        2 is a disc.
+    radius : float, default 1
+    center : float or array_like of shape (dim,), default 0
+
+    Attributes
+    ----------
+    volume : float
+        By which a mean is multiplied to give an integral.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> disc = kq.Ball(2)
+    >>> rule = kq.quadrature(20, measure=disc, rng=0)
+    >>> round(disc.volume * rule.integrate(lambda x: (x**2).sum(axis=1)), 4)  # π/2
+    1.5708
+    """
 
     _least_dim: ClassVar[int] = 1
 

@@ -59,11 +59,28 @@ def _box(lower: ArrayLike, upper: ArrayLike, dim: int | None) -> tuple[Array, Ar
 @MEASURES.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Density(Shape):
-    """In proportion to ``values`` on a box of 1 to 3 dimensions, with mass 1. It may be 0 on parts.
+    """In proportion to ``values`` on a box of 1 to 3 dimensions, with mass 1.
 
-    ``values`` is an array of equal cells, whose axis k is coordinate k. Or it is a function of
-    points (m, dim), where the corners give dim. The measure keeps a table of the function, from up
-    to three million values, and not the function itself. `volume` is the integral of the values.
+    Parameters
+    ----------
+    values : array_like or callable
+        At least 0. An array holds equal cells, and its axis k is coordinate k. A function takes
+        points (m, dim). The measure keeps a table of it, from up to three million values, and not
+        the function itself.
+    lower, upper : float or array_like of shape (dim,)
+        The box's corners. For a function they give dim.
+
+    Attributes
+    ----------
+    volume : float
+        The integral of the values.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> x = kq.points(100, measure=kq.Density([1, 3], 0, 2), rng=0)
+    >>> int((x > 1).sum())
+    75
     """
 
     values: Array

@@ -117,9 +117,26 @@ def _region(shell: Any, holes: Any) -> Any:
 class Polygon(Triangles):
     """Uniform in a polygon, with mass 1. It may be concave, and have holes and several parts.
 
-    ``shell`` and each of ``holes`` are vertices (count, 2), in either order, closed or not. Or
-    ``shell`` has ``__geo_interface__``, is GeoJSON, or is a list of those, and the measure is on
-    the union of their polygons. Coordinates are taken as flat, so project degrees first.
+    Coordinates are taken as flat, so project degrees first.
+
+    Parameters
+    ----------
+    shell : array_like of shape (count, 2), geometry, or list of geometries
+        Vertices in either order, closed or not. A geometry is GeoJSON or has
+        ``__geo_interface__``, and the measure is then on the union of all their polygons.
+    holes : list of array_like, optional
+        The vertices of each, if ``shell`` is vertices.
+
+    Attributes
+    ----------
+    volume : float
+        Its area, by which a mean is multiplied to give an integral.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> kq.Polygon([[0, 0], [4, 0], [0, 4]], holes=[[[1, 1], [2, 1], [1, 2]]]).volume
+    7.5
     """
 
     vertices: Array

@@ -61,9 +61,25 @@ def _small_signed_rule(own_dim: int, degree: int) -> tuple[Array, Array]:
 @MEASURES.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Simplex(Shape):
-    """Uniform on the simplex of k + 1 ``vertices`` in k or more dimensions, with mass 1.
+    """Uniform on a segment, a triangle, a tetrahedron or a higher simplex, with mass 1.
 
-    ``np.eye(d)`` gives the mixtures of d parts that sum to 1.
+    Parameters
+    ----------
+    vertices : array_like of shape (k + 1, dim)
+        In k or more dimensions. ``np.eye(d)`` gives the mixtures of d parts that sum to 1.
+
+    Attributes
+    ----------
+    volume : float
+        In its own k dimensions. A mean is multiplied by it to give an integral.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> mixtures = kq.points(30, measure=kq.Simplex(np.eye(3)), rng=0)
+    >>> np.allclose(mixtures.sum(axis=1), 1)
+    True
     """
 
     vertices: Array

@@ -11,7 +11,28 @@ from fastkq.measures.shapes.round import Round, directions
 
 @MEASURES.add
 class Sphere(Round):
-    """Uniform on a sphere's surface, with mass 1. ``dim`` counts the coordinates: 2 is a circle."""
+    """Uniform on a sphere's surface, with mass 1.
+
+    Parameters
+    ----------
+    dim : int, default 3
+        The number of coordinates, so 2 is a circle.
+    radius : float, default 1
+    center : float or array_like of shape (dim,), default 0
+
+    Attributes
+    ----------
+    volume : float
+        Its area, by which a mean is multiplied to give an integral.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> x = kq.points(100, measure=kq.Sphere(radius=2), rng=0)
+    >>> np.allclose(np.linalg.norm(x, axis=1), 2)
+    True
+    """
 
     _least_dim: ClassVar[int] = 2
 

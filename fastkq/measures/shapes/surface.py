@@ -20,8 +20,25 @@ from fastkq.measures.shapes.triangles import Triangles
 class Surface(Triangles):
     """Uniform by area on triangles in 2-D or 3-D, with mass 1.
 
-    Each row of ``faces`` names three rows of ``vertices``, counted from 0. The mesh may be open, in
-    several parts or in any orientation, and may have triangles of no area.
+    The mesh may be open, in several parts or in any orientation, and may have triangles of no area.
+
+    Parameters
+    ----------
+    vertices : array_like of shape (count, 2) or (count, 3)
+    faces : array_like of shape (triangles, 3)
+        Each row names three rows of ``vertices``, counted from 0.
+
+    Attributes
+    ----------
+    volume : float
+        Its area, by which a mean is multiplied to give an integral.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> corner = [[0, 0, 0], [2, 0, 0], [0, 2, 0], [0, 0, 2]]
+    >>> kq.Surface(corner, [[0, 1, 2], [0, 1, 3]]).volume
+    4.0
     """
 
     vertices: Array

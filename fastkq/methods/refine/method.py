@@ -31,6 +31,14 @@ class Refine(Method):
     Nodes stay in the support and weights stay positive. A Gaussian kernel is fitted through its
     features by Levenberg-Marquardt; otherwise L-BFGS-B follows the error's gradient. The result
     is never worse than the start: a `Rule` that cannot be beaten comes back as it is, "stalled".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> rough = kq.Rule(np.random.default_rng(0).random((10, 2)))
+    >>> kq.quadrature(10, start=rough, method=kq.Refine()).wce < rough.wce / 100
+    True
     """
 
     _weights: ClassVar[str | None] = None

@@ -30,6 +30,12 @@ class Relax(Method):
     springs between neighbours, in O(n log n). For other measures, and whenever a kernel is named,
     it then minimises the equal-weight error itself, at O(n²) a step, or O(n) for a Gaussian in up
     to three dimensions. ``start`` replaces the first points.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> kq.quadrature(200, dim=2, method=kq.Relax(), rng=0).wce < 1e-3
+    True
     """
 
     _weights: ClassVar[str | None] = "equal"
