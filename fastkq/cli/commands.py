@@ -45,7 +45,7 @@ def _describe(rule: Rule) -> dict[str, object]:
         error = f"at most {error}, the rounding floor"
     return {
         "nodes": "{} in {}-D".format(*rule.nodes.shape),
-        "error": error,
+        "worst-case error": error,
     }
 
 
@@ -68,7 +68,7 @@ def _deliver(
     try:
         lines = _describe(rule)
     except LimitError as error:  # the rule is written, and still good
-        lines = {"error": f"not computed: {error}"}
+        lines = {"worst-case error": f"not computed: {error}"}
     summarise(args, lines | _describe_weights(rule) | more, beside_data=is_standard_output(path))
 
 

@@ -3,17 +3,27 @@
 import argparse
 import os
 import re
+import textwrap
+from argparse import ArgumentParser as Parser
+from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from fastkq import __version__
 from fastkq.api import METHODS, WEIGHTS
-from fastkq.cli import problem_options
+from fastkq.cli import problem_options, texts
 
+_WIDTH = 79
+_USAGES = {"rule": "-n N", "points": "-n N", "thin": "file [file ...] -n N"}
+_DEFAULT_KERNELS = {
+    "rule": "one that suits real models",
+    "points": "none, for even spacing",
+    "thin": "one on the columns' ranks",
+}
 _NUMBERS = re.compile(r"(?:[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|nan),?)+", re.IGNORECASE)
 
 
-class _Parser(argparse.ArgumentParser):
+class _Parser(Parser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}; see {self.prog} --help")
 
@@ -44,7 +54,7 @@ def _joined(argv: list[str]) -> list[str]:
     return joined
 
 
-def _complete(args: argparse.Namespace, command: argparse.ArgumentParser) -> None:
+def _complete(args: argparse.Namespace, command: Parser) -> None:
     """What argparse cannot settle."""
     if getattr(args, "file", "") is None:
         if len(args.samples or ()) < 2:
@@ -55,90 +65,121 @@ def _complete(args: argparse.Namespace, command: argparse.ArgumentParser) -> Non
         command.error("--columns and --weight-column choose from --samples, which is missing")
 
 
+def _seed_and_size(command: Parser, size: str, is_required: bool = True) -> None:
+    command.add_argument("-n", type=int, required=is_required, help=size)
+    command.add_argument("--seed", type=_seed, help="makes the result repeatable")
+
+
+def _file(command: Parser, text: str = "a table, a .npy array or a saved .npz rule") -> None:
+    # It may stand after --samples, which then takes it for one of its own.
+    command.add_argument("file", type=Path, help=text).required = False
+
+
+def _output(command: Parser, kinds: str, default: str = "CSV on standard output") -> None:
+    text = f"{kinds} (default: {default})"
+    command.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
+
+
+def _values(command: Parser, text: str) -> None:
+    command.add_argument("--values", action="append", default=[], metavar="NAME", help=text)
+
+
+def _rule(command: Parser) -> None:
+    _seed_and_size(command, "how many nodes in all (default with --start: twice as many)", False)
+    text = texts.explained(texts.METHODS, "auto")
+    command.add_argument("--method", choices=METHODS, default="auto", help=text)
+    text = texts.explained(texts.WEIGHTS, "the method's own")
+    command.add_argument("--weights", choices=WEIGHTS, help=text)
+    text = "keep its rows and their results, and add runs"
+    command.add_argument("--start", type=Path, metavar="FILE", help=text)
+    _values(
+        command, "the results in --start for which new runs are placed (default: the only ones)"
+    )
+    command.add_argument("--plot", type=Path, metavar="FILE", help="draw the nodes there")
+    _output(command, "a .csv or .npz file")
+
+
+def _points(command: Parser) -> None:
+    _seed_and_size(command, "how many points")
+    text = "minimise the Riesz energy of this s instead, in a box or a shape; 0 is the log"
+    command.add_argument("--energy", type=float, metavar="S", help=text)
+    _output(command, "a .csv or .npy file")
+
+
+def _thin(command: Parser) -> None:
+    text = "a table or a .npy array; several are chains of one sample"
+    command.add_argument("files", type=Path, nargs="+", metavar="file", help=text)
+    _seed_and_size(command, "how many rows to keep")
+    text = "gradients of the log density at the rows, for Stein thinning; once for each chain"
+    command.add_argument("--scores", type=Path, action="append", metavar="FILE", help=text)
+    _output(command, "a table, which may end in .gz, or a .npy file", "standard output")
+
+
+def _integrate(command: Parser) -> None:
+    _file(command, "a design with added columns of results")
+    _values(command, "a column of results; may be repeated (default: every added one)")
+    text = "the standard deviation of noise in a result, in its own units"
+    command.add_argument("--noise", type=float, help=text)
+
+
+def _weights(command: Parser) -> None:
+    _file(command)
+    text = texts.explained(texts.WEIGHTS, "optimal")
+    command.add_argument("--weights", choices=WEIGHTS, default="optimal", help=text)
+    text = "the values' relative noise, such as 0.01"
+    command.add_argument("--noise", type=float, default=0.0, help=text)
+    _output(command, "a .csv or .npz file")
+
+
+def _plot(command: Parser) -> None:
+    _file(command)
+    _output(command, "a .png, .svg or .pdf file", "the input's name with .png")
+
+
+_OWN_OPTIONS: dict[str, Callable[[Parser], None]] = {
+    "rule": _rule,
+    "points": _points,
+    "thin": _thin,
+    "integrate": _integrate,
+    "error": _file,
+    "weights": _weights,
+    "plot": _plot,
+}
+
+
+def _add_command(commands: Any, name: str) -> Parser:
+    line, paragraph, examples = texts.COMMANDS[name]
+    command: Parser = commands.add_parser(
+        name,
+        help=line,
+        usage=f"fastkq {name} {_USAGES.get(name, 'file')} [options]",
+        prog=f"fastkq {name}",
+        description=textwrap.fill(f"{line[0].upper()}{line[1:]}. {paragraph}", _WIDTH),
+        epilog="\n  ".join(["examples:", *examples]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    _OWN_OPTIONS[name](command)
+    text = "a table's decimal mark, '.' or ',', where its numbers leave that open"
+    command.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=text)
+    if name != "thin":
+        problem_options.add_measure(command)
+    problem_options.add_columns(command)
+    problem_options.add_kernel(command, _DEFAULT_KERNELS.get(name, "gaussian"))
+    return command
+
+
 def parse(argv: list[str]) -> argparse.Namespace:
     parser = _Parser(
-        prog="fastkq", description="Quadrature nodes and weights for kernels.", allow_abbrev=False
+        prog="fastkq",
+        description="Quadrature nodes and weights for kernels.",
+        epilog="Each command's --help has its options and examples: fastkq rule --help",
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"fastkq {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    made = {
-        name: commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        for name, text in {
-            "rule": "make a quadrature rule",
-            "points": "make evenly spread points for equal weights",
-            "thin": "keep a few rows that stand for a whole sample",
-            "integrate": "print the mean, its error bar and the spread of a file's results",
-            "error": "print the worst-case error of the nodes and weights in a file",
-            "weights": "compute weights for the nodes in a file",
-            "plot": "draw the nodes in a file",
-        }.items()
-    }
-    for name, command in made.items():
-        if name in ("rule", "points"):
-            text = "how many nodes" + " in all (default with --start: twice as many)" * (
-                name == "rule"
-            )
-            command.add_argument("-n", type=int, required=name == "points", help=text)
-            command.add_argument("--seed", type=_seed, help="makes the result repeatable")
-        elif name == "thin":
-            text = "a table or a .npy array; several are chains of one sample"
-            command.add_argument("files", type=Path, nargs="+", metavar="file", help=text)
-            command.add_argument("-n", type=int, required=True, help="how many rows to keep")
-            command.add_argument("--seed", type=_seed, help="makes the result repeatable")
-        else:
-            text = "a table, a .npy array or a saved .npz rule"
-            text = "a design with added columns of results" if name == "integrate" else text
-            # It may stand after --samples, which then takes it for one of its own.
-            command.add_argument("file", type=Path, help=text).required = False
-        command.add_argument(
-            "--decimal", choices=(".", ","), metavar="MARK", help="a table's decimal mark"
-        )
-        problem_options.add_columns(command)
-        problem_options.add_kernel(command, "one on the ranks" if name == "thin" else "gaussian")
-        if name != "thin":
-            command.add_argument("--dim", type=int, help="the dimension")
-            problem_options.add_measure(command)
-    made["thin"].add_argument(
-        "--scores",
-        type=Path,
-        action="append",
-        metavar="FILE",
-        help="gradients of the log density at the rows, for Stein thinning; once for each chain",
-    )
-    made["points"].add_argument(
-        "--energy",
-        type=float,
-        metavar="S",
-        help="minimise the Riesz energy of this s; 0 is the log",
-    )
-    made["rule"].add_argument("--method", choices=METHODS, default="auto")
-    made["rule"].add_argument("--weights", choices=WEIGHTS, help="default: the method's own")
-    made["rule"].add_argument("--plot", type=Path, metavar="FILE", help="draw the nodes there")
-    made["rule"].add_argument(
-        "--start", type=Path, metavar="FILE", help="keep its rows and their results, and add runs"
-    )
-    for name, text in {
-        "rule": "the results in --start for which new runs are placed (default: the only ones)",
-        "integrate": "a column of results; may be repeated (default: every added one)",
-    }.items():
-        made[name].add_argument("--values", action="append", default=[], metavar="NAME", help=text)
-    made["integrate"].add_argument(
-        "--noise", type=float, help="the standard deviation of noise in a result, in its own units"
-    )
-    made["weights"].add_argument("--weights", choices=WEIGHTS, default="optimal")
-    made["weights"].add_argument(
-        "--noise", type=float, default=0.0, help="the values' relative noise, such as 0.01"
-    )
-    to_stdout = "; without it, CSV goes to standard output"
-    for name, text in {
-        "rule": f"a .csv or .npz file{to_stdout}",
-        "weights": f"a .csv or .npz file{to_stdout}",
-        "points": f"a .csv or .npy file{to_stdout}",
-        "thin": f"a table, which may end in .gz, or a .npy file of the coordinates{to_stdout}",
-        "plot": "a .png, .svg or .pdf file (default: the input's name with .png)",
-    }.items():
-        made[name].add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.set_defaults(sample=None)
+    commands = parser.add_subparsers(dest="command", required=True)
+    made = {name: _add_command(commands, name) for name in _OWN_OPTIONS}
     args = parser.parse_args(_joined(argv))
     _complete(args, made[args.command])
     return args

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fastkq._support.table import Option
+from fastkq.cli import texts
 from fastkq.files import inputs, shapes
 from fastkq.files.samples.roles import Choice
 from fastkq.files.samples.sample import Sample
@@ -14,7 +15,7 @@ from fastkq.measures import MEASURES, Measure
 from fastkq.measures.shapes.round import Round
 from fastkq.problem import Problem
 
-_IMPLIED = "default: what the options imply"
+_IMPLIED = "what the options imply, or else"
 _LENGTHSCALE = Option("the kernel's lengthscale (default: the measure's width over sqrt 2)")
 
 
@@ -83,12 +84,17 @@ def add_columns(command: argparse.ArgumentParser) -> None:
 
 def add_kernel(command: argparse.ArgumentParser, default: str) -> None:
     group = command.add_argument_group("kernel", "X is one number, or one per axis.")
-    group.add_argument("--kernel", choices=_by_name(KERNELS), help=f"{_IMPLIED}, or {default}")
+    group.add_argument(
+        "--kernel",
+        choices=_by_name(KERNELS),
+        help=texts.explained(texts.KERNELS, f"{_IMPLIED} {default}"),
+    )
     _add(group, {"lengthscale": _LENGTHSCALE} | _declared(KERNELS))
 
 
 def add_measure(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("measure", "X is one number, or one per axis.")
+    group.add_argument("--dim", type=int, help="the dimension, where nothing else gives it")
     group.add_argument(
         "--input",
         action="append",
@@ -97,7 +103,11 @@ def add_measure(command: argparse.ArgumentParser) -> None:
         help="one for each input: a distribution of scipy.stats or a fixed number, as in "
         "'r=lognorm(0.5, scale=2)' or g=9.81",
     )
-    group.add_argument("--measure", choices=_by_name(MEASURES), help=f"{_IMPLIED}, or uniform")
+    group.add_argument(
+        "--measure",
+        choices=_by_name(MEASURES),
+        help=texts.explained(texts.MEASURES, f"{_IMPLIED} uniform"),
+    )
     _add(group, _declared(MEASURES))
 
 

@@ -57,7 +57,7 @@ def test_options_reach_the_library(run, options, problem):
 
 def test_the_weights_sum_is_printed_and_a_bad_one_is_warned_of(run):
     out, err = run("rule -n 9 --dim 12 --method sbq --seed 0 -o rule.npz")
-    assert f"weight sum    {kq.load('rule.npz').weights.sum():.15g}" in out
+    assert f"weight sum        {kq.load('rule.npz').weights.sum():.15g}" in out
     assert err.startswith("fastkq: warning: the weights sum to")
     out, err = run("weights rule.npz --weights normalized --noise 0.1 -o fixed.npz")
     expected = kq.optimal_weights(kq.load("rule.npz").nodes, normalized=True, noise=0.1)
