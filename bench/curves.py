@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fastkq as kq
-from bench.common import Run, ratio, timed
+from bench.common import Run, ratio, table, timed
 from bench.papers_problem import FLOOR, KERNEL, best_gauss
 
 
@@ -38,9 +38,9 @@ def section(run: Run) -> str:
     error_ax.legend()
     for ax in (error_ax, time_ax):
         ax.grid(alpha=0.3)
-    return (
-        f"{run.save(figure, 'auto', 'Error and time against n')}\n\nAbove the floor, "
-        "e² at one of these "
-        f"sizes is at most {ratio(rise)} that at the size before. The slowest rule "
-        f"took {slowest:.0f} s."
-    )
+    rows = [
+        ["largest ratio of e² to that of the next smaller rule, above the floor", ratio(rise)],
+        ["longest time", f"{slowest:.0f} s"],
+    ]
+    picture = run.save(figure, "auto", "Error and time against n")
+    return f"{picture}\n\n{table(['over these rules', 'measured'], rows)}"

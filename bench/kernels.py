@@ -61,11 +61,14 @@ def _growth(run: Run) -> str:
         ax.loglog(sizes[: len(seconds)], seconds, marker="o", markersize=3, label=name)
     ax.legend()
     ax.grid(alpha=0.3)
-    rows = [
-        [f"{name}, over {mine}", *map(ratio, np.divide(times[name], times[mine]))]
-        for name, mine in ((list(times)[-1], "fastkq"), (list(times)[-1], FAST), ("fastkq", FAST))
-    ]
-    losses = table(["time at n =", *(f"{n:,}" for n in sizes)], rows)
+    multipole, direct, fast = times[list(times)[-1]], times["fastkq"], times[FAST]
+    pairs = {
+        "FMM3D's multipole (eps = 1e-6) over our direct sum": (multipole, direct),
+        "FMM3D's multipole over our fast sum (tol = 1e-8)": (multipole, fast),
+        "our direct sum over our fast sum": (direct, fast),
+    }
+    rows = [[name, *map(ratio, np.divide(*pair))] for name, pair in pairs.items()]
+    losses = table(["ratio of times, at n =", *(f"{n:,}" for n in sizes)], rows)
     return f"{losses}\n\n{run.save(figure, 'coulomb_time', 'Time against n')}"
 
 

@@ -80,10 +80,11 @@ def section(run: Run) -> str:
     both = fill + side**2 * 22 * limits["multiply-add"]
     limit = "filling fresh memory (and with its 22 × multiply-add)"
     rows.append([cases.MATRIX.name, limit, f"{fill / ours:.0%} ({both / ours:.0%})", ""])
-    rates = ", ".join(f"{name} {1e-9 / seconds:.1f}" for name, seconds in limits.items())
+    each = limits | {"filling a fresh matrix": fill / side**2}
+    rates = [[name, f"{1e-9 / seconds:.1f}"] for name, seconds in each.items()]
     return (
-        f"Billions of float64 operations a second, on all threads: {rates}, "
-        f"filling a fresh matrix {side**2 / fill / 1e9:.1f}.\n\n"
+        table(["float64 operation", "billions a second, on all threads"], rates)
+        + "\n\n"
         + table(
             [
                 "loop",

@@ -75,9 +75,8 @@ def section(run: Run) -> str:
         for n, dim in sorted(sizes)
     ]
     worse = sum(ours > max(gauss * (1 + 1e-9), FLOOR) for ours, gauss in shares)
-    return (
-        f"{table(header, rows)}\n\nOver every n from 20 to 50 in 2-D and to 100 in 3-D, e² is at "
-        f"least {ratio(over_paper)} below the paper's method. With the kernel named, at the "
-        f"{len(sizes)} sizes of tensor Gauss rules up to 1,100 nodes in 1 to 6 dimensions, it is "
-        f"worse than theirs, and above the float64 floor, at {worse}."
-    )
+    sweeps = [
+        ["least gain in e² over the paper's method", ratio(over_paper)],
+        ["sizes at which tensor Gauss is better", f"{worse} of {len(sizes)}"],
+    ]
+    return f"{table(header, rows)}\n\n{table(['over many sizes', 'measured'], sweeps)}"

@@ -26,7 +26,7 @@ def _sphere(run: Run) -> str:
         sizes = np.array([harmonic_sizes(each, degree + 1)[-1] for each in lengthscales])
         kernels = [kq.Gaussian(lengthscales[(sizes > level).argmax()]) for level in LEVELS]
         rows.append([len(rival[0]), *(_gain(rival, kq.Sphere(), kernel) for kernel in kernels)])
-    return table(["Lebedev's n", *(f"e near {level:.0e}" for level in LEVELS)], rows)
+    return table(["Lebedev's n", *(f"e² near {level**2:.0e}" for level in LEVELS)], rows)
 
 
 def _flat(run: Run) -> str:

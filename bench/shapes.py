@@ -48,8 +48,9 @@ def _sphere(run: Run) -> str:
     found = np.array([sphere_spacing(kq.points(n, measure=kq.Sphere(), rng=n)) for n in sizes])
     header = ["sphere: n", *SPACING, "Fibonacci: least", "covering", "time over the square's"]
     return (
-        f"{table(header, rows)}\n\nOver every n from 100 to {sizes[-1]:,}, the worst are "
-        f"{found[:, 0].min():.3f} and {found[:, 1].max():.3f}."
+        f"{table(header, rows)}\n\nOver every n from 100 to {sizes[-1]:,}, the least distance is "
+        f"at least {found[:, 0].min():.3f} h, and the covering radius at most "
+        f"{found[:, 1].max():.3f} h."
     )
 
 

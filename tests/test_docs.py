@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from importlib import import_module
 from pathlib import Path
 
@@ -9,9 +10,12 @@ import pytest
 
 import fastkq as kq
 from fastkq.cli import main
+from tests import guides
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = REFERENCE + guides.GUIDES
+NUMBER = re.compile(r"(± )?(-?\d+(?:\.\d+)?)(e[-+]\d+)?")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -19,7 +23,7 @@ def blocks(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [page for page in REFERENCE if blocks(page)], ids=lambda p: p.name)
 def test_examples(page, python, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for line in "".join(code for kind, code in blocks(page) if kind == "sh").splitlines():
@@ -30,6 +34,34 @@ def test_examples(page, python, tmp_path, monkeypatch):
             assert program in ("pip", "pytest") or (ROOT / program).is_file()
     if script := "".join(code for kind, code in blocks(page) if kind == "python"):
         python(script)
+
+
+def assert_alike(printed, shown):
+    """Another processor or library may find another rule. So errors and error bars need only be of
+    the same order, and times and reports may differ.
+    """
+    for ours, theirs in zip(printed.splitlines(), shown.splitlines(), strict=True):
+        if theirs.startswith(("time ", "status ", "method ", "least weight")):
+            assert ours.split()[0] == theirs.split()[0]
+            continue
+        assert NUMBER.sub("0", ours).split() == NUMBER.sub("0", theirs).split()
+        for one, other in zip(NUMBER.findall(ours), NUMBER.findall(theirs), strict=True):
+            found, expected = (float(digits + power) for _, digits, power in (one, other))
+            if other[0] or other[2]:
+                assert expected / 30 <= found <= expected * 30, ours
+            else:
+                last_digit = 10.0 ** -len(other[1].partition(".")[2]) * ("." in other[1])
+                assert found == pytest.approx(expected, rel=0.02, abs=3 * last_digit), ours
+
+
+@pytest.mark.skipif(not shutil.which("awk"), reason="a guide's simulator is written in awk")
+@pytest.mark.parametrize("page", guides.GUIDES, ids=lambda page: page.name)
+def test_a_guide_prints_and_draws_what_it_shows(page, tmp_path):
+    shown = [text for _, _, text in guides.BLOCK.findall(page.read_text("utf-8"))]
+    for printed, text in zip(guides.outputs(page, tmp_path), shown, strict=True):
+        assert_alike(printed, text)
+    assert any(shown)
+    assert {path.name for path in tmp_path.glob("*.png")} == set(guides.pictures(page)) != set()
 
 
 @each_page
@@ -44,7 +76,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_architecture_page_matches_the_tree():
     text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-    listed = set(re.findall(r"`(\w+\.py|\w+/)`", text.split("## Rules")[0]))
+    listed = set(re.findall(r"`(\w+\.py|\w+/)`", text.split("## Adding")[0]))
     found = {p.name + "/" * p.is_dir() for p in (ROOT / "fastkq").iterdir()}
     assert listed == found - {"__pycache__/", "__init__.py", "__main__.py", "py.typed"}
 
