@@ -5,9 +5,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numba import prange
 
-from fastkq._numba.launch import Parallel, entry, inner, plain
+from fastkq._numba.launch import Parallel, entry, inner
 from fastkq._numba.pairs import calls
 from fastkq._numba.simd import stack_room
+from fastkq._support.aligned import plain
 from fastkq._support.specs import Array, BoxTree, Indices
 
 Vector: TypeAlias = Any  # a tuple of three numbers

@@ -118,8 +118,3 @@ class Parallel:
             return self.threaded(*args)
         with _Process.lock:  # the workqueue layer aborts when two threads enter it
             return self.threaded(*args)
-
-
-def plain(array: Any) -> Any:
-    """The array, or a C-contiguous, writable copy. Any other kind would need its own build."""
-    return array if array.flags.carray else array.copy()

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from fastkq._numba.launch import Parallel, inner, plain
+from fastkq._numba.launch import Parallel, inner
 from fastkq._numba.pairs import LARGE, calls
 from fastkq._numba.simd import LANES, fma, load, pointer, splat, store
-from fastkq._support.aligned import aligned_zeros
+from fastkq._support.aligned import aligned_zeros, plain
 from fastkq._support.specs import Array, Indices
 
 _MOST_TASKS = 64

@@ -13,13 +13,13 @@ from numba.extending import overload
 
 from fastkq._numba.distances import PANEL, Centred, centred, gaussian_block
 from fastkq._numba.kinds import MOST_UNROLLED_AXES, compile_potential
-from fastkq._numba.launch import OPTIONS, Parallel, entry, inner, plain, thread_count
+from fastkq._numba.launch import OPTIONS, Parallel, entry, inner, thread_count
 from fastkq._numba.matmul import multiply
 from fastkq._numba.pairs import LARGE, calls, cross_sums, self_sums
 from fastkq._numba.simd import LANES, load, pointer, store
 from fastkq._numba.tile import kernel_row, pack, packed_copy
 from fastkq._numba.workers import queue, rooms, take
-from fastkq._support.aligned import aligned_zeros, padded
+from fastkq._support.aligned import aligned_zeros, padded, plain
 from fastkq._support.specs import Array, Indices, Potential
 
 _SIDE = 8 * PANEL  # of a block, which stays in the L2 cache beside the points that make it

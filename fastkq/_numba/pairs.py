@@ -11,7 +11,7 @@ import numpy as np
 from numba import prange
 
 from fastkq._numba.kinds import compile_potential, weighted
-from fastkq._numba.launch import Parallel, entry, plain
+from fastkq._numba.launch import Parallel, entry
 from fastkq._numba.potentials import ROW
 from fastkq._numba.simd import LANES
 from fastkq._numba.tile import (
@@ -28,6 +28,7 @@ from fastkq._numba.tile import (
     unpack,
 )
 from fastkq._support import progress
+from fastkq._support.aligned import plain
 from fastkq._support.specs import Array, Potential
 
 LARGE = 600_000  # pairs × (dim + 2) from which threads and unrolled axes repay their cost

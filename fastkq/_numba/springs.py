@@ -3,7 +3,8 @@
 import numpy as np
 from numba import prange
 
-from fastkq._numba.launch import Parallel, inner, plain
+from fastkq._numba.launch import Parallel, inner
+from fastkq._support.aligned import plain
 from fastkq._support.specs import Array, Indices, Springs
 
 _THREADS_FROM = 3_000  # points

@@ -6,11 +6,11 @@ import numpy as np
 from numba import prange
 
 from fastkq._numba.kinds import compile_potential
-from fastkq._numba.launch import Parallel, inner, plain
+from fastkq._numba.launch import Parallel, inner
 from fastkq._numba.pairs import calls
 from fastkq._numba.simd import LANES, fma, if_less, load, splat, store, total
 from fastkq._numba.tile import kernel_row, packed_copy
-from fastkq._support.aligned import padded
+from fastkq._support.aligned import padded, plain
 from fastkq._support.specs import Array, Indices, Pool, Potential
 
 _TASK = 16  # candidates, which share one row of room

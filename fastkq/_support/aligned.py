@@ -1,6 +1,7 @@
 """Arrays that vector loops can read whole."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,3 +19,8 @@ def aligned_zeros(*shape: int) -> Array:
     memory = np.zeros(size + PADDING)
     start = -memory.ctypes.data % (8 * PADDING) // 8
     return memory[start : start + size].reshape(shape)
+
+
+def plain(array: Any) -> Any:
+    """The array, or a C-contiguous, writable copy. Any other kind would need its own build."""
+    return array if array.flags.carray else array.copy()

@@ -275,7 +275,7 @@ def frozen(values: NDArray[Scalar]) -> NDArray[Scalar]:
     return copy
 
 
-def _fingerprints(x: Array) -> NDArray[np.uint64]:
+def fingerprints(x: Array) -> NDArray[np.uint64]:
     """A number for each row, which is the same for equal rows and rarely for others."""
     prints = np.zeros(len(x), np.uint64)
     for column in x.T:
@@ -287,7 +287,7 @@ def _fingerprints(x: Array) -> NDArray[np.uint64]:
 
 def distinct(x: Array) -> tuple[Indices, Indices]:
     """Where each distinct row first occurs, in order, and which of those each row is."""
-    if np.diff(np.sort(x[:, 0])).all() or np.diff(np.sort(prints := _fingerprints(x))).all():
+    if np.diff(np.sort(x[:, 0])).all() or np.diff(np.sort(prints := fingerprints(x))).all():
         return np.arange(len(x)), np.arange(len(x))
     _, first, group = np.unique(prints, return_index=True, return_inverse=True)
     if not np.array_equal(x[first][group], x):  # sorting whole rows is ten times slower

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 
 from fastkq._support import checks
 from fastkq._support.executors import Failure, checked_executor, submit
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array
 
 _MOST_TASKS = 1024
 # In a worker: the latest failures that it met, as the call's ticket and the task's number.
 _failures: deque[tuple[str, int]] = deque(maxlen=256)
-
-Advance = Callable[[int], object]  # is told how many more nodes are done
 
 
 def _unseen(count: int) -> None:

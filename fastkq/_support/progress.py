@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+Advance = Callable[[int], object]  # is told how many more steps are done
 # Seconds before a bar appears; None shows none.
 _delay: ContextVar[float | None] = ContextVar("fastkq_progress_delay", default=None)
 
@@ -37,7 +38,7 @@ def _bar() -> Any:
 
 
 @contextmanager
-def task(label: str, steps: int) -> Iterator[Callable[[int], object]]:
+def task(label: str, steps: int) -> Iterator[Advance]:
     """Yield a function that reports finished steps. Tasks inside this one are not shown."""
     delay = _delay.get()
     if delay is None:

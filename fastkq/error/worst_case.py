@@ -45,7 +45,7 @@ class RoundingFloorWarning(RuntimeWarning):
     """
 
 
-class Estimate(NamedTuple):
+class Resolved(NamedTuple):
     """e as computed, and the least e that its formula resolves."""
 
     value: float
@@ -63,7 +63,7 @@ def _plan_seconds(problem: Problem, x: Array) -> float:
 
 def _three_terms(
     problem: Problem, x: Array, w: Array, k0: float, executor: Executor | None
-) -> Estimate:
+) -> Resolved:
     """e² = k0 - 2wᵀz + wᵀKw."""
     quadratic = functools.partial(quadratic_form, problem.backend, executor=executor)
     z, form = problem.z(x), quadratic(problem.potential, x, w)
@@ -73,12 +73,12 @@ def _three_terms(
     magnitude = k0 + 2 * float((np.abs(w) * z).sum()) + form
     roundings = rounded.ROUNDINGS if _plan_seconds(problem, x) < math.inf else 16 + problem.dim
     floor = max(roundings * _EPS * magnitude, 1e-300)
-    return Estimate(math.sqrt(max(square, 0.0)), math.sqrt(floor))
+    return Resolved(math.sqrt(max(square, 0.0)), math.sqrt(floor))
 
 
 def _from_features(
     problem: Problem, x: Array, w: Array, executor: Executor | None, seconds: float, least: float
-) -> Estimate | None:
+) -> Resolved | None:
     """None if the features down to size ``least`` would take over ``seconds``."""
     if not problem.kernel.has_features:
         return None
@@ -89,7 +89,7 @@ def _from_features(
     # Rounding errors of different nodes are independent, but the features left out are not.
     scatter = max(1.0, float(np.linalg.norm(w)))
     floor = _EPS if least <= _LEAST_FEATURE and scatter < 4 else 100 * least * scatter
-    result = Estimate(feature_sums.error(plan, x, w, executor), floor)
+    result = Resolved(feature_sums.error(plan, x, w, executor), floor)
     if scatter < 4 or result.value > floor or np.finfo(np.longdouble).eps >= _EPS:
         return result
     # Large weights of both signs magnify rounding: repeat in extended precision.
@@ -97,12 +97,12 @@ def _from_features(
     if fine is None or 40 * fine.seconds(len(x)) > _FEATURE_SECONDS:
         return result
     value = feature_sums.error(fine, x, w, executor, np.longdouble)
-    return Estimate(value, max(_EPS, 10 * float(np.finfo(np.longdouble).eps) * scatter))
+    return Resolved(value, max(_EPS, 10 * float(np.finfo(np.longdouble).eps) * scatter))
 
 
 def estimate(
     problem: Problem, x: Array, w: Array, executor: Executor | None = None, ranking: bool = False
-) -> Estimate:
+) -> Resolved:
     """The error of the weights w for the measure scaled to mass 1.
 
     With ``ranking`` the result need only put rules in order, so a costly k0 may be replaced by 1.
@@ -110,12 +110,12 @@ def estimate(
     found = _against_the_mean(problem, x, w, executor, ranking)
     if ranking or found.value > _CLEAR_OF_DOUBT * problem.mean_doubt or not problem.mean_doubt:
         return found
-    return Estimate(found.value, found.bound + problem.mean_doubt)
+    return Resolved(found.value, found.bound + problem.mean_doubt)
 
 
 def _against_the_mean(
     problem: Problem, x: Array, w: Array, executor: Executor | None, ranking: bool
-) -> Estimate:
+) -> Resolved:
     direct = costs.pair_seconds((len(x) + problem.mean_terms) ** 2 / 2, problem.dim)
     seconds = min(direct, planned := _plan_seconds(problem, x))
     cheap = _from_features(problem, x, w, executor, max(seconds, 0.02), _LEAST_FEATURE)

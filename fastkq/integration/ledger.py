@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastkq._support import checks, limits
-from fastkq._support.integrands import Advance, Integrand, IntegrandError
+from fastkq._support.integrands import Integrand, IntegrandError
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array, Indices
 from fastkq.integration.result import failed_runs
 
@@ -19,20 +20,11 @@ def need_room(count: int, size: int) -> None:
     limits.need_memory(_COPIES * count * size, what, "lower n or max_evaluations")
 
 
-def _keys(x: Array) -> NDArray[np.uint64]:
-    """A hash of each row's bits."""
-    keys = np.zeros(len(x), dtype=np.uint64)
-    for column in (x.T + 0.0).view(np.uint64):  # -0 is 0
-        keys = (keys ^ column) * np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(32)
-    return keys
-
-
 class Ledger:
     """``nodes`` and ``values`` grow in the order of evaluation."""
 
     def __init__(self, integrand: Integrand, nodes: Array, values: NDArray[Any]) -> None:
-        self._integrand, self._record = integrand, (nodes, values, _keys(nodes))
+        self._integrand, self._record = integrand, (nodes, values, checks.fingerprints(nodes))
 
     @property
     def nodes(self) -> Array:
@@ -44,7 +36,7 @@ class Ledger:
 
     def rows(self, x: Array) -> Indices:
         """Where each of the nodes x is, or -1."""
-        known, wanted = self._record[2], _keys(x)
+        known, wanted = self._record[2], checks.fingerprints(x)
         order = np.argsort(known, kind="stable")
         places, rows = np.searchsorted(known[order], wanted), np.full(len(x), -1)
         open_ = np.flatnonzero(places < len(known))
@@ -75,7 +67,7 @@ class Ledger:
         found, done, error = self._integrand.attempt(new, shape, True, advance)
         if shape is None:
             values = np.full((len(nodes), *found.shape[1:]), np.nan)
-        entered = (nodes, new[done]), (values, found[done]), (keys, _keys(new[done]))
+        entered = (nodes, new[done]), (values, found[done]), (keys, checks.fingerprints(new[done]))
         self._record = tuple(map(np.concatenate, entered))  # type: ignore[assignment]
         if error is not None:
             raise error

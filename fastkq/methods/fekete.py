@@ -54,7 +54,7 @@ class Fekete(Method):
         (lower,), (upper,) = problem.bounds
         centre = (lower + upper) / 2 if np.isfinite(upper - lower) else problem.origin[0]
         lengthscale = problem.potential.lengthscale[0]
-        if n == 1 or lower == upper:
+        if n == 1:
             return Outcome(np.full((n, 1), centre), Report("fekete", "converged", 0, "the centre"))
         # Free nodes stay within 2√n lengthscales, so that a wider interval is the same as this.
         half = min((upper - lower) / 2, 2.5 * math.sqrt(n) * lengthscale)

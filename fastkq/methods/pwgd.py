@@ -9,21 +9,14 @@ from fastkq._support import checks, costs, limits, progress, specs
 from fastkq._support.specs import Array, Descent
 from fastkq.energies import Energy, KernelEnergy, RieszEnergy, TanakaEnergy, energy_value
 from fastkq.methods.base import Method, Outcome, Request
+from fastkq.methods.endings import report_of
 from fastkq.methods.shapes import sweeps as sweeps_on_a_shape
 from fastkq.problem import Problem
-from fastkq.rule import Report, Status
 
 _PAPER_ENERGY = TanakaEnergy()
 _SWEEPS = {"stop": 1_000, "slide": 200_000}
 _DEFAULT_SECONDS = 60.0  # large n lowers the default budget to this
 _WATCH_EVERY = 50  # sweeps between looks at the energy, when the step adapts
-
-_ENDINGS: dict[int, tuple[Status, str]] = {
-    specs.CONVERGED: ("converged", "every gradient is below tol"),
-    specs.RUNNING: ("max_iterations", "max_sweeps ran out before every gradient was below tol"),
-    specs.STUCK: ("stalled", "nodes are stuck on a wall; walls='slide' lets them move along it"),
-    specs.SINGULAR: ("stalled", "a gradient overflowed; spread the start, or raise the margin"),
-}
 
 
 @dataclass(frozen=True)
@@ -126,8 +119,7 @@ class PWGD(Method):
         nodes = request.problem.from_standard(x)
         if request.start is not None:
             nodes[:fixed] = request.start[:fixed]
-        status, message = _ENDINGS[ending]
-        return Outcome(nodes, Report("pwgd", status, done, message))
+        return Outcome(nodes, report_of(ending, done))
 
 
 def _initial(request: Request) -> tuple[Array, int]:

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from fastkq._support import progress
-from fastkq._support.specs import Array
 from fastkq.methods.base import Outcome, Request
 from fastkq.methods.candidates import Greedy
+from fastkq.methods.farthest import farthest_rows
 from fastkq.rule import Report
 
 _LEAST_VARIANCE = 1e-14  # k(x, x) is 1, so a smaller variance is mostly rounding
@@ -72,16 +72,6 @@ class SBQ(Greedy):
                 pool[chosen], Report("sbq", "converged", greedy, "every choice was greedy")
             )
         message = f"K is numerically singular after {len(chosen)} nodes; the rest fill gaps"
-        filled = _fill_gaps(problem.to_standard(pool), chosen, n)
+        pool = np.vstack([pool[chosen], np.delete(pool, chosen, axis=0)])
+        filled = farthest_rows(problem.to_standard(pool), len(chosen), n)
         return Outcome(pool[filled], Report("sbq", "stalled", greedy, message))
-
-
-def _fill_gaps(pool: Array, chosen: list[int], n: int) -> list[int]:
-    """Extend ``chosen`` to n, each time by the candidate farthest from all of them."""
-    order, gap = list(chosen), np.full(len(pool), np.inf)
-    for i in range(n - 1):
-        gap = np.minimum(gap, ((pool - pool[order[i]]) ** 2).sum(axis=1))
-        gap[order[i]] = -1.0
-        if i + 1 == len(order):
-            order.append(int(gap.argmax()))
-    return order

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastkq._support import checks, costs, limits
+from fastkq._support.aligned import plain
 from fastkq._support.specs import Array, Indices, Potential, Sums
 from fastkq.summation import audit
 from fastkq.summation.close_pairs import norm_gain
@@ -51,7 +52,7 @@ class _Distinct(NamedTuple):
 
 
 def _distinct(points: Array, merge: bool) -> _Distinct:
-    points = np.require(points, requirements=["C", "W"])
+    points = plain(points)
     if merge:
         first, copy_of = checks.distinct(points)
         if len(first) < len(points):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastkq._support import limits, progress
+from fastkq._support.aligned import plain
 from fastkq._support.specs import PADDING, Array, Potential, Sums
 from fastkq.summation import splitting
 from fastkq.summation.far import FarField, Top
@@ -65,7 +66,7 @@ class Plan:
         out = Sums(np.zeros(n * values), np.zeros((n * gradients, dim)))
         with progress.task("fast sum", 2) as advance:
             if self._far:
-                self._far.add_to(out, np.require(charges, requirements=["C", "W"]))
+                self._far.add_to(out, plain(charges))
             advance(1)
             if self._near.pairs:
                 by_place = np.append(charges[self.tree.sources.order], np.zeros(PADDING))

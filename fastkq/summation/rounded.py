@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastkq._support.aligned import plain
 from fastkq._support.specs import Array, Potential
 from fastkq.summation.fast import covers
 from fastkq.summation.plan import Plan
@@ -45,8 +46,8 @@ def plan_for(loops: Any, potential: Potential, x: Array, y: Array) -> Plan | Non
     budget = direct_seconds(potential, pairs) - Prices(potential, SHARPEST).expected(len(x), len(y))
     if budget < 0:
         return None
-    targets = np.require(x, requirements=["C", "W"])
-    sources = targets if x is y else np.require(y, requirements=["C", "W"])
+    targets = plain(x)
+    sources = targets if x is y else plain(y)
     plan = Plan(loops, potential, targets, sources, SHARPEST)
     return plan if plan.seconds < budget else None
 

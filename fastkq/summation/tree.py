@@ -11,21 +11,17 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastkq._support.specs import Array, Cloud, Indices, Pieces
+from fastkq._support.specs import Array, Cloud, Flags, Indices, Pieces
 
 _KEY_BITS = 63
 _MOST_KEY_LEVELS = 32  # so that a cell's number times its side is exact
 _SPARE_LEVELS = 2  # of the keys below a leaf, by which the near field groups its targets
 _SIDE_BITS = 5  # in a side's mantissa: few, so that centres stay exact far down the tree
 _LONGEST_PIECE = 8192  # points
-
-
-Mask: TypeAlias = NDArray[np.bool_]
 
 
 class Boxes(NamedTuple):
@@ -171,7 +167,7 @@ class Tree:
         )
         self.children = whole([family[:-1] for family in families], self.starts[1:])
         self.levels = np.repeat(np.arange(len(rows)), np.diff(self.starts))
-        self.is_leaf: Mask = np.asarray(self.children.max(axis=1) < 0)
+        self.is_leaf: Flags = np.asarray(self.children.max(axis=1) < 0)
         clouds = [sorter.cloud() for sorter in self._sorters]
         self.targets, self.sources = clouds[0], clouds[-1]
 
@@ -193,14 +189,14 @@ class Tree:
         )
 
     @staticmethod
-    def _crowded(boxes: Boxes, most_pairs: float) -> Mask:
+    def _crowded(boxes: Boxes, most_pairs: float) -> Flags:
         if math.isinf(most_pairs):
             return np.zeros(len(boxes.centres), bool)
         targets, sources = counts(boxes.targets), counts(boxes.sources)
         pairs = targets[:-1] * sources[boxes.colleagues].sum(axis=1)
         return np.asarray(pairs + sources[:-1] * targets[boxes.colleagues].sum(axis=1) > most_pairs)
 
-    def _can_halve(self, centres: Array, level: int) -> Mask:
+    def _can_halve(self, centres: Array, level: int) -> Flags:
         """Whether the lowest bit of a quarter side still counts beside the centre."""
         sides = self.sides(level)
         lowest_bit = np.ldexp(1.0, np.frexp(sides)[1] - _SIDE_BITS - 2)

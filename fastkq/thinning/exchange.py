@@ -8,13 +8,13 @@
    small loss, without which the swaps stop at up to twice the error.
 """
 
-from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from fastkq._support import costs, limits, progress
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array, Indices, Pool
 from fastkq.measures.empirical import neighbourly_order, systematic_picks
 from fastkq.thinning.halving import stand_ins
@@ -62,7 +62,7 @@ def _thin_group(
     n: int,
     owed: Array,
     sweeps: int,
-    advance: Callable[[int], object],
+    advance: Advance,
     rng: np.random.Generator,
 ) -> tuple[Indices, Array]:
     """The rows, and what their sums of features still owe. ``owed`` is that of earlier groups."""

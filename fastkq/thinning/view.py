@@ -7,6 +7,7 @@ import numpy as np
 from fastkq._support.specs import Array, Flags, Indices, Potential
 from fastkq.kernels import Kernel, Matern
 from fastkq.measures.empirical import standardised
+from fastkq.measures.marginals.base import QUARTILE
 
 # On the ranks the lengthscale grows with the dimension, so that the columns one by one keep most of
 # the kernel's variance, and their interactions get the rest.
@@ -15,7 +16,6 @@ _LENGTH_PER_AXIS, _LEAST_LENGTH = 0.5, 2.0
 # Smooth features are matched so easily that more would only cost the quantiles.
 _MOMENT_WEIGHT = 0.025
 _TRIALS, _LARGEST_TRIAL = 128, 8192  # random choices of rows, which show a feature's usual error
-_NORMAL_QUARTILE = 0.6745
 _LEAST_SPREAD = 0.01  # the square of a column with two values may not vary at all
 # Beyond the chosen row at this level there should be the mass of each chosen row further out, and
 # half of its own. These shares of a row's mass are the least that will do.
@@ -94,7 +94,7 @@ def _usual_spread(feature: Array, draws: Indices) -> float:
 
     With a heavy tail that is far below its standard deviation, which a few rows make up.
     """
-    usual = np.median(np.abs(feature[draws].mean(axis=1))) / _NORMAL_QUARTILE
+    usual = np.median(np.abs(feature[draws].mean(axis=1))) / QUARTILE
     return max(float(usual * np.sqrt(draws.shape[1])), _LEAST_SPREAD)
 
 

@@ -15,7 +15,7 @@ from fastkq._support.table import Table
 from fastkq._support.value import Value
 
 LAST_SCORE = 8.0  # the mass beyond it, 6e-16, is the least that 1 - u still resolves
-_QUARTILE = 0.6744897501960817  # the score of the upper quartile
+QUARTILE = 0.6744897501960817  # the score of the upper quartile
 _GAUSS_NODES = 16  # in each panel of a rule
 _MOST_PANELS = 1024  # no number of them resolves a heavy tail, so the heaviest are split first
 # A moment counts as finite if the scores beyond ±6 hold under this share of it. No rule of a
@@ -113,7 +113,7 @@ class Marginal(Value, ABC):
         mean, std = self.moments
         if mean is not None and std is not None:
             return mean, std
-        score = _QUARTILE
+        score = QUARTILE
         low, median, high = self.quantile(np.array([-score, 0, score]))
         while low == high and score < LAST_SCORE:  # one value holds both quartiles
             score += 1

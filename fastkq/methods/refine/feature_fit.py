@@ -7,11 +7,11 @@ Coordinate k of node j is u_jk = half_range_kj sin(rate θ_kj) and its weight is
 that neither needs a constraint. The unknowns p are the rows θ_0, ..., θ_{dim-1}, v, flattened.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array
 from fastkq.embeddings import features
 from fastkq.methods.refine import marquardt
@@ -134,9 +134,7 @@ class FeatureFit:
     def moved(self, p: Array, step: Array) -> Array:
         return p + step
 
-    def run(
-        self, x: Array, weights: Array, steps: int, advance: Callable[[int], object]
-    ) -> FitResult:
+    def run(self, x: Array, weights: Array, steps: int, advance: Advance) -> FitResult:
         """Fit from one node and total weight per orbit, with up to ``steps`` in a full stage."""
         u = self._expansion.local(x).T
         ratio = np.divide(u, self._half_ranges, out=np.zeros(u.shape), where=self._half_ranges > 0)

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array
 
 _CORRECTIONS = 2
@@ -97,7 +98,7 @@ def minimise(
     steps: int,
     stiff: bool,
     floor: float,
-    advance: Callable[[int], object],
+    advance: Advance,
     has_root: bool = False,
 ) -> tuple[Array, int, bool]:
     """Return the point, the steps taken, and whether the cost stopped falling or met ``floor``.

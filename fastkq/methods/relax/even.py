@@ -1,12 +1,12 @@
 """Evenly spread points in a box of 1 to 3 dimensions, in O(n log n): anneal, quieten, settle."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fastkq._support import progress
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array, Indices, Stride
 from fastkq.methods.relax import coulomb, moments
 
@@ -40,7 +40,7 @@ def stratify(x: Array) -> None:
         column[_order((column * levels).astype(np.int64))] = targets
 
 
-def _anneal(loops: Any, x: Array, sides: Array, advance: Callable[[int], object]) -> None:
+def _anneal(loops: Any, x: Array, sides: Array, advance: Advance) -> None:
     """Heavy-ball descent. High momentum shakes out defects; it is low at the start and the end."""
     field = coulomb.repulsion(loops, len(x), sides)
     velocity, ones, bins = np.zeros(x.shape), np.ones(len(sides)), max(1, len(x) // 4)
@@ -80,7 +80,7 @@ def _repair(
     return True
 
 
-def _quieten(loops: Any, x: Array, sides: Array, advance: Callable[[int], object]) -> None:
+def _quieten(loops: Any, x: Array, sides: Array, advance: Advance) -> None:
     """Take turns at the waves, the moments and the faults, so that each allows for the others."""
     fields = coulomb.hyperbolic_cross(loops, len(x), sides)
     degree = moments.degree_for(*x.shape)

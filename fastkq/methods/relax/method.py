@@ -95,7 +95,7 @@ def _require_descent(problem: Problem, n: int) -> None:
     while most > 1 and not is_affordable(problem, most, _REQUIRED_SECONDS):
         most = int(0.9 * most)
     minutes = _LEAST_ITERATIONS * quasi_newton.seconds_per_iteration(problem, n) / 60
-    other = "use method='herding'" if problem.mean_terms else "leave the kernel and start out"
+    other = "use fastkq.thin" if problem.measure.atoms() else "leave the kernel and start out"
     raise limits.LimitError(
         f"minimising this kernel's error over n={n:,} points costs O(n²) a step, about "
         f"{minutes:,.0f} minutes in all; lower n to {most:,}, or {other}"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array
 
 _MEMORY = 6
@@ -70,7 +71,7 @@ def minimise(
     x: Array,
     most: int,
     tolerance: float,
-    advance: Callable[[int], object] = int,
+    advance: Advance = int,
     memory: int = _MEMORY,
 ) -> Minimum:
     """Until ``most`` evaluations are spent, or a few steps gain less than ``tolerance``."""

@@ -5,13 +5,13 @@ image in the border, then even out the spacing. Last, close pairs and moments ar
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy
 
 from fastkq._support import checks, costs, limits, progress
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array, Indices, Springs
 from fastkq.measures import Ball, Shape
 from fastkq.methods.shapes import lattice
@@ -175,9 +175,7 @@ def _spring_length(shape: Shape) -> float | None:
     return math.exp((math.log(min(_TOUCHED_PER_AXIS * dim, _MOST_LISTED / 2)) - log_ball) / dim)
 
 
-def _settled(
-    crowd: _Crowd, is_surveyed: bool, advance: Callable[[int], object]
-) -> tuple[int, bool]:
+def _settled(crowd: _Crowd, is_surveyed: bool, advance: Advance) -> tuple[int, bool]:
     """The degree that was fitted, and whether no close pair is left."""
     covers = (
         is_surveyed and crowd.shape.is_uniform and crowd.shape.own_dim <= 3 and not crowd.has_strips

@@ -8,11 +8,11 @@ exact, and then more, until it has used most of its unknowns or fails. The stage
 `fastkq.methods.refine.feature_fit` then trade the last features against each other.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array
 from fastkq.measures import Shape
 from fastkq.methods.refine import feature_fit, marquardt
@@ -143,7 +143,7 @@ class ShapeFit:
         fitted: int,
         unknowns: int,
         steps: int,
-        advance: Callable[[int], object],
+        advance: Advance,
     ) -> Fitted:
         """Try for ``fitted`` features, with up to ``steps`` in a full stage."""
         self._advance, self._steps, fitted = advance, 0, min(fitted, len(self._features.size))

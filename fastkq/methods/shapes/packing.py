@@ -14,6 +14,7 @@ from fastkq._support.specs import Array
 from fastkq.energies import RieszEnergy
 from fastkq.measures import Shape
 from fastkq.methods.base import Method, Outcome, Request
+from fastkq.methods.farthest import farthest
 from fastkq.methods.relax.method import first_points
 from fastkq.methods.shapes import lattice, riesz, thomson
 from fastkq.problem import Problem
@@ -24,17 +25,6 @@ _CANDIDATES_PER_POINT, _LEAST_CANDIDATES = 8, 200
 _BORDER_LAYER = 0.7  # spacings, within which a point of an even set starts on the border
 _SHAKEN, _SHAKE = 0.3, 0.3  # the share of hops that shake, and by how many gaps
 _PARTED = 1e-5  # widths, by which a lattice is shaken so that it has no ties
-
-
-def farthest(given: Array, candidates: Array, n: int) -> Array:
-    """Add to the given points, each time the candidate that is farthest from all so far."""
-    origin = candidates.mean(axis=0)
-    arms = np.vstack([given, candidates]) - origin
-    squares, gaps, chosen = (arms**2).sum(axis=1), np.full(len(arms), np.inf), []
-    for i in range(n):
-        chosen.append(i if i < len(given) else int((gaps if i else squares).argmax()))
-        np.minimum(gaps, squares + (squares[chosen[-1]] - arms @ (2 * arms[chosen[-1]])), out=gaps)
-    return np.vstack([given, candidates])[chosen]
 
 
 def _thinned(x: Array, n: int) -> Array:

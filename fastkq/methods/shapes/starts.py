@@ -9,9 +9,9 @@ import scipy
 
 from fastkq._support.specs import Array
 from fastkq.measures import Shape
+from fastkq.methods.farthest import farthest
 from fastkq.methods.shapes.even import even_points
 from fastkq.methods.shapes.features import Features
-from fastkq.methods.shapes.packing import farthest
 from fastkq.methods.shapes.symmetry import Orbits
 
 Start: TypeAlias = tuple[Array, Array]  # a node and a weight for each orbit

@@ -7,13 +7,15 @@ those of projected descent.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from fastkq._support import checks, costs, limits, progress, specs
+from fastkq._support.progress import Advance
 from fastkq._support.specs import Array, Descent, Field
 from fastkq.methods.base import Outcome, Request
+from fastkq.methods.endings import report_of
+from fastkq.methods.farthest import farthest
 from fastkq.methods.shapes import lattice, packing, riesz, symmetry
 from fastkq.problem import Problem
 from fastkq.rule import Report
@@ -79,7 +81,7 @@ class _Run:
         self.largest_gradient = move / self._step
         self._step = min(1.02 * self._step, self._ceiling) if self._adapts else self._step
 
-    def until(self, sweeps: int, tol: float, advance: Callable[[int], object]) -> None:
+    def until(self, sweeps: int, tol: float, advance: Advance) -> None:
         while self.sweeps < sweeps and self.largest_gradient >= tol and self._step > 1e-300:
             self.sweep()
             advance(1)
@@ -119,7 +121,7 @@ def run(
     else:
         if s >= 0:
             checks.apart("start", start)
-        starts = [packing.farthest(start, problem.measure.draws(8 * n, rng), n) if fixed else start]
+        starts = [farthest(start, problem.measure.draws(8 * n, rng), n) if fixed else start]
     if n == 1:
         return Outcome(starts[0], Report("pwgd", "converged", 0, "one node has no energy"))
     tol, unit = _TOLERANCE if tol is None else tol, riesz.typical_gap(starts[0])
@@ -129,11 +131,7 @@ def run(
             trial.until(_TRIAL_SWEEPS, tol, int)
         best = min(runs, key=lambda trial: trial.energy)
         best.until(budget, tol, advance)
-    if best.largest_gradient < tol:
-        return Outcome(
-            best.x, Report("pwgd", "converged", best.sweeps, "every gradient is below tol")
-        )
-    if best.sweeps < budget:
+    is_met = best.largest_gradient < tol
+    if not is_met and best.sweeps < budget:
         return Outcome(best.x, Report("pwgd", "stalled", best.sweeps, "no step lowers the energy"))
-    message = "max_sweeps ran out before every gradient was below tol"
-    return Outcome(best.x, Report("pwgd", "max_iterations", best.sweeps, message))
+    return Outcome(best.x, report_of(specs.CONVERGED if is_met else specs.RUNNING, best.sweeps))
