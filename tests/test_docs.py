@@ -23,6 +23,7 @@ def blocks(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in REFERENCE if blocks(page)], ids=lambda p: p.name)
 def test_examples(page, python, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -107,6 +107,7 @@ def executor(request):
             yield pool
 
 
+@pytest.mark.slow
 def test_spread_results_equal_local_ones(executor):
     for vectorized in (True, False):
         assert RULE.integrate(cosine, vectorized=vectorized, executor=executor) == RULE.integrate(

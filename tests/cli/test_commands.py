@@ -129,6 +129,7 @@ def test_piping_into_head():
     assert (done.stdout, done.stderr) == ("x1,x2,weight\n", "")
 
 
+@pytest.mark.slow
 def test_a_terminal_sees_a_bar_for_long_work(tmp_path):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
@@ -144,6 +145,7 @@ def test_a_terminal_sees_a_bar_for_long_work(tmp_path):
     assert b"relax:" in shown
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.exists("/dev/fd"), reason="needs /dev/fd")
 @pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link.csv"])
 @pytest.mark.parametrize("mode", ["ab", "r+b"])

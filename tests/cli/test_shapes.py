@@ -27,6 +27,7 @@ def saved(run, options):
     return kq.load("rule.npz").measure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "measure"),
     [

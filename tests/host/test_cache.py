@@ -12,6 +12,7 @@ import fastkq
 from tests.host import PRELUDE
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing(python):
     script = f"""{PRELUDE}
         from numba.core.event import install_recorder
@@ -33,6 +34,7 @@ def copy_of_the_package(folder):
     )
 
 
+@pytest.mark.slow
 def test_the_cache_follows_a_change_in_a_callee(python, tmp_path):
     path = copy_of_the_package(tmp_path) / "_numba" / "potentials.py"
     script = "import fastkq as kq; print(kq.ops.riesz_gradient([0, 1], 0)[0, 0])"
@@ -45,6 +47,7 @@ def test_the_cache_follows_a_change_in_a_callee(python, tmp_path):
     assert not second & first
 
 
+@pytest.mark.slow
 def test_a_read_only_install_and_home(python):
     # Python may live where only root can read, so it gives up root after its imports.
     script = """
@@ -79,6 +82,7 @@ BOTH = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_cold_processes_that_save_at_the_same_moment(python, tmp_path):
     # They meet at every file that they move into place, and take turns to go first.
@@ -113,6 +117,7 @@ def test_cold_processes_that_save_at_the_same_moment(python, tmp_path):
     assert python(later, **cache).split() == ["-1.3862943611198906", "2.0", "cached"]
 
 
+@pytest.mark.slow
 def test_damaged_files_cost_one_compilation(python, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     python(BOTH, **cache)
@@ -127,6 +132,7 @@ def test_damaged_files_cost_one_compilation(python, tmp_path):
     assert python(BOTH, **cache).split() == ["-4.0", "2.0", "cached"]
 
 
+@pytest.mark.slow
 def test_a_disk_that_takes_no_more(python, tmp_path):
     pytest.importorskip("resource")
     script = """
@@ -138,6 +144,7 @@ def test_a_disk_that_takes_no_more(python, tmp_path):
     assert [path for path in cache.rglob("*") if path.is_file()] == []
 
 
+@pytest.mark.slow
 def test_old_builds_go_and_those_of_other_environments_stay(python, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     python("import fastkq as kq; kq.ops.riesz_energy([0, 2], -1)", **cache)

@@ -33,6 +33,7 @@ def test_calls_from_several_threads(python, layer):
     assert python(script, NUMBA_THREADING_LAYER=layer) == "1 1"
 
 
+@pytest.mark.slow
 @LAYERS
 @pytest.mark.parametrize("start", ["fork", "spawn"])
 def test_children_after_a_parallel_call(python, layer, start):
@@ -60,6 +61,7 @@ def test_first_import_in_a_child_of_a_parallel_host(python):
     assert python(script) == "7"
 
 
+@pytest.mark.slow
 def test_the_same_bits_on_any_number_of_threads(python):
     script = f"""{PRELUDE}
         import hashlib
@@ -86,6 +88,7 @@ def test_the_same_bits_on_any_number_of_threads(python):
     assert len({python(script, **dict.fromkeys(names, count)) for count in "123"}) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("warm", "long"),
     [

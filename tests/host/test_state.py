@@ -74,6 +74,7 @@ def test_no_global_state_changes(python):
     assert python(script).split() == ["[]", "True"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["ops.riesz_gradient(np.arange(3000), 0)", "points(30_000, 2)"])
 @pytest.mark.parametrize("chosen", [None, "spawn"])
 def test_the_start_method_and_the_hosts_own_variable_stand(python, call, chosen):

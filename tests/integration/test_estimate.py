@@ -19,6 +19,7 @@ def grid(levels, dim):
     return np.stack(np.meshgrid(*[levels] * dim), axis=-1).reshape(-1, dim)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "n"), [(2, 40), (2, 150), (5, 64), (12, 100)])
 def test_the_bar_holds_on_smooth_kinked_and_jumping_families(dim, n):
     rule, rng, bars = kq.quadrature(n, dim, rng=0), np.random.default_rng(1), []

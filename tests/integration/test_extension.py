@@ -32,6 +32,7 @@ def test_every_old_node_is_kept_under_any_weights(name):
         assert more.weights.min() >= 0 or weights in ("normalized", "optimal")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("weights", [None, "equal"])
 def test_doubling_really_improves_the_answer(seed, weights):

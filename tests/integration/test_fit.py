@@ -74,7 +74,7 @@ def test_the_integral_and_the_misses_are_those_of_kriging(parts):
 
 
 def test_the_ledger_tells_nodes_of_one_hash_apart(monkeypatch):
-    monkeypatch.setattr(ledger, "_keys", lambda x: (x[:, 0] > 0.5).astype(np.uint64))
+    monkeypatch.setattr(ledger.checks, "fingerprints", lambda x: (x[:, 0] > 0.5).astype(np.uint64))
     x = np.random.default_rng(0).random((9, 2))
     known = ledger.Ledger(None, x[:6], np.zeros(6))
     assert known.rows(x[::-1]).tolist() == [-1, -1, -1, 5, 4, 3, 2, 1, 0]

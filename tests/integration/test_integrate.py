@@ -69,6 +69,7 @@ def test_a_tolerance_is_met(f, dim, truth, tolerance, most):
     assert found.evaluations <= most
 
 
+@pytest.mark.slow
 def test_it_learns_which_inputs_matter():
     def f(x):
         return np.sin(4 * x[:, 2] * x[:, 9]) + x[:, 5]
@@ -93,6 +94,7 @@ def test_a_tolerance_below_rounding_stalls():
     assert_holds(found, cosine_mean(2), 1e-9)
 
 
+@pytest.mark.slow
 def test_equal_values_are_not_taken_for_convergence_at_once():
     found = kq.integrate(lambda x: (x > 0.93).all(axis=1), 2, rtol=0.3, rng=0)
     assert not found.history[0].value
@@ -101,12 +103,14 @@ def test_equal_values_are_not_taken_for_convergence_at_once():
     assert (one.value, one.error, one.std, one.status) == (1, 0, 0, "converged")
 
 
+@pytest.mark.slow
 def test_the_replicated_bar_holds(small_fits):
     runs = [kq.integrate(jump, 4, n=2500, rng=seed) for seed in range(20)]
     assert sum(abs(found.value) <= found.error for found in runs) >= 17
     assert max(found.error for found in runs) < 0.47 / 2500**0.5
 
 
+@pytest.mark.slow
 def test_a_million_evaluations_of_unbounded_inputs(small_fits):
     inputs = [stats.expon(), 2.0, stats.norm(1, 2)]
     found = kq.integrate(
@@ -116,6 +120,7 @@ def test_a_million_evaluations_of_unbounded_inputs(small_fits):
     assert found.std == pytest.approx((5 - 8 / np.pi) ** 0.5, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [ZeroDivisionError(), KeyboardInterrupt()], ids=repr)
 @pytest.mark.parametrize("at", [0, 9, 50, 64, 700])
 def test_a_second_call_goes_on_as_if_nothing_had_happened(small_fits, error, at):

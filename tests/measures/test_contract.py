@@ -134,6 +134,7 @@ def test_points_repeat_by_seed(example):
     assert_array_equal(x, kq.points(50, measure=example.measure, rng=0))
 
 
+@pytest.mark.slow
 def test_integrate_with_an_error_bar(example):
     mean, std = spread(example)
 

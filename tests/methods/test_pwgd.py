@@ -88,6 +88,7 @@ def test_stuck_nodes_are_not_called_converged(backend):
     assert np.isin(rule.nodes, [0, 1]).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("energy", "n", "dim"),
     [
@@ -108,6 +109,7 @@ def test_sliding_converges_to_a_constrained_minimum(energy, n, dim):
         assert np.abs(gradient).max() < (3e-5 if dim == 2 else 3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "dim"), [(7, 1), (25, 5), (70, 13)])
 def test_default_barriers_beat_sobol(n, dim):
     ours = np.median([kq.quadrature(n, dim, method="pwgd", rng=seed).wce for seed in range(3)])

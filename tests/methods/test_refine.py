@@ -121,6 +121,7 @@ def test_the_jacobian_matches_finite_differences(measure):
     assert_allclose(fit.jacobian(p) @ direction, expected, atol=1e-7 * np.abs(expected).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "measure"), list(itertools.product([None, kq.Matern(2.5, 2)], MEASURES))
 )

@@ -90,6 +90,7 @@ def test_spacing(n, dim):
     assert n < 10_000 or kq.worst_case_error(x) ** 2 <= 1e-18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 def test_integration_beats_sobol(dim):
     n, kernel = 16_384, kq.Gaussian(0.05)
@@ -104,6 +105,7 @@ def test_integration_beats_sobol(dim):
         assert median_error(family, x) < theirs * (1.5 if family == "kinks" else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dim", "kernel", "gain"),
     [

@@ -67,6 +67,7 @@ def test_caratheodory_keeps_the_sums(count, n, rank):
     assert_allclose(kept @ features, np.average(features, 0, weights), atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 5])
 def test_the_nodes_of_a_large_default_rule_count(dim):
     rng = np.random.default_rng(2)

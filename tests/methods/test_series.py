@@ -32,6 +32,7 @@ def assert_moments(rule, mean, std):
     assert len(w) < 64 or np.abs(w @ z**2 - 1).max() < 0.01
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize(
     ("n", "dim"),
@@ -56,6 +57,7 @@ def test_boxes(n, dim, weights):
     assert_moments(rule, lower + width / 2, width / np.sqrt(12))
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize(
     ("n", "cov"),
@@ -101,6 +103,7 @@ def test_small_boxes_pay_little_for_their_exact_means(n, dim):
     assert np.abs(special.ndtri(rule.nodes)).max() < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "dim"), [(9, 4), (128, 8), (100, 40), (700, 5), (20_000, 4)])
 def test_points_keep_further_apart_than_sobol(n, dim):
     def least(x):
@@ -111,6 +114,7 @@ def test_points_keep_further_apart_than_sobol(n, dim):
     assert least(x) > np.quantile([least(sobol(n, dim, rng)) for _ in range(9)], 0.75)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Borehole", "Flood", "Welch20D", "Webster2D"])
 def test_real_models_beat_sobol(name):
     f, rng = model(name), np.random.default_rng(0)

@@ -44,6 +44,7 @@ def test_the_regular_simplex_in_five_dimensions():
     assert_allclose(x @ x.T, 1.2 * np.eye(6) - 0.2, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "measure",
     [

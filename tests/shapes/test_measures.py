@@ -158,6 +158,7 @@ def test_a_detailed_shape_has_the_error_of_a_plain_one(detailed):
     assert found == pytest.approx(rule.wce, abs=5e-15)
 
 
+@pytest.mark.slow
 def test_an_error_that_the_fine_rule_cannot_resolve_is_a_bound():
     kernel, square = kq.Matern(0.5, 0.5), kq.Polygon(SQUARE)
     few, many = kq.points(50, 2, rng=0), kq.points(20_000, 2, rng=0)

@@ -27,6 +27,7 @@ def test_the_sphere_beside_lebedev(degree, lengthscale):
     assert gain(cases.lebedev(degree), kq.Sphere(), kq.Gaussian(lengthscale)) > 1.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [PAPER, None])
 @pytest.mark.parametrize(("dim", "degree"), [(2, 8), (2, 15), (3, 7)])
 def test_simplices_beside_xiao_gimbutas(dim, degree, kernel):
@@ -63,6 +64,7 @@ def test_more_nodes_on_the_sphere_reach_higher_frequencies(n, frequency):
     assert found == pytest.approx(math.sin(frequency) / frequency, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [64, 1001])
 @pytest.mark.parametrize("shape", [kq.Sphere(20), kq.Ball(20), kq.Simplex(np.eye(7))])
 def test_many_dimensions_get_low_moments_right(shape, n):
@@ -92,6 +94,7 @@ def test_a_rule_is_extended_and_refined():
     assert kq.quadrature(20, start=rough, method="refine").wce < rough.wce / 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [kq.Matern(1.5, 0.5), kq.Gaussian([0.2, 0.3, 0.4])])
 def test_other_kernels_on_the_sphere(kernel):
     settings = {"measure": kq.Sphere(), "kernel": kernel}

@@ -32,6 +32,7 @@ def problem(name, seed, dim):
     return x, y, (normal, np.ones(len(y)), np.exp(4 * normal))[rng.integers(3)]
 
 
+@pytest.mark.slow
 @EVERY_CLOUD
 @settings(max_examples=12)
 @given(seeds, st.integers(1, 3), exponents, tolerances)
@@ -46,6 +47,7 @@ def test_riesz_potential_is_within_tol(name, seed, dim, s, tol):
         assert relative_error(found, exact) <= tol
 
 
+@pytest.mark.slow
 @EVERY_CLOUD
 @settings(max_examples=12)
 @given(seeds, st.integers(1, 3), st.floats(-3.5, 2), tolerances)
@@ -59,6 +61,7 @@ def test_gaussian_matvec_is_within_tol(name, seed, dim, log_length, tol):
     assert relative_error(ours, exact) <= tol if exact.any() else not ours.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "dim", "s"), [("sphere", 3, 1), ("Plummer", 2, 0)])
 def test_energy_and_gradient_at_the_real_prices(name, dim, s):
     x, tol = cloud(name, 40_000, dim), 1e-6

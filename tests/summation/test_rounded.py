@@ -28,6 +28,7 @@ def test_the_sharpest_plan_is_within_its_floor(name, dim):
         assert abs(math.fsum(planned - direct)) <= 2 * rounded.ROUNDINGS * EPS * direct.sum()
 
 
+@pytest.mark.slow
 def test_the_error_of_nine_million_nodes_is_that_of_their_axes():
     # A direct sum would be refused. A product rule's three terms are squares of those on a line.
     kernel, line = kq.Gaussian(0.002), np.random.default_rng(0).random((3000, 1))
@@ -46,6 +47,7 @@ def test_samples_and_signed_weights(monkeypatch):
     assert planned == pytest.approx(kq.worst_case_error(x, w, **options), rel=1e-11)
 
 
+@pytest.mark.slow
 def test_descent_on_many_points():
     n, kernel = 40_000, kq.Gaussian(0.004)
     assert rounded.seconds(kernel.potential(2), np.ones(2), n, n) < 0.1
