@@ -213,6 +213,17 @@ def test_one_column_with_decimal_commas(read):
     assert_array_equal(read("mass\n0,25\n1\n").values, [[0.25], [1]])
 
 
+@pytest.mark.parametrize("fault", ["nan", "1.5,2.5", "1.5 2.5", "many"])
+def test_a_long_column(read, fault):
+    values = np.random.default_rng(0).normal(size=30_000)
+    lines = ["a", *map(repr, values.tolist())]
+    lines[9_000:9_000], lines[18_000:18_000] = ["# adapted"], [""]
+    assert_array_equal(read("\n".join(lines)).values, values[:, None])
+    lines[27_000] = fault
+    with pytest.raises(ValueError, match="line 27001"):
+        read("\n".join(lines))
+
+
 def test_a_long_file_keeps_its_bits_and_its_line_numbers(read):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30_000, 2)), columns=["a", "b"])
     lines = frame.assign(note="ok").to_csv(index=False).splitlines()

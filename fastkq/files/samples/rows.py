@@ -62,6 +62,19 @@ def _record(columns: tuple[int, ...], width: int) -> np.dtype[np.void]:
     )
 
 
+def _as_one_row(block: str) -> Array | None:
+    """A finite number on every line, or None. Splitting such short lines costs half as much again
+    as parsing them, so they are parsed as one row. Text with a NUL is refused earlier.
+    """
+    if not block:
+        return None
+    try:
+        row = np.loadtxt([block.replace("\n", "\0")], comments=None, delimiter="\0", ndmin=2)
+    except ValueError:
+        return None
+    return row.T if np.isfinite(row).all() else None
+
+
 class Rows:
     """It keeps the file's bytes as they are, compressed or not, and nothing for each row."""
 
@@ -88,6 +101,8 @@ class Rows:
                 block.translate(numbers.SWAPPED_MARKS),
                 delimiter.translate(numbers.SWAPPED_MARKS),
             )
+        if width == len(columns) == 1 and (column := _as_one_row(block)) is not None:
+            return column
         lines = block.split("\n")
         has_spare = lines[0].count(delimiter) == width and lines[0].endswith(
             delimiter.strip() or "\t"
