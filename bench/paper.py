@@ -27,7 +27,8 @@ def _node_plots(run: Run, dim: int, rules: dict[str, kq.Rule]) -> str:
         ax.set_title(name, fontsize="medium")
         if dim == 3:
             ticks = [0, 0.5, 1]
-            ax.set(xlim=(0, 1), ylim=(0, 1), zlim=(0, 1), xticks=ticks, yticks=ticks, zticks=ticks)
+            ax.set(xlim=(0, 1), ylim=(0, 1), zlim=(0, 1), xticks=ticks, zticks=ticks)
+            ax.set_yticks(ticks[1:])  # its 0 would touch the 1 of the first axis
             ax.tick_params(labelsize="small")
         if legend := ax.get_legend():
             legend.remove()
