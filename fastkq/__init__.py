@@ -35,7 +35,7 @@ from fastkq.methods.sbq import SBQ
 from fastkq.rule import Report, Rule
 from fastkq.weights import WeightsWarning, optimal_weights
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _former_modules.install()
 
