@@ -20,7 +20,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return [(kind, code) for kind, code, _ in guides.BLOCK.findall(page.read_text("utf-8"))]
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import argparse
 import warnings
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
 from fastkq import files
@@ -69,7 +69,7 @@ def rule_or_sample_in(args: argparse.Namespace) -> Loaded:
     if measure is not None or not isinstance(content, bytes) or sheet.describes_inputs(content):
         return _loaded(args, measure, content)
     is_asked = bool(args.columns) or args.weight_column is not None
-    with suppress(*[ValueError] * (not is_asked)):
+    with nullcontext() if is_asked else suppress(ValueError):
         sample = sample_in([args.file], args, content)
         is_rule = columns.are_codes(sample.names) and (
             sample.weights is not None or not sample.roles.passed_over

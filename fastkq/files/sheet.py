@@ -85,7 +85,7 @@ class Sheet(NamedTuple):
         return numbers.labels([f.replace(_WEIGHTS, "weight") for f in self.header.fields], columns)
 
     def parsed(self, columns: Sequence[int]) -> Array:
-        return numbers.parse(_cells(self.rows, columns), self.decimal, self._labels(columns))
+        return numbers.parse(text.cells(self.rows, columns), self.decimal, self._labels(columns))
 
     def weights(self) -> Array | None:
         """None unless every row has one."""
@@ -95,7 +95,7 @@ class Sheet(NamedTuple):
 
     def results(self, columns: Sequence[int]) -> Array:
         """NaN for a cell that is empty or marked as missing."""
-        cells = _cells(self.rows, columns)
+        cells = text.cells(self.rows, columns)
         missing = np.array([[numbers.is_blank(field) for field in row.fields] for row in cells])
         for (number, fields), blanks in zip(cells, missing, strict=True):
             for k, field in enumerate(fields):
@@ -132,10 +132,6 @@ class Sheet(NamedTuple):
         written = io.StringIO()
         csv.writer(written, delimiter=delimiter, lineterminator="\n").writerows(table)
         stream.write(written.getvalue().encode())
-
-
-def _cells(rows: list[Line], columns: Sequence[int]) -> list[Line]:
-    return [Line(number, [fields[k] for k in columns]) for number, fields in rows]
 
 
 def _holds_numbers(rows: list[Line], k: int) -> bool:
@@ -265,5 +261,5 @@ def read(
             f"line {header.number} names no inputs; call them x1, x2, ..., or use --input"
         )
     numeric = [k for k in (*axes, weight, *taken) if k is not None]
-    mark = decimal or numbers.decimal_mark(_cells(rows, numeric), delimiter)
+    mark = decimal or numbers.decimal_mark(text.cells(rows, numeric), delimiter)
     return Sheet(header, rows, delimiter, mark, list(inputs), axes, weight)

@@ -10,6 +10,7 @@ from fastkq.files.text import Line, TableError
 WEIGHT_NAME = re.compile(r"(?:weights?|wts?|w|gewichte?|poids|pesos?)(?:\s*[(\[].*)?")
 OWN_WEIGHTS = "weight (quadrature)"  # their title where another column is called a weight
 COORDINATE_NAME = re.compile(r"x[_ ]?(\d+)|[xyz]")
+_COORDINATE_TITLE = re.compile(COORDINATE_NAME.pattern, re.IGNORECASE)
 INDEX_NAME = re.compile(r"|unnamed: ?\d+|index|idx|id|row|no\.?|nr\.?|#|level_0")
 _WHOLE = re.compile(r"[-+]?\d+")
 # Also with a unit, or a letter typed for a digit. A name such as theta.1 holds none.
@@ -142,21 +143,15 @@ def no_rows(lines: list[Line]) -> TableError:
 def _rows(content: bytes, decimal: str | None) -> tuple[list[Line], list[Line], list[Line], str]:
     """The lines above the numbers, the comments among them, the rest, and the delimiter."""
     body, comments, delimiter = text.lines(encoding.decode(content))
-    if delimiter == "," and not any('"' in line or "." in line for _, line in body[1:]):
-        # One column with decimal commas, if the caller or a one-name header says so.
-        single = COORDINATE_NAME.fullmatch(body[0][1].strip().lower()) if body else None
-        if decimal == "," or (single and decimal is None):
-            delimiter = ";"
+    if delimiter == "," and text.is_one_column(body, decimal, _COORDINATE_TITLE):
+        delimiter = ";"
     rows = [Line(number, text.split(line, delimiter, number)) for number, line in body]
     rows = _without_labels([Line(number, fields or [""]) for number, fields in rows])
     first = next((i for i, row in enumerate(rows) if _is_data(row.fields)), None)
     if first is None:
         raise no_rows(rows)
     notes = [
-        Line(
-            n,
-            text.split_comment(line, delimiter, n),
-        )
+        Line(n, text.split_comment(line, delimiter, n))
         for n, line in comments
         if n < rows[first].number
     ]

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 _TIDY = {0x2212: "-", 0xFEFF: "", 0x200B: "", 0x1A: "", 0xA0: " ", 0x202F: " ", 0x3000: " "}
@@ -93,8 +93,8 @@ def delimiter_of(body: list[tuple[int, str]]) -> str:
     sample = [(number, line.replace("\n", " ")) for number, line in body[-_SAMPLE:]]
 
     def fit(delimiter: str) -> int:
-        cells = (split(line, delimiter, n) for n, line in sample)
-        return sum(len(c) for row in cells if len(row) > 1 for c in row if _NUMBER.fullmatch(c))
+        rows = (split(line, delimiter, n) for n, line in sample)
+        return sum(len(c) for row in rows if len(row) > 1 for c in row if _NUMBER.fullmatch(c))
 
     fits = {d: fit(d) for d in _DELIMITERS if any(d in line.strip() for _, line in sample)}
     # A table of one column has no delimiter, whatever its title holds.
@@ -142,3 +142,19 @@ def lines(
     """`sort_lines` of a whole text, and its delimiter."""
     body, comments = sort_lines(text, 1, trailing_comments)
     return body, comments, delimiter_of(body)
+
+
+def is_one_column(body: list[tuple[int, str]], decimal: str | None, title: re.Pattern[str]) -> bool:
+    """Whether lines that seem to be split by commas are one column with decimal commas.
+
+    The caller may say so, or a header that is a single name, and fits ``title``.
+    """
+    if any('"' in line or "." in line for _, line in body[1:]):
+        return False
+    if decimal is not None:
+        return decimal == ","
+    return bool(body and title.fullmatch(body[0][1].strip()))
+
+
+def cells(rows: list[Line], columns: Sequence[int]) -> list[Line]:
+    return [Line(number, [fields[k] for k in columns]) for number, fields in rows]

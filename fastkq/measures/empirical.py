@@ -33,6 +33,12 @@ def merged(x: Array, weights: Array) -> tuple[Array, Array]:
     return x[first], np.bincount(group, weights).astype(np.float64)
 
 
+def repeated(weights: Array, n: int) -> tuple[Indices, Array]:
+    """n indices that go round the weights, each with its share of the weight that it names."""
+    index = np.arange(n) % len(weights)
+    return index, (weights / np.bincount(index))[index]
+
+
 def neighbourly_order(x: Array) -> Indices:
     """The rows along the leaves of a k-d tree, so that any run of them lies close together."""
     return np.asarray(scipy.spatial.KDTree(x, leafsize=_LEAF).indices)

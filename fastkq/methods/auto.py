@@ -31,7 +31,7 @@ import numpy as np
 
 from fastkq._support import costs
 from fastkq._support.specs import Array
-from fastkq.measures.empirical import merged
+from fastkq.measures.empirical import merged, repeated
 from fastkq.methods import cloud, recombination, series
 from fastkq.methods.balance import balanced, balanced_extension, kept_inside
 from fastkq.methods.base import Method, Outcome, Request
@@ -126,8 +126,7 @@ def _all_atoms(request: Request) -> Outcome | None:
     points, weights = merged(*atoms)
     if len(points) > request.n:
         return None
-    index = np.arange(request.n) % len(points)
-    shares = (weights / np.bincount(index))[index]
+    index, shares = repeated(weights, request.n)
     return Outcome(points[index], Report("samples", "converged", 0, "every sample"), shares)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from fastkq._support import costs, progress
 from fastkq._support.specs import Array, Indices, Potential
 from fastkq.kernels import Matern
-from fastkq.measures.empirical import merged, neighbourly_order, standardised
+from fastkq.measures.empirical import merged, neighbourly_order, repeated, standardised
 from fastkq.methods.base import Outcome, Request
 from fastkq.problem import Problem
 from fastkq.rule import Report
@@ -48,6 +48,10 @@ class _Features(NamedTuple):
             for axes in combinations_with_replacement(range(len(columns)), degree):
                 found[axes] = found[axes[1:]] * columns[axes[0]]
         return np.column_stack([*found.values()])
+
+
+def _regions(n: int) -> int:
+    return -(-n // _MOST_TOGETHER)
 
 
 def _landmarks(loops: Any, potential: Potential, pool: Array, count: int) -> Array:
@@ -97,7 +101,7 @@ def _reduced(
 
 
 def _recombined(request: Request, features: _Features, w: Array) -> tuple[Indices, Array]:
-    n, regions = request.n, -(-request.n // _MOST_TOGETHER)
+    n, regions = request.n, _regions(request.n)
     order = neighbourly_order(features.points / features.potential.lengthscale)
     sizes, found = map(len, np.array_split(np.arange(n), regions)), []
     with progress.task("recombining", regions) as advance:
@@ -108,8 +112,8 @@ def _recombined(request: Request, features: _Features, w: Array) -> tuple[Indice
             advance(1)
     rows, shares = (np.concatenate(part) for part in zip(*found, strict=True))
     # Only where two weights run out in one step are there fewer than n.
-    copies = np.resize(np.arange(len(rows)), n)
-    return rows[copies], (shares / np.bincount(copies))[copies] / math.fsum(shares)
+    copies, weights = repeated(shares, n)
+    return rows[copies], weights / math.fsum(shares)
 
 
 def _affordable_atoms(problem: Problem, n: int) -> tuple[Array, Array] | None:
@@ -117,7 +121,7 @@ def _affordable_atoms(problem: Problem, n: int) -> tuple[Array, Array] | None:
     if n < 2 or (atoms := problem.measure.atoms()) is None:
         return None
     x, w = merged(*atoms)
-    together = n / -(-n // _MOST_TOGETHER)
+    together = n / _regions(n)
     if len(x) <= n or costs.recombination_seconds(len(x), n, together) > _MOST_SECONDS:
         return None
     return x, w
@@ -137,7 +141,7 @@ def for_the_kernel(request: Request) -> Outcome | None:
 def for_smooth_integrands(request: Request) -> Outcome | None:
     """None unless it is the better choice for a measure of samples."""
     problem, n = request[:2]
-    dim, together = problem.dim, n // -(-n // _MOST_TOGETHER)
+    dim, together = problem.dim, n // _regions(n)
     is_better = dim <= _MOST_AXES and n >= max(_LEAST_NODES, _LEAST_NODES_PER_AXIS * dim)
     if not is_better or (atoms := _affordable_atoms(problem, n)) is None:
         return None

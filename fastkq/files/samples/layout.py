@@ -18,7 +18,7 @@ _ONE_UNIT = (
     r"(?:\^?-?\d|[²³])?"
 )
 _UNIT = re.compile(rf"|-+|[(\[].*[)\]]|{_ONE_UNIT}(?:[/*·. ]{_ONE_UNIT})*")
-_NAME = re.compile(r"\S*")
+_NAME, _ONE_NAME = re.compile(r"\S*"), re.compile(r"[^\W\d]\w*")
 _FEWEST_NUMBERED = 3  # columns, from which a rising first row of whole numbers is a header
 
 
@@ -135,15 +135,6 @@ def _commented_header(comments: list[tuple[int, str]], delimiter: str, width: in
     return []
 
 
-def _delimiter(body: list[tuple[int, str]], decimal: str | None) -> str:
-    """A single column may have decimal commas, if the caller or a header of one name says so."""
-    delimiter = text.delimiter_of(body)
-    if delimiter != "," or any('"' in line or "." in line for _, line in body[1:]):
-        return delimiter
-    is_single = bool(body) and re.fullmatch(r"[^\W\d]\w*", body[0][1].strip()) is not None
-    return ";" if decimal == "," or (decimal is None and is_single) else delimiter
-
-
 def _first_row(lines: list[Line]) -> tuple[int, list[int], int]:
     """Its place among the lines, the columns that hold numbers, and the usual width of a row."""
     likely = [line for line in lines if any(map(numbers.is_number, line.fields))]
@@ -169,7 +160,9 @@ def find(
     body: list[tuple[int, str]], comments: list[tuple[int, str]], decimal: str | None
 ) -> Layout:
     """From the first lines of a file, as `text.sort_lines` gives them."""
-    delimiter = _delimiter(body, decimal)
+    delimiter = text.delimiter_of(body)
+    if delimiter == "," and text.is_one_column(body, decimal, _ONE_NAME):
+        delimiter = ";"
     lines = [Line(number, text.split(line, delimiter, number) or [""]) for number, line in body]
     first, numeric, width = _first_row(lines)
     may_have_index = width > 2 and (0 not in numeric or lines[first].fields[0] in ("0", "1"))

@@ -161,7 +161,7 @@ class Rows:
 
     def values(self, columns: list[int]) -> Array:
         """Shape (rows, len(columns))."""
-        cells = [Line(n, [fields[k] for k in columns]) for n, fields in self.layout.rows]
+        cells = text.cells(self.layout.rows, columns)
         self.decimal = self._given_decimal or numbers.decimal_mark(cells, self.layout.delimiter)
         values, self._counts, last = np.empty((0, len(columns))), [], (0, "")
         with progress.task("reading", encoding.expanded_size(self._content)) as advance:
