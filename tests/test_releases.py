@@ -42,7 +42,7 @@ def test_flags_only_grow(release):
 
 def test_pickled_values(release):
     values = unpickled(release, "values")
-    assert values == released.released_values()
+    assert values == released.released_values(release.name)
     for method in values["methods"]:
         dim = 1 if isinstance(method, kq.Fekete) else 2
         assert kq.quadrature(3, dim, method=method, rng=0).nodes.shape == (3, dim)
@@ -64,3 +64,15 @@ def test_an_emukit_kernel_drops_its_pickled_cache(release):
     restored = object.__new__(type(fresh))
     restored.__setstate__(vars(fresh) | {"_last": unpickled(release, "emukit_cache")})
     assert_array_equal(restored.qK(np.array(released.X)), fresh.qK(np.array(released.X)))
+
+
+def test_pickled_estimates_go_on(release):
+    if release.name == "0.1.0":
+        pytest.skip("it had no estimates")
+    for name, old in unpickled(release, "estimates").items():
+        assert_array_equal(old.values, released.model(old.nodes))
+        assert "±" in str(old)
+        more = kq.integrate(released.model, start=old, n=old.evaluations + 40, rng=0)
+        assert more.evaluations == old.evaluations + 40, name
+        assert_array_equal(more.nodes[: old.evaluations], old.nodes)
+        assert abs(more.value - released.MEAN) <= more.error < 0.1, name
