@@ -13,6 +13,7 @@ import scipy
 from fastkq._support.specs import Array
 from fastkq._support.table import Table
 from fastkq._support.value import Value
+from fastkq.measures.marginals.flats import Flats
 
 LAST_SCORE = 8.0  # the mass beyond it, 6e-16, is the least that 1 - u still resolves
 QUARTILE = 0.6744897501960817  # the score of the upper quartile
@@ -53,6 +54,11 @@ class Marginal(Value, ABC):
     def atoms(self) -> tuple[Array, Array] | None:
         """Its values, ascending, and their probabilities, if it is discrete."""
         return None
+
+    @cached_property
+    def flats(self) -> Flats:
+        """Its point masses, if it has continuous values too."""
+        return Flats.none()
 
     def nearest(self, x: Array) -> Array:
         return np.clip(x, *self.support())

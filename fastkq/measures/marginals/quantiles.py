@@ -13,6 +13,7 @@ import scipy
 from fastkq._support import checks
 from fastkq._support.specs import Array
 from fastkq.measures.marginals.base import LAST_SCORE, MARGINALS, Marginal
+from fastkq.measures.marginals.flats import Flats, point_masses, ties
 
 _POINTS = -np.cos(np.linspace(0, np.pi, 17))  # of a panel, on [-1, 1]
 _TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
@@ -54,6 +55,11 @@ class Quantiles(Marginal):
 
     def panel_edges(self) -> Array:
         return self.edges
+
+    @cached_property
+    def flats(self) -> Flats:
+        scores = self.edges[:-1, None] + np.diff(self.edges)[:, None] * (1 + _POINTS) / 2
+        return point_masses(ties(scores.ravel(), self.values.ravel()), self.quantile)
 
     @cached_property
     def _series(self) -> Array:

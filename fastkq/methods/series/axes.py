@@ -69,6 +69,7 @@ class Axis:
         """The polynomials are orthonormal under the rule (x, weights)."""
         self.marginal, self.coordinate = marginal, coordinate
         self.is_discrete = marginal.atoms() is not None
+        self.has_atoms = self.is_discrete or len(marginal.flats.values) > 0
         if coordinate.kind != "score":
             t = coordinate.of(x, x)
         elif self.is_discrete or marginal.last_score < _TABLE_SCORE:
@@ -91,7 +92,14 @@ def _monotone_cubics(scores: Array, knots: Array) -> Array:
 
 
 class Axes:
-    """All axes of a problem. ``reach`` (dim, 1) bounds the scores of free entries."""
+    """All axes of a problem.
+
+    Attributes
+    ----------
+    reach : (dim, 1) bounds the scores of free entries.
+    has_atoms : (dim,) whether an axis is discrete or has any point mass. Its levels are then not
+        uniform.
+    """
 
     def __init__(
         self, axes: Sequence[Axis], n: int, loops: Any, most_exact_degree: int = MOST_DEGREE
@@ -100,6 +108,7 @@ class Axes:
         self.each, self.loops, self.dim = list(axes), loops, len(axes)
         self.reach = np.array([[min(reach_for(n), axis.marginal.last_score)] for axis in axes])
         self.is_discrete = np.array([axis.is_discrete for axis in axes])
+        self.has_atoms = np.array([axis.has_atoms for axis in axes])
         self.is_bounded = np.array([axis.is_bounded for axis in axes])
         self._recurrence = np.array([axis.recurrence for axis in axes])
         self.degrees = (self._recurrence[..., 2] > 0).sum(axis=1)
