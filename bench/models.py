@@ -69,9 +69,12 @@ def mean_and_variance(values: np.ndarray, weights: np.ndarray | None = None) -> 
 
 
 @cache
-def reference(name: str, log2_points: int, sets: int = 8) -> tuple[np.ndarray, np.ndarray]:
+def reference(name: str, log2_points: int) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the variance from scrambled Sobol' sets, and the standard error of each."""
-    f = model(name)
+    return _by_sobol(model(name), log2_points)
+
+
+def _by_sobol(f: Model, log2_points: int, sets: int = 8) -> tuple[np.ndarray, np.ndarray]:
     engines = (stats.qmc.Sobol(len(f.inputs), rng=1000 + k, bits=52) for k in range(sets))
     found = np.array([mean_and_variance(f.at_levels(e.random_base2(log2_points))) for e in engines])
     return found.mean(axis=0), found.std(axis=0, ddof=1) / np.sqrt(sets)
@@ -95,14 +98,18 @@ def _gauss_mean(f: Model, count: int) -> float:
 
 @cache
 def true_mean(name: str, log2_points: int) -> tuple[float, float]:
-    """The mean and its uncertainty: from Sobol' sets, or from tensor rules if those are better."""
     if name in _KNOWN_MEANS:
         return _KNOWN_MEANS[name], 0.0
-    f, ((mean, _), (error, _)) = model(name), reference(name, log2_points)
+    return mean_of(model(name), log2_points)
+
+
+def mean_of(f: Model, log2_points: int, is_smooth: bool = True) -> tuple[float, float]:
+    """The mean and its uncertainty: from Sobol' sets, or from tensor rules if those are better."""
+    (mean, _), (error, _) = _by_sobol(f, log2_points)
     count = min(
         int(2 ** ((log2_points + 3) / len(f.inputs))), 20
     )  # more leave the package's domain
-    if len(f.inputs) <= _MOST_GAUSS_INPUTS and count > 1:
+    if is_smooth and len(f.inputs) <= _MOST_GAUSS_INPUTS and count > 1:
         fine, coarse = _gauss_mean(f, count), _gauss_mean(f, count - 1)
         if (gap := abs(fine - coarse) + 1e-15 * abs(fine)) < error:
             return fine, gap
