@@ -193,10 +193,9 @@ class Problem:
         return self.measure.nearest(np.where(on_wall, self.bounds[1], self.origin + u * self.width))
 
     def inside(self, name: str, x: Array) -> None:
-        """Refuse points outside the support."""
-        lower, upper = self.bounds
-        outside = (x < lower) | (x > upper)
-        if outside.any() and self.shape is None:
+        """Refuse points outside the support by more than rounding."""
+        lower, upper = self.measure.bounds()
+        if self.shape is None and (outside := self.measure.is_out_of_bounds(x)).any():
             i, k = np.argwhere(outside)[0]
             raise ValueError(
                 f"{name}[{i}, {k}] is {x[i, k]}, outside the measure's box, which spans "

@@ -50,7 +50,7 @@ def _measure(measure: Measure | None, dim: int | None, table: sheet.Sheet) -> Me
 def _check_the_measure(runs: Runs) -> None:
     """A file of x1, x2, ... does not record its measure, and the options are easily forgotten."""
     names, (lower, upper) = runs.table.header.fields, runs.measure.bounds()
-    outside = (runs.nodes < lower) | (runs.nodes > upper)
+    outside = runs.measure.is_out_of_bounds(runs.nodes)
     if isinstance(runs.measure, Shape):
         outside[:] = False
         for i in np.flatnonzero(runs.measure.is_off(runs.nodes))[:1]:

@@ -17,6 +17,10 @@ from fastkq.measures.sobol import sobol
 
 WIDTH_PER_STD = math.sqrt(12)  # as for a uniform distribution
 _SLACK = 1e-9  # widths by which rounding may carry a point off a curved support
+# Relative errors. A spreadsheet keeps 15 digits, which moves a number by up to 5e-15, and it may
+# have rounded both the point and the bound. A bound such as loc + scale is off by a few units in
+# the last place of its terms, however small it is itself.
+_DIGITS_LOST, _CANCELLATION = 1e-14, 4 * float(np.finfo(np.float64).eps)
 
 
 class Factors(NamedTuple):
@@ -74,10 +78,27 @@ class Measure(Value, ABC):
         """On each axis, how far off the support a point that is given may lie."""
         return _SLACK * self.frame()[1]
 
+    def rounding(self, x: Array) -> Array:
+        """(n, dim): how far rounding alone may have carried each coordinate from the support."""
+        ends = np.abs(self.bounds())
+        is_finite = np.isfinite(ends)
+        size = np.where(is_finite, ends, 0.0).max(axis=0)
+        if (is_half_line := is_finite[0] != is_finite[1]).any() and self.has_cube_map:
+            # The median, since a heavy tail makes the mean and the width as large as it likes.
+            median = self.from_cube(np.full((1, self.cube_dim), 0.5))[0]
+            size = np.maximum(size, np.abs(median) * is_half_line)
+        return np.asarray(_DIGITS_LOST * np.abs(x) + _CANCELLATION * size)
+
+    def is_out_of_bounds(self, x: Array) -> Flags:
+        """(n, dim): whether each coordinate is outside the `bounds` by more than `rounding`."""
+        lower, upper = self.bounds()
+        gaps = np.maximum(lower - x, x - upper)
+        return np.asarray(gaps > (self.rounding(x) if (gaps > 0).any() else 0))
+
     def is_off(self, x: Array) -> Flags:
-        """(n,): whether each point is further than that from the support."""
+        """(n,): whether each point is further from the support than `slack` and `rounding`."""
         gaps = np.abs(self.nearest(x) - x)
-        return np.asarray((gaps > self.slack() + 4 * np.spacing(np.abs(x))).any(axis=1))
+        return np.asarray((gaps > self.slack() + self.rounding(x)).any(axis=1))
 
     # Its draws.
 
