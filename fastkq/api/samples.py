@@ -1,5 +1,6 @@
 """`thin`: a few rows that stand for a whole sample."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,12 @@ def thin(
         For ``samples[rows]`` or ``frame.iloc[rows]``. They are ascending, or with ``scores`` in
         the order of choice.
 
+    Warns
+    -----
+    UserWarning
+        If ``scores`` cannot work: the density does not vanish at a boundary, or the scores have
+        the wrong sign or are far from the samples' scale.
+
     Examples
     --------
     >>> import numpy as np
@@ -81,6 +88,21 @@ def thin(
     >>> np.allclose(kept.mean(axis=0), samples.mean(axis=0), atol=0.03)
     True
     """
+    names = [str(name) for name in getattr(samples, "columns", ())]
+    return thin_named(samples, n, names, kernel, weights, scores, rng, progress)
+
+
+def thin_named(
+    samples: ArrayLike,
+    n: int,
+    names: Sequence[str],
+    kernel: Kernel | None,
+    weights: ArrayLike | None,
+    scores: ArrayLike | None,
+    rng: Any,
+    progress: bool = False,
+) -> Indices:
+    """`thin`, with the names by which a warning calls the columns, if they have any."""
     x, n = checks.points("samples", samples), checks.integer("n", n)
     generator, loops = checks.generator(rng), _backend.loops("numba")
     if n > len(x) and weights is None and scores is None:
@@ -90,7 +112,7 @@ def thin(
     with blas.one_thread(), shown(checks.flag("progress", progress)):
         if scores is not None:
             gradients = _checked_scores(scores, x, {"kernel": kernel, "weights": weights})
-            return stein.choose(loops, x, gradients, n)
+            return stein.choose(loops, x, gradients, n, names if len(names) == x.shape[1] else ())
         masses = checks.masses("weights", weights, len(x))
         masses = masses / masses.max()
         rows = np.flatnonzero(masses > _NEGLIGIBLE)

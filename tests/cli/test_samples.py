@@ -54,6 +54,17 @@ def test_thin_options_reach_the_library(run, chain):
     assert_array_equal(read("d.csv"), X[kq.thin(X[:, 1], 9, rng=0)])
 
 
+def test_a_boundary_is_one_line_of_warning(run):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"mu": rng.normal(size=2000), "tau": rng.exponential(size=2000)})
+    frame.to_csv("chain.csv", index=False)
+    frame.assign(mu=-frame.mu, tau=-1.0).to_csv("scores.csv", index=False)
+    err = run("thin chain.csv -n 9 --scores scores.csv -o kept.csv").err
+    assert err.count("\n") == 1
+    assert "warning: the samples end at a boundary in column " in err
+    assert len(read("kept.csv")) == 9
+
+
 def test_names_and_order_go_round(run, chain):
     assert "y, x" in run("rule -n 12 --samples chain.csv --seed 0 -o rule.csv").out
     rule = kq.quadrature(12, measure=kq.Empirical(X, names=["y", "x"]), rng=0)
