@@ -22,6 +22,8 @@ _MOST_PANELS = 1024  # no number of them resolves a heavy tail, so the heaviest 
 # A moment counts as finite if the scores beyond ±6 hold under this share of it. No rule of a
 # practical size could find a moment that lies further out.
 _OUTER_SCORE, _OUTER_SHARE = 6.0, 0.01
+# A value within this many scores of a point mass is that point mass, rounded or found by a search.
+BESIDE_FLAT = 1e-7
 
 
 class Marginal(Value, ABC):
@@ -60,16 +62,33 @@ class Marginal(Value, ABC):
         """Its point masses, if it has continuous values too."""
         return Flats.none()
 
+    @cached_property
+    def gaps(self) -> Array:
+        """The scores at which `quantile` jumps, if it has continuous values."""
+        return np.empty(0)
+
     def nearest(self, x: Array) -> Array:
         return np.clip(x, *self.support())
 
     def score(self, x: Array) -> Array:
-        """The inverse of `quantile`, by bisection."""
+        """The inverse of `quantile`, by bisection. For point masses see `centred`."""
         scores, step = np.zeros(x.shape), LAST_SCORE / 2
         while step > np.finfo(np.float64).eps:
             scores += step * np.sign(x - self.quantile(scores))
             step /= 2
-        return scores
+        return self.centred(x, scores)
+
+    def centred(self, x: Array, scores: Array) -> Array:
+        """The scores of x, with one for each of the `flats`: that of the middle of its mass."""
+        values, low, high = flats = self.flats
+        if not len(values):
+            return scores
+        beside = self.quantile(np.array([low - BESIDE_FLAT, high + BESIDE_FLAT]))
+        least, most = values + (beside - values) / 2
+        least[low <= -LAST_SCORE], most[high >= LAST_SCORE] = -np.inf, np.inf
+        k = np.maximum(np.searchsorted(least, x, side="right") - 1, 0)
+        middles = scipy.special.ndtri(scipy.special.ndtr(low) + flats.masses / 2)
+        return np.where((least[k] <= x) & (x <= most[k]), middles[k], scores)
 
     def panel_edges(self) -> Array:
         """Scores between which `quantile` is as smooth as a polynomial of degree 16."""

@@ -1,26 +1,28 @@
 """From SciPy's distributions, frozen or of the newer kind, and from numbers, to marginals.
 
-Only their public methods are called, so a distribution of the user's own serves as well.
+A distribution of the user's own serves as well, given by its ppf, its cdf or its density.
 """
 
 import numbers
 import threading
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import scipy
 
-from fastkq._support import checks
+from fastkq._support import checks, progress
 from fastkq._support.specs import Array
 from fastkq.measures.marginals.atoms import Atoms
-from fastkq.measures.marginals.base import Marginal
+from fastkq.measures.marginals.base import LAST_SCORE, Marginal
 from fastkq.measures.marginals.closed import Bell, Interval
+from fastkq.measures.marginals.flats import LEAST_MASS, MOST_FLATS, jumps, searched
+from fastkq.measures.marginals.formulas import quantile_function
 from fastkq.measures.marginals.quantiles import tabulated
+from fastkq.measures.marginals.source import NUMERICAL_FAILURES, Source, described
 
-_NEEDED_SCORE = 4.0  # a quantile function may fail beyond it, where the mass is 3e-5
 _PROBES = np.linspace(-5, 5, 201)  # scores at which a distribution shows itself uniform or normal
 # A lattice is listed value by value this far from its median. Further out, neighbours are pooled
 # in bins of about 2 / _LISTED of their distance, which moves a smooth mean by about 1e-7.
@@ -29,8 +31,11 @@ _LARGEST_INTEGER = 2.0**52
 _NEGLIGIBLE = 1e-18  # a probability
 _LEAST_SPAN = 100 * checks.SHORTEST
 _MASS_TOLERANCE = 1e-3
+_UNLISTED = 1e-10  # a distribution is discrete if its point masses leave less than this
+_COARSE_STEP = 4 / MOST_FLATS  # a mass that a search through so many flats does not miss
+# How many values a table takes is not known ahead, so its bar is half full after a typical number.
+_TYPICAL_VALUES, _BAR_STEPS = 2000, 1000
 _FILTERS = threading.RLock()  # two threads in catch_warnings would restore each other's filters
-_NUMERICAL_FAILURES = (ArithmeticError, RuntimeError, ValueError)
 
 
 def is_distribution(given: Any) -> bool:
@@ -55,103 +60,95 @@ def marginals_of(name: str, given: Any) -> list[Marginal]:
             lower, upper = np.broadcast_arrays(*given.support())
         except TypeError:
             raise checks.BadTypeError(
-                f"{name} is {_described(given)} without its parameters; call it with them, as in "
+                f"{name} is {described(given)} without its parameters; call it with them, as in "
                 "stats.gamma(2.0)"
             ) from None
         if lower.ndim > 1 or not lower.size or not (lower <= upper).all():
             raise ValueError(
-                f"{name} is {_described(given)}, whose support is {checks.brief(lower)} to "
+                f"{name} is {described(given)}, whose support is {checks.brief(lower)} to "
                 f"{checks.brief(upper)}; give it valid parameters, each a number or a flat array. "
                 "For an input that does not vary, give a plain number"
             )
         ends = zip(lower.ravel().tolist(), upper.ravel().tolist(), strict=True)
-        return [_converted(_Source(name, given, k), *pair) for k, pair in enumerate(ends)]
+        with _reporting(f"tabulating {name}", _TYPICAL_VALUES * lower.size) as report:
+            sources = (Source(name, given, k, report) for k in range(lower.size))
+            return [_converted(source, *pair) for source, pair in zip(sources, ends, strict=True)]
 
 
-def _described(given: Any) -> str:
-    family = getattr(getattr(given, "dist", given), "name", None)
-    if not isinstance(family, str):
-        return checks.brief(given)
-    named = (f"{key}={checks.brief(value)}" for key, value in getattr(given, "kwds", {}).items())
-    listed = ", ".join([*map(checks.brief, getattr(given, "args", ())), *named])
-    return f"{family}({listed})" if listed else family
+@contextmanager
+def _reporting(label: str, typical: int) -> Iterator[Callable[[int], None]]:
+    done = 0
+    with progress.task(label, _BAR_STEPS) as advance:
+
+        def report(count: int) -> None:
+            nonlocal done
+            before, done = _BAR_STEPS * done // (done + typical), done + count
+            advance(_BAR_STEPS * done // (done + typical) - before)
+
+        yield report
 
 
-class _Source:
-    """Entry k of a distribution, whose parameters may be arrays."""
-
-    def __init__(self, name: str, given: Any, k: int) -> None:
-        self.name, self.given, self._k = name, given, k
-        self._is_array = bool(np.ndim(given.support()[0]))
-
-    def _method(self, *names: str) -> Callable[..., Any]:
-        method: Callable[..., Any] = next(
-            getattr(self.given, name) for name in names if hasattr(self.given, name)
-        )
-        return method
-
-    def number(self, *names: str) -> float:
-        return float(np.ravel(self._method(*names)())[self._k])
-
-    def at(self, x: Array, *names: str) -> Array:
-        method = self._method(*names)
-        values = method(x[:, None])[:, self._k] if self._is_array else method(x)
-        return np.array(values, dtype=np.float64).reshape(x.shape)
-
-    def quantile(self, scores: Array) -> Array:
-        """NaN where the distribution cannot say."""
-        x, tail = np.full(scores.shape, np.nan), scipy.special.ndtr(-np.abs(scores))
-        band = np.maximum(np.ceil(np.abs(scores)), _NEEDED_SCORE)  # a failure loses just its band
-        for side, names in ((scores <= 0, ("ppf", "icdf")), (scores > 0, ("isf", "iccdf"))):
-            for chosen in (side & (band == level) for level in np.unique(band[side])):
-                with suppress(*_NUMERICAL_FAILURES):
-                    x[chosen] = self.at(tail[chosen], *names)
-        x[~(np.abs(x) < checks.LONGEST)] = np.nan
-        if (failed := np.isnan(x) & (np.abs(scores) <= _NEEDED_SCORE)).any():
-            probability = scipy.special.ndtr(scores[failed][0])
-            raise self.fault(f"has no quantile below {checks.LONGEST:g} at {probability:.6g}")
-        return x
-
-    def fault(self, what: str) -> ValueError:
-        return ValueError(
-            f"{self.name}, {_described(self.given)}, {what}; check its parameters, or use an "
-            "Empirical measure of its draws"
-        )
-
-
-def _converted(source: _Source, lower: float, upper: float) -> Marginal:
+def _converted(source: Source, lower: float, upper: float) -> Marginal:
     if lower == upper:
         return Atoms.fixed(lower)
     family = getattr(source.given, "dist", source.given)
     if hasattr(family, "xk"):  # rv_discrete(values=...), maybe shifted
         return _atoms(source, family.xk + (lower - family.xk[0]), family.pk)
+    source.inverse = quantile_function(source)
     median = source.quantile(np.zeros(1))
     if isinstance(family, scipy.stats.rv_discrete) or _is_new_and_discrete(source):
         return _lattice(source, float(median[0]), lower, upper)
     lowest, low, high, highest = source.quantile(np.array([-4.0, -1.0, 1.0, 4.0]))
     if lowest == highest:
-        return Atoms.fixed(lowest)
+        outer = source.quantile(np.arange(-7.0, 8.0))
+        is_fixed = not (np.abs(outer - lowest) > 4 * np.spacing(abs(lowest))).any()
+        return Atoms.fixed(lowest) if is_fixed else _tabulated(source, lower, upper)
     if highest - lowest < _LEAST_SPAN:
         raise source.fault(f"spans under {_LEAST_SPAN:g}")
     if np.isfinite(upper - lower) and _matches(source, Interval(lower, upper)):
         return Interval(lower, upper)
-    if lower == -upper == -np.inf and _matches(source, Bell(median[0], (high - low) / 2)):
+    bell = Bell(float(median[0]), float(high - low) / 2)
+    if lower == -upper == -np.inf and _matches(source, bell):
+        if source.inverse is not None:  # SciPy would find the moments by quadrature
+            return bell
         return Bell(source.number("mean"), source.number("std", "standard_deviation"))
-    return tabulated(lambda s: np.clip(source.quantile(s), lower, upper), lower, upper)
+    return _tabulated(source, lower, upper)
 
 
-def _is_new_and_discrete(source: _Source) -> bool:
+def _tabulated(source: Source, lower: float, upper: float) -> Marginal:
+    """A table that shows point masses, or runs out of panels, is made again with exact cuts."""
+
+    def quantile(scores: Array) -> Array:
+        return np.asarray(np.clip(source.quantile(scores), lower, upper))
+
+    table = tabulated(quantile, lower, upper)
+    if not (len(table.flats.values) or table.is_full):
+        return table
+    flats = searched(quantile, table.flats, LAST_SCORE)
+    if flats.masses.sum() > 1 - _UNLISTED:
+        return _atoms(source, flats.values, flats.masses)
+    is_fine = len(flats.values) >= MOST_FLATS  # then only steps that stand out are kept
+    flats = flats.take(flats.masses >= (_COARSE_STEP if is_fine else LEAST_MASS))
+    cuts = np.append(flats.low, flats.high)
+    if table.is_full and not is_fine:
+        scores = np.unique(table.scores)
+        inner = scores[scipy.special.ndtr(-np.abs(scores)) > LEAST_MASS]
+        cuts = np.append(cuts, jumps(quantile, inner))
+    return tabulated(quantile, lower, upper, cuts) if len(cuts) else table
+
+
+def _is_new_and_discrete(source: Source) -> bool:
     """All of the newer kind have a ``pmf``, which for some continuous ones raises."""
-    if not hasattr(source.given, "pmf"):
+    if source.inverse is not None or not hasattr(source.given, "pmf"):
         return False
     x = source.quantile(np.array([-1.0, 0.0, 0.5]))
     if (x == np.round(x)).all():
-        with suppress(*_NUMERICAL_FAILURES):
+        with suppress(*NUMERICAL_FAILURES):
             return bool(source.at(x, "pmf").min() > 0)
     return False
 
 
-def _matches(source: _Source, closed: Marginal) -> bool:
+def _matches(source: Source, closed: Marginal) -> bool:
     """Whether the quantiles agree to rounding. A few are tried first, in case they are slow."""
     return all(
         np.abs(source.quantile(scores) - closed.quantile(scores)).max()
@@ -172,7 +169,7 @@ def _bins(length: float) -> tuple[Array, Array]:
     return np.concatenate(middles), np.concatenate(widths)
 
 
-def _lattice(source: _Source, median: float, lower: float, upper: float) -> Atoms:
+def _lattice(source: Source, median: float, lower: float, upper: float) -> Atoms:
     """From probabilities alone: SciPy finds a far quantile of a heavy tail by endless summing."""
 
     def mass(values: Array, widths: Array) -> Array:
@@ -193,7 +190,7 @@ def _lattice(source: _Source, median: float, lower: float, upper: float) -> Atom
     return _atoms(source, np.clip(np.concatenate(values), lower, upper), np.concatenate(masses))
 
 
-def _atoms(source: _Source, values: Array, masses: Array) -> Atoms:
+def _atoms(source: Source, values: Array, masses: Array) -> Atoms:
     if not abs(masses.sum() - 1) <= _MASS_TOLERANCE:
         raise source.fault(f"has probabilities that sum to {masses.sum():.6g} below 2^52")
     order = np.argsort(values)

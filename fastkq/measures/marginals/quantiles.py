@@ -1,9 +1,8 @@
-"""Any continuous distribution, as a table of its quantiles.
+"""Any distribution with continuous values, as a table of its quantiles.
 
 A table can be compared, saved and evaluated quickly, whatever class it was taken from.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,10 +12,17 @@ import scipy
 from fastkq._support import checks
 from fastkq._support.specs import Array
 from fastkq.measures.marginals.base import LAST_SCORE, MARGINALS, Marginal
-from fastkq.measures.marginals.flats import Flats, point_masses, ties
+from fastkq.measures.marginals.flats import (
+    EDGE_ERROR,
+    LEAST_MASS,
+    Flats,
+    Quantile,
+    point_masses,
+    ties,
+)
 
-_POINTS = -np.cos(np.linspace(0, np.pi, 17))  # of a panel, on [-1, 1]
-_TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
+POINTS = -np.cos(np.linspace(0, np.pi, 17))  # of a panel, on [-1, 1]
+TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(POINTS, len(POINTS) - 1)).T
 _FIRST_PANELS = 32
 _MOST_PANELS = 768  # a kink takes about 20, and a gap in the support 40
 _NARROWEST = 1e-12  # in scores
@@ -24,6 +30,8 @@ _TOLERANCE = 1e-14  # of a panel's error, relative to its values, times the mass
 # Halving a panel divides a smooth error by thousands, and leaves a kink in one half alone. If both
 # halves keep this share of the error, and it is small, it is the noise of the quantile function.
 _NOISE_SHARE, _MOST_NOISE = 0.05, 1e-7
+# At a gap, the narrower of these reaches in scores holds this share of the rise in the wider.
+_GAP_REACHES, _GAP_SHARE = np.array([1e-9, 1e-3]), 0.1
 
 
 @MARGINALS.add
@@ -56,10 +64,28 @@ class Quantiles(Marginal):
     def panel_edges(self) -> Array:
         return self.edges
 
+    @property
+    def is_full(self) -> bool:
+        """Whether it ran out of panels before it matched its distribution."""
+        return len(self.values) >= _MOST_PANELS
+
+    @property
+    def scores(self) -> Array:
+        """Those of ``values``, as a flat array."""
+        return np.ravel(self.edges[:-1, None] + np.diff(self.edges)[:, None] * (1 + POINTS) / 2)
+
     @cached_property
     def flats(self) -> Flats:
-        scores = self.edges[:-1, None] + np.diff(self.edges)[:, None] * (1 + _POINTS) / 2
-        return point_masses(ties(scores.ravel(), self.values.ravel()), self.quantile)
+        return point_masses(ties(self.scores, self.values.ravel()), self.quantile)
+
+    @cached_property
+    def gaps(self) -> Array:
+        edges = self.edges[scipy.special.ndtr(-np.abs(self.edges)) > LEAST_MASS]
+        reaches = _GAP_REACHES[:, None]
+        narrow, wide = self.quantile(edges + reaches) - self.quantile(edges - reaches)
+        rounding = 4 * np.spacing(np.abs(self.quantile(edges)))
+        edges = edges[narrow > np.maximum(_GAP_SHARE * wide, rounding)]
+        return edges[np.diff(edges, prepend=-np.inf) > 2 * _GAP_REACHES[0]]
 
     @cached_property
     def _series(self) -> Array:
@@ -80,11 +106,12 @@ class Quantiles(Marginal):
 
 def _series(values: Array) -> Array:
     """Chebyshev coefficients (panels, 17) of the rise from each panel's first value."""
-    return np.asarray(np.einsum("pj,jm->pm", values - values[:, :1], _TO_SERIES))
+    return np.asarray(np.einsum("pj,jm->pm", values - values[:, :1], TO_SERIES))
 
 
-def _sampled(quantile: Callable[[Array], Array], starts: Array, widths: Array) -> Array:
-    scores = starts[:, None] + widths[:, None] * (1 + _POINTS) / 2
+def _sampled(quantile: Quantile, starts: Array, widths: Array, inset: float) -> Array:
+    scores = starts[:, None] + widths[:, None] * (1 + POINTS) / 2
+    scores[:, [0, -1]] += inset, -inset
     return quantile(scores.ravel()).reshape(scores.shape)
 
 
@@ -95,16 +122,26 @@ def _mended(values: Array, centre: int) -> Array:
     return np.concatenate([below, np.fmax.accumulate(flat[middle:])]).reshape(values.shape)
 
 
-def tabulated(quantile: Callable[[Array], Array], lower: float, upper: float) -> Quantiles:
-    """Halve panels until they match ``quantile``, a function of scores that may give NaN."""
-    widths = np.full(_FIRST_PANELS, 2 * LAST_SCORE / _FIRST_PANELS)
-    starts = -LAST_SCORE + widths * np.arange(_FIRST_PANELS)
-    values = _sampled(quantile, starts, widths)
-    spread = values[_FIRST_PANELS // 2 + 1, -1] - values[_FIRST_PANELS // 2 - 2, 0]
+def tabulated(
+    quantile: Quantile, lower: float, upper: float, cuts: Array | None = None
+) -> Quantiles:
+    """Halve panels until they match ``quantile``, a function of scores that may give NaN.
+
+    Panels end at any ``cuts``, and take the limits from their own side there.
+    """
+    edges, inset = np.linspace(-LAST_SCORE, LAST_SCORE, _FIRST_PANELS + 1), 0.0
+    if cuts is not None:
+        edges, inset = np.union1d(edges, cuts), EDGE_ERROR
+        edges = edges[np.diff(edges, prepend=-np.inf) > _NARROWEST]
+    starts, widths = edges[:-1], np.diff(edges)
+    most_panels = _MOST_PANELS + len(starts) - _FIRST_PANELS
+    values = _sampled(quantile, starts, widths, inset)
+    first, last = np.searchsorted(starts, [-1, 1])
+    spread = values[last - 1, -1] - values[first, 0]
 
     def errors(starts: Array, widths: Array, values: Array) -> Array:
         """Near an end of the support, errors count against the distance to it."""
-        middle = values[:, len(_POINTS) // 2]
+        middle = values[:, len(POINTS) // 2]
         room = np.minimum(np.minimum(middle - lower, upper - middle), spread + np.abs(middle))
         excess = np.abs(_series(values)[:, -2:]).sum(axis=1) - 8 * np.spacing(np.abs(middle))
         mass = scipy.special.ndtr(widths / 2 - np.abs(starts + widths / 2))
@@ -114,12 +151,12 @@ def tabulated(quantile: Callable[[Array], Array], lower: float, upper: float) ->
     error = errors(starts, widths, values)
     while True:
         wanted = error > max(_TOLERANCE, error.max() / 100)
-        split = np.flatnonzero(wanted)[: _MOST_PANELS - len(starts)]
+        split = np.flatnonzero(wanted)[: most_panels - len(starts)]
         if not len(split):
             break
         halves = np.tile(widths[split] / 2, 2)
         new_starts = np.concatenate([starts[split], starts[split] + widths[split] / 2])
-        new_values = _sampled(quantile, new_starts, halves)
+        new_values = _sampled(quantile, new_starts, halves, inset)
         new_error = errors(new_starts, halves, new_values)
         both_rough = new_error.reshape(2, -1).min(axis=0) > _NOISE_SHARE * error[split]
         is_noise = np.tile(both_rough & (error[split] < _MOST_NOISE), 2)

@@ -15,10 +15,13 @@ from fastkq._support.specs import Array
 from fastkq.measures import lines
 from fastkq.measures.marginals import Bell, Marginal
 from fastkq.methods.series.coordinates import Coordinate
+from fastkq.methods.series.pieces import Pieces
 
 MOST_DEGREE = 20  # more would need nodes past the reach, on any unbounded axis
 _TABLE_SCORE, _CELLS = 6.0, 1200  # t(s) is a cubic in each cell: good to 1e-10, or 1e-6 at a kink
 _STEP = 2 * _TABLE_SCORE / _CELLS
+_DIFFERENCE = 1e-6  # in scores, for the slope of t where there is no table
+_LEAST_NATURAL = 1e-4  # of the largest natural weight; it keeps their systems well conditioned
 _BOUNDED_COORDINATE = 4.0  # an axis whose t stays under it has no tail to speak of
 # Nodes keep out of tails that hold less than this share of one node's weight, and less than 3e-7.
 # Models break there, and nothing is gained.
@@ -55,6 +58,28 @@ class Points(NamedTuple):
         return Points(*map(np.hstack, zip(self, other, strict=True)))  # type: ignore[arg-type]
 
 
+class Room(NamedTuple):
+    """The least and the largest scores that entries may take."""
+
+    low: Array
+    high: Array
+
+    def take(self, entries: Any) -> "Room":
+        return Room(self.low[entries], self.high[entries])
+
+    @property
+    def centre(self) -> Array:
+        return (self.low + self.high) / 2
+
+    @property
+    def radius(self) -> Array:
+        return (self.high - self.low) / 2
+
+    def mobility(self, scores: Array) -> Array:
+        """1 at the centre, and 0 at the ends."""
+        return np.maximum(1 - ((scores - self.centre) / self.radius) ** 2, 0)
+
+
 class Axis:
     """A marginal, its coordinate as a table, and the recurrence of its polynomials."""
 
@@ -70,9 +95,10 @@ class Axis:
         self.marginal, self.coordinate = marginal, coordinate
         self.is_discrete = marginal.atoms() is not None
         self.has_atoms = self.is_discrete or len(marginal.flats.values) > 0
+        self.pieces = Pieces(marginal)
         if coordinate.kind != "score":
             t = coordinate.of(x, x)
-        elif self.is_discrete or marginal.last_score < _TABLE_SCORE:
+        elif self.has_atoms or marginal.last_score < _TABLE_SCORE:
             t = marginal.score(x)
         else:
             t, weights = Bell(0.0, 1.0).rule()
@@ -81,6 +107,15 @@ class Axis:
         knots = coordinate.of(marginal.quantile(scores), scores)
         self.is_bounded = bool(np.abs(knots).max() < _BOUNDED_COORDINATE)
         self.table = _monotone_cubics(scores, knots)
+
+    def untabled(self, scores: Array) -> tuple[Array, Array]:
+        """t and its slope, from the quantiles themselves: the table would smooth over a cut."""
+        low, high = self.pieces.room(scores)
+        below = np.clip(low, scores - _DIFFERENCE, scores)
+        above = np.clip(high, scores, scores + _DIFFERENCE)
+        three = np.array([below, scores, above])
+        t = self.coordinate.of(self.marginal.quantile(three), three)
+        return t[1], (t[2] - t[0]) / np.maximum(above - below, _DIFFERENCE)
 
 
 def _monotone_cubics(scores: Array, knots: Array) -> Array:
@@ -99,6 +134,7 @@ class Axes:
     reach : (dim, 1) bounds the scores of free entries.
     has_atoms : (dim,) whether an axis is discrete or has any point mass. Its levels are then not
         uniform.
+    cut : the axes that have several `Pieces`.
     """
 
     def __init__(
@@ -109,6 +145,7 @@ class Axes:
         self.reach = np.array([[min(reach_for(n), axis.marginal.last_score)] for axis in axes])
         self.is_discrete = np.array([axis.is_discrete for axis in axes])
         self.has_atoms = np.array([axis.has_atoms for axis in axes])
+        self.cut = [k for k, axis in enumerate(axes) if len(axis.pieces.cuts)]
         self.is_bounded = np.array([axis.is_bounded for axis in axes])
         self._recurrence = np.array([axis.recurrence for axis in axes])
         self.degrees = (self._recurrence[..., 2] > 0).sum(axis=1)
@@ -117,7 +154,7 @@ class Axes:
         self._first_cell = _CELLS * np.array([[distinct[axis]] for axis in axes])
 
     def at_scores(self, scores: Array) -> Points:
-        """Free points, but for the discrete axes."""
+        """Free points, but for the discrete axes and point masses."""
         blank = np.zeros(scores.shape)
         points = self.released(Points(scores, blank != 0, blank, np.zeros(scores.shape)))
         for k in np.flatnonzero(self.is_discrete):
@@ -137,8 +174,11 @@ class Axes:
         values = np.array(
             [axis.marginal.quantile(s) for axis, s in zip(self.each, scores, strict=True)]
         )
+        scores = scores.copy()
+        for k in self.cut:
+            scores[k] = self.each[k].marginal.centred(values[k], scores[k])
         coordinates = [axis.coordinate.of(values[k], scores[k]) for k, axis in enumerate(self.each)]
-        points = Points(scores.copy(), np.zeros(scores.shape, bool), values, np.array(coordinates))
+        points = Points(scores, np.zeros(scores.shape, bool), values, np.array(coordinates))
         return self.with_discrete_values(points, values)
 
     def with_discrete_values(self, points: Points, values: Array) -> Points:
@@ -154,18 +194,59 @@ class Axes:
         points.coordinates[k] = axis.coordinate.of(values, points.scores[k])
 
     def released(self, points: Points) -> Points:
-        """Let the points move on all axes but the discrete ones."""
-        free = np.repeat(~self.is_discrete[:, None], points.scores.shape[1], axis=1)
-        return self.moved(points._replace(free=free), points.scores)
+        """Let the points move, but on the discrete axes and on point masses."""
+        points = points.copy()
+        points.free[:] = ~self.is_discrete[:, None]
+        for k in self.cut:
+            axis, most = self.each[k], self.reach[k, 0] - 2 * _STEP
+            scores = np.clip(points.scores[k], -most, most)
+            points.free[k], points.values[k] = (
+                axis.pieces.is_open(scores),
+                axis.marginal.quantile(scores),
+            )
+            centred = axis.marginal.centred(points.values[k], scores)
+            points.scores[k] = np.where(points.free[k], scores, centred)
+            points.coordinates[k] = axis.coordinate.of(points.values[k], points.scores[k])
+        return self.moved(points, points.scores)
+
+    def room(self, points: Points, inset: float = 0.0) -> Room:
+        """Where each free entry may go: within its piece, and ``inset`` within the reach."""
+        high = self.reach - inset
+        if not self.cut:
+            return Room(*(np.broadcast_to(end, points.scores.shape) for end in (-high, high)))
+        high = np.repeat(high, points.scores.shape[1], axis=1)
+        low = -high
+        for k in self.cut:
+            free = points.free[k]
+            least, most = self.each[k].pieces.room(points.scores[k, free])
+            low[k, free] = np.maximum(low[k, free], least)
+            high[k, free] = np.minimum(high[k, free], most)
+        return Room(low, high)
 
     def moved(self, points: Points, scores: Array) -> Points:
-        """The free entries at these scores, just within the reach."""
-        inside = np.clip(scores, -self.reach + _STEP, self.reach - _STEP)
+        """The free entries at these scores, as far as they have room."""
+        inside = np.clip(scores, *self.room(points, _STEP))
         return points._replace(scores=np.where(points.free, inside, points.scores))
 
     def mobility(self, points: Points) -> Array:
-        """How readily each entry moves: 1 at the median, and 0 at the reach or if it is pinned."""
-        return np.where(points.free, 1 - (points.scores / self.reach) ** 2, 0.0)
+        """How readily each entry moves; not at all if it is pinned."""
+        return np.where(points.free, self.room(points).mobility(points.scores), 0.0)
+
+    def natural_weights(self, points: Points) -> Array:
+        """Weights that give each piece about its mass, as multiples of an equal share."""
+        logarithms = np.zeros(points.scores.shape[1])
+        for k in self.cut:
+            logarithms += np.log(self.each[k].pieces.mass_per_node(points.scores[k]))
+        shares = np.maximum(np.exp(logarithms - logarithms.max()), _LEAST_NATURAL)
+        return np.asarray(shares / shares.mean())
+
+    def on_atoms(self, points: Points) -> NDArray[np.bool_]:
+        """Which entries lie on a discrete axis or on a point mass."""
+        found = np.repeat(self.is_discrete[:, None], points.free.shape[1], axis=1)
+        for k in self.cut:
+            atoms = self.each[k].marginal.flats.values
+            found[k] = ~points.free[k] & np.isin(points.values[k], atoms)
+        return found
 
     def values(self, points: Points) -> Array:
         rows = [axis.marginal.quantile(s) for axis, s in zip(self.each, points.scores, strict=True)]
@@ -184,6 +265,10 @@ class Axes:
         h = (place - cell) * _STEP
         c3, c2, c1, c0 = self._table[:, cell + self._first_cell]
         t = np.where(points.free, ((c3 * h + c2) * h + c1) * h + c0, points.coordinates)
+        rate = points.free * ((3 * c3 * h + 2 * c2) * h + c1)
+        for k in self.cut:
+            if self.each[k].coordinate.kind != "score" and (free := points.free[k]).any():
+                t[k, free], rate[k, free] = self.each[k].untabled(points.scores[k, free])
         values, slopes = self.loops.orthonormal(t, self._recurrence[:, :degree])
-        slopes *= (points.free * ((3 * c3 * h + 2 * c2) * h + c1))[:, None]
+        slopes *= rate[:, None]
         return values, slopes

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastkq._support.specs import Array, Indices
 from fastkq.measures.marginals import Marginal
-from fastkq.methods.series.axes import Axes, Points
+from fastkq.methods.series.axes import Axes, Points, Room
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 0.5  # in scores
@@ -25,7 +25,7 @@ _Features = Callable[[Array], tuple[Array, Array]]
 
 
 def _matched(
-    features: _Features, wanted: Array, start: Array, w: Array, reach: float, most_move: float
+    features: _Features, wanted: Array, start: Array, w: Array, room: Room, most_move: float
 ) -> Array | None:
     """Scores at which the features' weighted sums are as wanted; None if those are too far."""
     scores, best = start, (math.inf, start)
@@ -36,10 +36,10 @@ def _matched(
         if size > best[0] / 2 and best[0] < _MET:
             break
         best = min(best, (size, scores), key=lambda pair: pair[0])
-        eased = slopes * np.maximum(1 - (scores / reach) ** 2, 0)
+        eased = slopes * room.mobility(scores)
         step = np.linalg.lstsq((eased * w) @ slopes.T, misses)[0] @ eased
         step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
-        scores = np.clip(scores - step, np.minimum(-reach, start), np.maximum(reach, start))
+        scores = np.clip(scores - step, np.minimum(room.low, start), np.maximum(room.high, start))
         if size < 1e-16 or w @ (scores - start) ** 2 > 4 * most_move**2:
             break
     return best[1] if best[0] < _MET and w @ (best[1] - start) ** 2 <= most_move**2 else None
@@ -70,6 +70,7 @@ def match_means_and_variances(
 ) -> Points:
     """Make both exact on each axis, or else the mean, where that takes only a small move."""
     n, scores = len(weights), points.scores.copy()
+    room, is_new = axes.room(points), (points.free | axes.on_atoms(points)).all(axis=1)
     for k, axis in enumerate(axes.each):
         marginal, movers = axis.marginal, _movers(scores[k], np.flatnonzero(points.free[k]))
         mean, std = marginal.moments
@@ -79,12 +80,12 @@ def match_means_and_variances(
         y /= marginal.centre_and_spread()[1]
         y[movers] = 0
         wanted = np.array([0, 1]) - [np.sum(weights * y), np.sum(weights * y * y)]
-        is_owed = axis.coordinate.kind == "value" and points.free[k].all()
+        is_owed = axis.coordinate.kind == "value" and is_new[k]
         for count in (2, 1) if variances and std is not None and n > 1 else (1,):
             at_any_cost = is_owed and (count == 1 or n >= _VARIANCE_FROM)
             most = math.inf if at_any_cost else _MOST_MOVE / math.sqrt(n)
             problem = _powers(marginal, count), wanted[:count], scores[k, movers], weights[movers]
-            if (found := _matched(*problem, axes.reach[k, 0], most)) is not None:
+            if (found := _matched(*problem, room.take((k, movers)), most)) is not None:
                 scores[k, movers] = found
                 break
     return points._replace(scores=scores)
@@ -92,15 +93,13 @@ def match_means_and_variances(
 
 def match_main_effects(axes: Axes, points: Points, weights: Array, means: Array) -> Points:
     """Give as many polynomials of each axis their ``means`` (dim, degree) as a small move can."""
-    n, scores = len(weights), points.scores.copy()
+    n, scores, room = len(weights), points.scores.copy(), axes.room(points)
     for k in np.flatnonzero(points.free.all(axis=1)).tolist():
         single, row = axes.only(k), points.on_axis(k)
         top = min(_MOST_MAIN_DEGREE, n // _NODES_PER_DEGREE, int(axes.degrees[k]))
         for degree in range(top, 2, -1):
             features, most = _polynomials(single, row, degree), _MOST_MAIN_MOVE / math.sqrt(n)
-            found = _matched(
-                features, means[k, :degree], scores[k], weights, axes.reach[k, 0], most
-            )
+            found = _matched(features, means[k, :degree], scores[k], weights, room.take(k), most)
             if found is not None:
                 scores[k] = found
                 break

@@ -8,6 +8,7 @@ normal score, suits any distribution.
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 
 from fastkq._support.specs import Array
 from fastkq.measures.marginals import Marginal
@@ -17,6 +18,8 @@ _LIGHT_SCORE = 5.0
 # distribution has 5, a logistic one 8, and a lognormal one of σ = 0.1 just over 6.
 _LIGHT_DEVIATIONS = 6.0
 _LIGHT_DEVIATIONS_OF_SAMPLES = 7.5  # for all of them; a node can reach each
+# Beside a point mass the score jumps, and so is a worse resort. This admits half a normal, with 7.2.
+_LIGHT_DEVIATIONS_BESIDE_ATOMS = 7.5
 _MOST_DEVIATION_RATIO = 1.5  # to the deviation that the bulk implies; more is due to outliers
 _MOST_SKEW = 1.0  # beyond it, as for a range of many decades, the logarithm is tried first
 
@@ -54,6 +57,16 @@ def plain(x: Array, weights: Array) -> Coordinate:
     return _standardised(Coordinate("value"), x, weights)
 
 
+def _is_light_beside_atoms(marginal: Marginal, x: Array, weights: Array) -> bool:
+    """Polynomials of high degree live on the continuous values, so only their tails count."""
+    shares = weights * ~np.isin(x, marginal.flats.values)
+    if not shares.any():
+        return True
+    shares, tail = shares / shares.sum(), scipy.special.ndtr(-_LIGHT_SCORE)
+    is_inner = (shares > 0) & (np.cumsum(shares) > tail) & (np.cumsum(shares[::-1])[::-1] > tail)
+    return bool(np.abs(plain(x, shares).of(x, x)[is_inner]).max() <= _LIGHT_DEVIATIONS_BESIDE_ATOMS)
+
+
 def choose(marginal: Marginal, x: Array, weights: Array, is_sample: bool) -> Coordinate:
     """The coordinate for a marginal, given a fine rule for it or its samples."""
     landmarks = marginal.quantile(np.array([-_LIGHT_SCORE, -1, 0, 1, _LIGHT_SCORE]))
@@ -71,6 +84,8 @@ def choose(marginal: Marginal, x: Array, weights: Array, is_sample: bool) -> Coo
     value = plain(x, weights)
     if marginal.atoms() is not None:  # only the values themselves make a count's mean exact
         return value if marginal.moments[1] is not None else Coordinate("score")
+    if len(marginal.flats.values) and _is_light_beside_atoms(marginal, x, weights):
+        return value
     tried = [value]
     if landmarks[0] > 0 and marginal.support()[0] >= 0:
         is_skewed = abs(weights @ np.clip(value.of(x, x), -1e50, 1e50) ** 3) > _MOST_SKEW

@@ -26,16 +26,17 @@ class Descent(NamedTuple):
 
 
 def descend(energy: Energy, points: Points, weights: Array | None, iterations: int) -> Descent:
-    """A score is reach × tanh(v / reach), so that v needs no bounds."""
+    """A score is centre + radius × tanh(v / radius), for its room, so that v needs no bounds."""
     free = points.free
-    reach = np.broadcast_to(energy.axes.reach, free.shape)[free]
+    room = energy.axes.room(points).take(free)
+    centre, radius = room.centre, room.radius
     best = energy.evaluate(points, weights), points
     history: list[float] = []
 
     def objective(scaled: Array, scale: Array) -> tuple[float, Array]:
         nonlocal best
-        ratio, scores = np.tanh(scaled * scale / reach), points.scores.copy()
-        scores[free] = reach * ratio
+        ratio, scores = np.tanh(scaled * scale / radius), points.scores.copy()
+        scores[free] = centre + radius * ratio
         moved = points._replace(scores=scores)
         found = energy.evaluate(moved, weights)
         if found.square < best[0].square:
@@ -59,10 +60,10 @@ def descend(energy: Energy, points: Points, weights: Array | None, iterations: i
             stage = min(stage, iterations - done)
             by_node = (len(w) * np.abs(w) + _LIGHTEST) ** -(_WEIGHT_POWER if done else 0)
             scale = np.broadcast_to(by_node, free.shape)[free]
-            ratio = np.clip(best[1].scores[free] / reach, -1 + 1e-9, 1 - 1e-9)
+            ratio = np.clip((best[1].scores[free] - centre) / radius, -1 + 1e-9, 1 - 1e-9)
             scipy.optimize.minimize(
                 objective,
-                reach * np.arctanh(ratio) / scale,
+                radius * np.arctanh(ratio) / scale,
                 args=(scale,),
                 jac=True,
                 method="L-BFGS-B",

@@ -83,7 +83,7 @@ class Energy:
         z, gradient = self.axes.loops.series_sums(x, slopes, *others)
         return z, gradient
 
-    def _best_weights(self, x: SeriesPoints, values: Array, z: Array) -> Array:
+    def _best_weights(self, x: SeriesPoints, values: Array, z: Array, natural: Array) -> Array:
         """The least e² among weights that sum to 1, and keep to any floor."""
         n, padding = len(z), ((0, 0), (0, self._main.shape[1] - self._degree))
         change = self._main - np.pad(self._product, padding)
@@ -91,7 +91,7 @@ class Energy:
         features = values[:, 1:].reshape(-1, n)
         matrix = (features.T * change.ravel()) @ features
         matrix += self.axes.loops.series_gram(x, x, self.rough)
-        matrix.flat[:: n + 1] += self._noise
+        matrix.flat[:: n + 1] += self._noise / natural
         return self._solver.solve(
             matrix, z + pull.ravel() @ features, LEAST_WEIGHT / n if self.has_floor else None
         )
@@ -106,12 +106,14 @@ class Energy:
         x = self._scaled(values, scipy.special.ndtr(points.scores))
         x_slopes = self._scaled(slopes, density)
         z, z_gradient = self._against_sample(x, x_slopes, smooth)
-        w = self._best_weights(x, values, z) if weights is None else weights
+        # Noise evens the weights. Drawn to equal ones, nodes would crowd round a point mass.
+        natural = self.axes.natural_weights(points) if self.axes.cut else np.ones(len(z))
+        w = self._best_weights(x, values, z, natural) if weights is None else weights
         extras = (0 * self.rough,) if smooth else (self.rough, self._crowding)
         sums, gradient = self.axes.loops.series_sums(x, x_slopes, x, w, *extras)
         square = w @ (sums - 2 * z) + (self._smooth_k0 if smooth else self._k0)
         if not smooth:
-            square += self._noise * np.sum((w - 1 / len(w)) ** 2)
+            square += self._noise * np.sum((w - natural / len(w)) ** 2 / natural)
         # Put the main effects' own variances in the place of the product's.
         means = values[:, 1:] @ w
         misses, in_product = means - self.main_means, means[:, : self._degree] - self._product_means

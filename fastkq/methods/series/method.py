@@ -92,7 +92,7 @@ def place(request: Request, equal: bool) -> Outcome:
 
     u, distance = None, 0.0
     if space.sample is None and len(given) < n:
-        spaced = equal and not axes.is_discrete.any()
+        spaced = equal and not axes.has_atoms.any()
         u, distance = _cube_points(request._replace(n=n - len(given)), axes.dim, spaced, budget)
         distance *= start is None  # it was found for fewer points
     energy = None
@@ -181,17 +181,20 @@ def _first_points(
             return old.followed_by(starts.resampled(sample, count, rng))
         return old.followed_by(starts.herded(energy, sample, count, equal, rng))
     assert u is not None
-    new = starts.from_levels(axes, u)
-    if not axes.is_discrete.any():
+    is_weighted = energy is not None and not equal
+    new = starts.from_levels(axes, starts.tempered(axes, u) if is_weighted else u)
+    if not axes.has_atoms.any():
         return old.followed_by(new) if len(given) else new
-    if energy is not None and not equal:
+    if is_weighted:
         new = starts.with_rare_values(axes, new, rng)
     points = old.followed_by(new)
     seconds = costs.exchange_seconds(n, axes.dim, int(axes.is_discrete.sum()))
-    if energy is not None and seconds <= _MOST_EXCHANGE_SECONDS:
+    if energy is not None and axes.is_discrete.any() and seconds <= _MOST_EXCHANGE_SECONDS:
         points = starts.exchanged(energy, points, kept)
-    if energy is not None and not equal and axes.is_discrete.all():
+    if is_weighted and axes.is_discrete.all():
         points = starts.without_repeats(axes, points, kept, rng)
+    elif is_weighted and axes.has_atoms.all():
+        points = starts.off_point_masses(axes, points, kept, rng)
     return points
 
 

@@ -75,4 +75,4 @@ class Space:
         # A quantile can round to an end of the support, where its inverse is infinite.
         lower, upper = self._bounds
         inside = np.clip(y, np.nextafter(lower, upper), np.nextafter(upper, lower))
-        return np.asarray(np.where(self.axes.is_discrete, y, inside))
+        return np.asarray(np.where(self.axes.on_atoms(points).T, y, inside))

@@ -49,8 +49,8 @@ class Spectrum(NamedTuple):
         return Variances(
             np.tile(product, (axes.dim, 1)),
             theta * self.main * decay ** np.arange(self.main_degree),
-            # B has mean 0 only on a continuous axis.
-            np.outer(~axes.is_discrete * theta * self.kink, [1.0, 0.0, 30.0]),
+            # B has mean 0 only on an axis without point masses.
+            np.outer(~axes.has_atoms * theta * self.kink, [1.0, 0.0, 30.0]),
             self.noise * self.interaction,
             self.interaction,
         )

@@ -1,4 +1,4 @@
-"""Where the nodes begin. On a discrete axis that is also where they end."""
+"""Where the nodes begin. On a discrete axis or a point mass that is also where they end."""
 
 import numpy as np
 import scipy
@@ -18,6 +18,36 @@ _MOST_REDRAWS = 200
 
 def from_levels(axes: Axes, u: Array) -> Points:
     return axes.at_scores(scipy.special.ndtri(np.clip(u.T, 2.0**-53, 1 - 2.0**-53), order="C"))
+
+
+def tempered(axes: Axes, u: Array) -> Array:
+    """Levels (n, dim) with more nodes in the light pieces of each axis, for a weighted rule.
+
+    The weights make up for that on all axes at once, so the more there are, the less each gets.
+    """
+    u = u.copy()
+    for k in axes.cut:
+        u[:, k] = axes.each[k].pieces.tempered(u[:, k], 1 - 0.5 / len(axes.cut))
+    return u
+
+
+def off_point_masses(axes: Axes, points: Points, kept: int, rng: np.random.Generator) -> Points:
+    """Where all axes have atoms, move each repeat to the continuous values of one of them.
+
+    The free entries of that axis keep their order, and spread out evenly to make room.
+    """
+    mixed = [k for k in axes.cut if axes.each[k].pieces.has_room]
+    values, points = axes.values(points).T, points.copy()
+    repeats = np.setdiff1d(np.arange(kept, len(values)), checks.distinct(values)[0])
+    for turn, k in enumerate(mixed[: len(repeats)]):
+        moved, free = repeats[turn :: len(mixed)], np.flatnonzero(points.free[k])
+        entries = np.append(free[np.argsort(points.scores[k, free])], moved)
+        places = np.append((np.arange(len(free)) + 0.5) / max(len(free), 1), rng.random(len(moved)))
+        u = (np.arange(len(entries)) + rng.uniform(0.25, 0.75)) / len(entries)
+        new = from_levels(axes.only(k), axes.each[k].pieces.continuous(u)[:, None])
+        for part, row in zip(points, new, strict=True):
+            part[k, entries[np.argsort(places)]] = row[0]
+    return points
 
 
 def with_rare_values(axes: Axes, points: Points, rng: np.random.Generator) -> Points:
