@@ -183,6 +183,11 @@ def quadrature(
             elif request.extends and kind in (None, "nonnegative") and isinstance(start, Estimate):
                 chosen = Fitted(start.values) if chosen.kernel_is_free else chosen
         nodes, report, w = _placed(chosen, request, kind)
+        if request.start is not None and len(problem.varying) < problem.dim:
+            # A node that stays keeps its own fixed inputs, which may be off by rounding.
+            given = request.start
+            stays = (nodes[: len(given)] == given)[:, problem.varying].all(axis=1)
+            nodes[: len(given)][stays] = given[stays]
         assert w is not None
         check_weights(w)
         return Rule(nodes, problem.mass * w, problem.kernel, problem.measure, report)

@@ -15,7 +15,8 @@ from fastkq import files, plot
 from fastkq._support.limits import LimitError
 from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.api import estimate, points, quadrature, thin
+from fastkq.api import estimate, points, quadrature
+from fastkq.api.samples import thin_named
 from fastkq.cli.nodes import rule_in, rule_or_sample_in
 from fastkq.cli.output import is_standard_output, opened, summarise, target, write_points
 from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
@@ -184,7 +185,7 @@ def thin_command(args: argparse.Namespace) -> None:
             f"-n {args.n} is more than the sample's {len(sample.values):,} rows; lower it"
         )
     kernel = kernel_from(args, measure, None)
-    rows = thin(sample.values, args.n, kernel=kernel, weights=weights, scores=scores, rng=args.seed)
+    rows = thin_named(sample.values, args.n, sample.names, kernel, weights, scores, args.seed)
     lines: dict[str, object] = {
         "kept": f"{args.n:,} rows, of which {len(np.unique(rows)):,} are distinct",
         "time": f"{time.perf_counter() - began:.2f} s",

@@ -23,11 +23,10 @@ class Loaded(NamedTuple):
 
 
 def _warn_of_strays(rule: Rule) -> None:
-    lower, upper = rule.measure.bounds()
     if isinstance(rule.measure, Shape):
         if outside := int(rule.measure.is_off(rule.nodes).sum()):
             warnings.warn(f"{outside} nodes lie outside the shape; check its options", stacklevel=1)
-    elif outside := int(((rule.nodes < lower) | (rule.nodes > upper)).any(axis=1).sum()):
+    elif outside := int(rule.measure.is_out_of_bounds(rule.nodes).any(axis=1).sum()):
         remedy = "--samples" if isinstance(rule.measure, Empirical) else "--lower and --upper"
         warnings.warn(
             f"{outside} nodes lie outside the measure's box; check {remedy}", stacklevel=1

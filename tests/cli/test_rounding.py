@@ -54,12 +54,7 @@ def test_a_rounded_node_counts_as_the_exact_one(name):
     assert_allclose(rules[0].wce, rules[1].wce, rtol=1e-4)
 
 
-MOVES = pytest.mark.xfail(reason="quadrature writes the measure's own fixed value", strict=True)
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=MOVES) if name == "fixed" else name for name in CASES]
-)
+@pytest.mark.parametrize("name", CASES)
 def test_a_rule_keeps_a_rounded_start(name):
     measure, x = design(name)
     rule = kq.quadrature(12, measure=measure, start=x, rng=0)
@@ -84,5 +79,7 @@ def test_the_command_line_shares_the_check(run):
     line = f"integrate runs.csv --lower 0.7 --upper {HIGH!r}"
     Path("runs.csv").write_text("x1,f\n0.7,1\n0.73,1.3\n0.77,1.7\n0.8,2\n")
     assert not run(line).err
+    Path("nodes.csv").write_text("x1\n0.7\n0.8\n")
+    assert not run(f"error nodes.csv --lower 0.7 --upper {HIGH!r}").err
     Path("runs.csv").write_text("x1,f\n0.7,1\n0.73,1.3\n0.77,1.7\n0.800000001,2\n")
     assert "line 5: x1 is 0.800000001, outside [0.7, " in run(line, status=2).err

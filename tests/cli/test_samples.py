@@ -61,7 +61,7 @@ def test_a_boundary_is_one_line_of_warning(run):
     frame.assign(mu=-frame.mu, tau=-1.0).to_csv("scores.csv", index=False)
     err = run("thin chain.csv -n 9 --scores scores.csv -o kept.csv").err
     assert err.count("\n") == 1
-    assert "warning: the samples end at a boundary in column " in err
+    assert "warning: the samples end at a boundary in column 'tau'," in err
     assert len(read("kept.csv")) == 9
 
 
