@@ -101,7 +101,7 @@ class Panels:
         return np.unique(np.clip(x, self._first, self._last))
 
     def _around_anchors(self, distances: Array) -> Array:
-        return np.add.outer(self._anchors, np.append(-distances, distances)).ravel()
+        return np.ravel(np.add.outer(self._anchors, np.append(-distances, distances)))
 
     def _scans(self) -> Iterator[Array]:
         for count, first, last in _SCANS:

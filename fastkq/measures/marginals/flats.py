@@ -64,7 +64,8 @@ def point_masses(flats: Flats, quantile: Quantile, least: float = LEAST_MASS) ->
     outside = scipy.special.ndtr([flats.low, -flats.high])
     wider = scipy.special.ndtri(np.maximum(outside - flats.masses, outside / 2))
     moves = np.abs(quantile(wider * [[1], [-1]]) - flats.values)
-    return flats.take((moves > _ROUNDING_FLOATS * np.spacing(np.abs(flats.values))).any(axis=0))
+    below, above = moves > _ROUNDING_FLOATS * np.spacing(np.abs(flats.values))
+    return flats.take(below | above)
 
 
 def _widened(quantile: Quantile, flats: Flats, last: float) -> Flats:

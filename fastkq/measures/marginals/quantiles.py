@@ -85,7 +85,7 @@ class Quantiles(Marginal):
         narrow, wide = self.quantile(edges + reaches) - self.quantile(edges - reaches)
         rounding = 4 * np.spacing(np.abs(self.quantile(edges)))
         edges = edges[narrow > np.maximum(_GAP_SHARE * wide, rounding)]
-        return edges[np.diff(edges, prepend=-np.inf) > 2 * _GAP_REACHES[0]]
+        return np.asarray(edges[np.diff(edges, prepend=-np.inf) > 2 * _GAP_REACHES[0]])
 
     @cached_property
     def _series(self) -> Array:

@@ -16,6 +16,7 @@ from fastkq.measures import lines
 from fastkq.measures.marginals import Bell, Marginal
 from fastkq.methods.series.coordinates import Coordinate
 from fastkq.methods.series.pieces import Pieces
+from fastkq.methods.series.point_masses import MixedFeatures
 
 MOST_DEGREE = 20  # more would need nodes past the reach, on any unbounded axis
 _TABLE_SCORE, _CELLS = 6.0, 1200  # t(s) is a cubic in each cell: good to 1e-10, or 1e-6 at a kink
@@ -102,7 +103,15 @@ class Axis:
             t = marginal.score(x)
         else:
             t, weights = Bell(0.0, 1.0).rule()
-        self.recurrence = lines.recurrence(t, weights, degree)
+        self.mixed: MixedFeatures | None = None
+        if len((flats := marginal.flats).values):
+            places = coordinate.of(flats.values, marginal.score(flats.values))
+            located = marginal.centred(x, np.full(len(x), np.nan))  # NaN lies in no flat
+            self.mixed = MixedFeatures(flats, places, located, t, weights, degree)
+            self.recurrence, self.degree = self.mixed.recurrence, self.mixed.degree
+        else:
+            self.recurrence = lines.recurrence(t, weights, degree)
+            self.degree = int((self.recurrence[:, 2] > 0).sum())
         scores = np.linspace(-_TABLE_SCORE, _TABLE_SCORE, _CELLS + 1)
         knots = coordinate.of(marginal.quantile(scores), scores)
         self.is_bounded = bool(np.abs(knots).max() < _BOUNDED_COORDINATE)
@@ -146,9 +155,10 @@ class Axes:
         self.is_discrete = np.array([axis.is_discrete for axis in axes])
         self.has_atoms = np.array([axis.has_atoms for axis in axes])
         self.cut = [k for k, axis in enumerate(axes) if len(axis.pieces.cuts)]
+        self._mixed = {k: axis.mixed for k, axis in enumerate(axes) if axis.mixed is not None}
         self.is_bounded = np.array([axis.is_bounded for axis in axes])
         self._recurrence = np.array([axis.recurrence for axis in axes])
-        self.degrees = (self._recurrence[..., 2] > 0).sum(axis=1)
+        self.degrees = np.array([axis.degree for axis in axes])
         distinct = {axis: k for k, axis in enumerate(dict.fromkeys(axes))}
         self._table = np.concatenate([axis.table for axis in distinct]).T.copy()
         self._first_cell = _CELLS * np.array([[distinct[axis]] for axis in axes])
@@ -243,9 +253,8 @@ class Axes:
     def on_atoms(self, points: Points) -> NDArray[np.bool_]:
         """Which entries lie on a discrete axis or on a point mass."""
         found = np.repeat(self.is_discrete[:, None], points.free.shape[1], axis=1)
-        for k in self.cut:
-            atoms = self.each[k].marginal.flats.values
-            found[k] = ~points.free[k] & np.isin(points.values[k], atoms)
+        for k, mixed in self._mixed.items():
+            found[k] = mixed.flat_of(points.scores[k]) >= 0
         return found
 
     def values(self, points: Points) -> Array:
@@ -269,6 +278,11 @@ class Axes:
         for k in self.cut:
             if self.each[k].coordinate.kind != "score" and (free := points.free[k]).any():
                 t[k, free], rate[k, free] = self.each[k].untabled(points.scores[k, free])
+        flats = {k: mixed.flat_of(points.scores[k]) for k, mixed in self._mixed.items()}
+        for k, flat in flats.items():  # far from the continuous part, its polynomials overflow
+            t[k, flat >= 0] = self._recurrence[k, 0, 0]
         values, slopes = self.loops.orthonormal(t, self._recurrence[:, :degree])
         slopes *= rate[:, None]
+        for k, flat in flats.items():
+            values[k], slopes[k] = self._mixed[k].of(values[k], slopes[k], flat)
         return values, slopes

@@ -70,7 +70,7 @@ def match_means_and_variances(
 ) -> Points:
     """Make both exact on each axis, or else the mean, where that takes only a small move."""
     n, scores = len(weights), points.scores.copy()
-    room, is_new = axes.room(points), (points.free | axes.on_atoms(points)).all(axis=1)
+    room, is_new = axes.room(points), points.free | axes.on_atoms(points)
     for k, axis in enumerate(axes.each):
         marginal, movers = axis.marginal, _movers(scores[k], np.flatnonzero(points.free[k]))
         mean, std = marginal.moments
@@ -80,7 +80,7 @@ def match_means_and_variances(
         y /= marginal.centre_and_spread()[1]
         y[movers] = 0
         wanted = np.array([0, 1]) - [np.sum(weights * y), np.sum(weights * y * y)]
-        is_owed = axis.coordinate.kind == "value" and is_new[k]
+        is_owed = axis.coordinate.kind == "value" and is_new[k].all()
         for count in (2, 1) if variances and std is not None and n > 1 else (1,):
             at_any_cost = is_owed and (count == 1 or n >= _VARIANCE_FROM)
             most = math.inf if at_any_cost else _MOST_MOVE / math.sqrt(n)

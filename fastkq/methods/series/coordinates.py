@@ -18,7 +18,7 @@ _LIGHT_SCORE = 5.0
 # distribution has 5, a logistic one 8, and a lognormal one of σ = 0.1 just over 6.
 _LIGHT_DEVIATIONS = 6.0
 _LIGHT_DEVIATIONS_OF_SAMPLES = 7.5  # for all of them; a node can reach each
-# Beside a point mass the score jumps, and so is a worse resort. This admits half a normal, with 7.2.
+# At a point mass the score jumps, and so is a worse resort. This admits half a normal, with 7.2.
 _LIGHT_DEVIATIONS_BESIDE_ATOMS = 7.5
 _MOST_DEVIATION_RATIO = 1.5  # to the deviation that the bulk implies; more is due to outliers
 _MOST_SKEW = 1.0  # beyond it, as for a range of many decades, the logarithm is tried first

@@ -15,6 +15,7 @@ from fastkq.measures.marginals.flats import mass_between
 
 _MARGIN = 10 * BESIDE_FLAT  # in scores: no free node passes for the point mass beside it
 _MOST_BOOST = 30.0  # of a piece's share of the nodes over its mass; weights have a floor
+_SURE_SHARE = 1.5  # times that of one node: enough to hold one of some stratified levels
 
 
 class Pieces:
@@ -32,7 +33,7 @@ class Pieces:
 
     def is_open(self, scores: Array) -> NDArray[np.bool_]:
         """Whether a node at each score has room to move."""
-        return self._is_open[np.searchsorted(self.cuts, scores)]
+        return np.asarray(self._is_open[np.searchsorted(self.cuts, scores)])
 
     def room(self, scores: Array) -> tuple[Array, Array]:
         """The least and the largest score of the piece of each."""
@@ -44,10 +45,16 @@ class Pieces:
         ends = np.append(0, np.cumsum(shares)) / shares.sum()
         return np.asarray(np.interp(u, ends, scipy.special.ndtr(self._edges)))
 
-    def tempered(self, u: Array, power: float) -> Array:
-        """Levels that share the nodes by a power of the masses, with one for each rare piece."""
-        shares = np.maximum(self._masses**power, 1 / len(u))
-        return self._shared(u, np.minimum(shares, _MOST_BOOST * self._masses))
+    def tempered(self, u: Array, power: float, least: float, most_rare: int) -> Array:
+        """Levels that share the nodes by a power of the masses.
+
+        The heaviest of the pieces that are too rare for that get a node, from a mass of ``least``.
+        """
+        shares = np.minimum(self._masses**power, _MOST_BOOST * self._masses)
+        shares, sure = shares / shares.sum(), _SURE_SHARE / len(u)
+        rare = np.flatnonzero((self._masses >= least) & (shares < sure))
+        shares[rare[np.argsort(-self._masses[rare])][:most_rare]] = sure
+        return self._shared(u, shares)
 
     def mass_per_node(self, scores: Array) -> Array:
         """The mass of the piece of each score, over the number of scores in it."""

@@ -25,9 +25,10 @@ def tempered(axes: Axes, u: Array) -> Array:
 
     The weights make up for that on all axes at once, so the more there are, the less each gets.
     """
-    u = u.copy()
+    u, n = u.copy(), len(u)
+    rare = LEAST_WEIGHT / n, 1 + n // _NODES_PER_RARE_VALUE
     for k in axes.cut:
-        u[:, k] = axes.each[k].pieces.tempered(u[:, k], 1 - 0.5 / len(axes.cut))
+        u[:, k] = axes.each[k].pieces.tempered(u[:, k], 1 - 0.5 / len(axes.cut), *rare)
     return u
 
 
