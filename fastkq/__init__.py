@@ -11,7 +11,7 @@ from fastkq.api import estimate, integrate, points, quadrature, thin
 from fastkq.energies import KernelEnergy, RieszEnergy, TanakaEnergy
 from fastkq.error import RoundingFloorWarning, worst_case_error
 from fastkq.files import load
-from fastkq.integration.result import Estimate, FailedRunsWarning
+from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning
 from fastkq.kernels import Gaussian, Matern
 from fastkq.measures import (
     Ball,
@@ -45,6 +45,7 @@ __all__ = [
     "Ball",
     "Density",
     "Empirical",
+    "ErrorBarWarning",
     "Estimate",
     "FailedRunsWarning",
     "Fekete",

@@ -14,7 +14,15 @@ from numpy.typing import ArrayLike
 from fastkq._support import checks
 from fastkq._support.optional import require
 from fastkq.api import estimate as estimated
-from fastkq.integration.result import Estimate, FailedRunsWarning, Step, failed_runs, rounded
+from fastkq.integration.result import (
+    OF_THE_SAMPLE,
+    ErrorBarWarning,
+    Estimate,
+    FailedRunsWarning,
+    Step,
+    failed_runs,
+    rounded,
+)
 from fastkq.measures import Shape
 from fastkq.rule import Rule
 
@@ -167,6 +175,7 @@ def _steps(estimate: Estimate, index: tuple[int, ...]) -> list[Step]:
             values = np.moveaxis(estimate.values[:count], 0, -1)[index]
             if np.sum(~failed_runs(values)) >= _FEWEST_DRAWN:
                 with warnings.catch_warnings(action="ignore", category=FailedRunsWarning):
+                    warnings.simplefilter("ignore", ErrorBarWarning)
                     part = estimated(estimate.nodes[:count], values, measure=estimate.measure)
                 steps.insert(0, part.history[0])
     return steps
@@ -227,6 +236,7 @@ def convergence(estimate: Estimate, *, entry: int | tuple[int, ...] = 0, ax: Any
     ax.set_xscale("log", base=2)
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.set(ylabel="estimate, with its 95% bar")
-    ax.set_title(rounded(value[-1], float(np.asarray(estimate.error)[index])), loc="left")
+    title = rounded(value[-1], float(np.asarray(estimate.error)[index]))
+    ax.set_title(title + f" ({OF_THE_SAMPLE})" * estimate.measure.is_a_sample, loc="left")
     ax.grid(alpha=0.3)
     return ax

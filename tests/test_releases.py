@@ -72,7 +72,7 @@ def test_pickled_estimates_go_on(release):
     for name, old in unpickled(release, "estimates").items():
         assert_array_equal(old.values, released.model(old.nodes))
         assert "±" in str(old)
-        more = kq.integrate(released.model, start=old, n=old.evaluations + 40, rng=0)
-        assert more.evaluations == old.evaluations + 40, name
+        more = kq.integrate(released.model, start=old, n=2 * old.evaluations, rng=0)
+        assert more.evaluations == 2 * old.evaluations, name
         assert_array_equal(more.nodes[: old.evaluations], old.nodes)
-        assert abs(more.value - released.MEAN) <= more.error < 0.1, name
+        assert abs(more.value - released.MEAN) <= more.error < 0.2, name

@@ -1,7 +1,7 @@
 """`estimate` and `integrate`: from a model's values to an answer with an error bar."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -15,10 +15,12 @@ from fastkq._support.progress import shown
 from fastkq._support.specs import Array
 from fastkq.integration.adaptive import Integration
 from fastkq.integration.basis import Basis
-from fastkq.integration.evidence import Evidence, as_columns, as_size, as_value
+from fastkq.integration.columns import as_columns, as_size, as_value
+from fastkq.integration.doubts import Grounds, reported
+from fastkq.integration.evidence import Evidence
 from fastkq.integration.goal import DEFAULT_RTOL, Goal
 from fastkq.integration.ledger import Ledger, need_room
-from fastkq.integration.result import Estimate, Plan, Step, failed_runs, reported
+from fastkq.integration.result import Estimate, Plan, Step, failed_runs
 from fastkq.measures import MeasureLike, checked_measure
 from fastkq.problem import Problem
 from fastkq.rule import Rule
@@ -84,6 +86,8 @@ def estimate(
     -----
     FailedRunsWarning
         If runs failed. They are left out, and listed in the result's ``failed``.
+    ErrorBarWarning
+        If the runs cannot support a bar, as when an input never varies or all values are equal.
 
     Examples
     --------
@@ -94,6 +98,17 @@ def estimate(
     >>> round(answer.value, 3), answer.error < 0.01
     (2.952, True)
     """
+    return estimate_named(rule_or_nodes, values, measure, noise)
+
+
+def estimate_named(
+    rule_or_nodes: Rule | ArrayLike,
+    values: ArrayLike,
+    measure: MeasureLike | None,
+    noise: ArrayLike | None,
+    names: Sequence[str] = (),
+) -> Estimate:
+    """`estimate`, whose warnings call the inputs by their ``names``."""
     measure = None if measure is None else checked_measure(measure)
     rule = rule_or_nodes if isinstance(rule_or_nodes, Rule) else None
     x = checks.points("nodes", rule_or_nodes) if rule is None else rule.nodes
@@ -106,7 +121,7 @@ def estimate(
         problem = Problem(None, given, x.shape[1], source=f"nodes of shape {x.shape}")
         checks.dimension(problem.dim)
         problem.inside("nodes", x)
-        weights = None
+        weights, grounds = None, Grounds()
         if rule is not None and rule.measure == problem.measure:
             total = math.fsum(rule.weights)
             is_near = abs(total / problem.mass - 1) < _NEAR_THE_MASS
@@ -115,11 +130,13 @@ def estimate(
             basis = Basis(problem.reduced(), len(x))
             evidence = Evidence(basis, x[:, problem.varying], y, weights, known)
             (value, error), std = evidence.answer, evidence.std()
+            grounds = evidence.grounds(evidence.answer)
         else:
             value, error, std = _of_one_point(y, known)
     step = Step(len(x), as_value(problem.mass * value, y), as_size(problem.mass * error, y))
     record = x.copy(), y, problem.measure, (step,)
-    return reported(Estimate(step.value, step.error, as_size(std, y), "completed", *record))
+    found = Estimate(step.value, step.error, as_size(std, y), "completed", *record)
+    return reported(found, problem, grounds, names)
 
 
 def _goal(n: Any, rtol: Any, atol: Any, max_evaluations: Any) -> Goal:
@@ -157,7 +174,8 @@ def integrate(
 ) -> Estimate:
     """Integrate a model in batches, each placed for what the values so far have shown.
 
-    No node is evaluated twice. Past about a thousand evaluations, replicated point sets take over.
+    Where a fit predicts new values badly, the runs are random and give the answer themselves. Past
+    about a thousand evaluations, replicated point sets take over. No node is evaluated twice.
 
     Parameters
     ----------
@@ -190,6 +208,11 @@ def integrate(
     -------
     Estimate
 
+    Warns
+    -----
+    ErrorBarWarning
+        If the runs cannot support a bar, as when all values are equal or their tail is too heavy.
+
     Raises
     ------
     IntegrandError
@@ -215,7 +238,8 @@ def integrate(
             "pass estimate(nodes, values, measure=...)"
         )
     measure = start.measure if measure is None and start is not None else measure
-    problem = Problem(None, measure, None if dim is None else checks.dimension(dim))
+    with shown(checks.flag("progress", progress)):  # a distribution can be slow to tabulate
+        problem = Problem(None, measure, None if dim is None else checks.dimension(dim))
     nodes, values = np.empty((0, checks.dimension(problem.dim))), np.empty(0)
     if goal.tolerances is None and problem.measure.atoms() is None:
         need_room(goal.budget, 8 * (problem.dim + 1))
@@ -230,6 +254,5 @@ def integrate(
         plan = plan._replace(design=nodes)
         if start.measure == problem.measure:
             plan, history = start._plan or plan, start.history
-    with shown(checks.flag("progress", progress)):
-        result = Integration(problem, Ledger(integrand, nodes, values), goal, plan, history).run()
-    return reported(result)
+    with shown(progress):
+        return Integration(problem, Ledger(integrand, nodes, values), goal, plan, history).run()

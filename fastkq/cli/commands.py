@@ -15,7 +15,8 @@ from fastkq import files, plot
 from fastkq._support.limits import LimitError
 from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.api import estimate, points, quadrature
+from fastkq.api import points, quadrature
+from fastkq.api.integrals import estimate_named
 from fastkq.api.samples import thin_named
 from fastkq.cli.nodes import rule_in, rule_or_sample_in
 from fastkq.cli.output import is_standard_output, opened, summarise, target, write_points
@@ -135,10 +136,18 @@ def integrate_command(args: argparse.Namespace) -> None:
         runs.nodes if runs.weights is None else Rule(runs.nodes, runs.weights, None, runs.measure)
     )
     for name, values in runs.results.items():
-        with warnings.catch_warnings(action="ignore", category=FailedRunsWarning):
-            found = estimate(given, values, measure=runs.measure, noise=args.noise)
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            warnings.simplefilter("ignore", FailedRunsWarning)
+            found = estimate_named(given, values, runs.measure, args.noise, runs.table.names)
+        for doubt in doubts:
+            warnings.warn(f"{name}: {doubt.message}", doubt.category, stacklevel=1)
         what = "mean" if runs.measure.mass == 1 else "integral"
         lines[f"{name} {what}"], lines[f"{name} std"] = found, f"{found.std:.4g}"
+        if runs.measure.is_a_sample and (atoms := runs.measure.atoms()):
+            lines[f"{name} sampling error"] = (
+                f"{found.std * np.linalg.norm(atoms[1]):.2g} (the standard error of the sample's "
+                "own mean, if its rows are independent draws)"
+            )
         if len(failed := found.failed):
             listed = ", ".join(str(runs.table.rows[i].number) for i in failed[:_MOST_LISTED])
             more = ", ..." * (len(failed) > _MOST_LISTED)

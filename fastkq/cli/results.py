@@ -14,7 +14,7 @@ from fastkq.cli.problem_options import measure_from
 from fastkq.files import inputs, sheet
 from fastkq.files.table import COORDINATE_NAME
 from fastkq.files.text import TableError
-from fastkq.integration.result import Estimate, FailedRunsWarning
+from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning
 from fastkq.measures import Measure, Shape
 from fastkq.problem import Problem
 from fastkq.rule import Rule
@@ -125,6 +125,7 @@ def start_from(args: argparse.Namespace) -> Start:
     if not runs.results:
         return Start(runs.nodes, runs.nodes, runs.measure, runs.table)
     with warnings.catch_warnings(action="ignore", category=FailedRunsWarning):
+        warnings.simplefilter("ignore", ErrorBarWarning)  # new runs are the remedy
         known = estimate(
             runs.nodes, np.column_stack([*runs.results.values()]), measure=runs.measure
         )

@@ -1,7 +1,7 @@
 """The whole job in batches: evaluate, fit, and place the next nodes, until the goal is met.
 
-1. A default rule comes first.
-2. Each further batch is placed for the kernel fitted so far, and at most doubles the design.
+1. Each batch at most doubles the design. `fastkq.integration.batches` chooses its kind.
+2. A kernel is fitted to all values, and judged. Where it is poor, random draws give the answer.
 3. Once a fit would cost too much, replicated point sets take over.
 
 A discrete measure whose points cost no more than the next batch is summed exactly instead.
@@ -17,14 +17,17 @@ from fastkq._support import blas, progress
 from fastkq._support.specs import Array
 from fastkq.integration import replicates
 from fastkq.integration.basis import Basis
-from fastkq.integration.evidence import Evidence, as_columns, as_size, as_value, sample_std
+from fastkq.integration.batches import Batches
+from fastkq.integration.columns import as_columns, as_size, as_value, sample_std
+from fastkq.integration.cross_fit import LEAST_DRAWS
+from fastkq.integration.doubts import Grounds, reported
+from fastkq.integration.evidence import Evidence
 from fastkq.integration.goal import Goal
+from fastkq.integration.holdout import Draws
 from fastkq.integration.ledger import Ledger
-from fastkq.integration.placement import next_nodes
 from fastkq.integration.result import Estimate, Plan, Status, Step, failed_runs
 from fastkq.integration.surrogate import AT_ROUNDING, EPS, Answer
-from fastkq.methods.auto import Auto
-from fastkq.methods.base import Request
+from fastkq.integration.tails import beyond_the_table
 from fastkq.problem import Problem
 
 # A model is rough if a fit to this many values still misses this share of its variance.
@@ -35,18 +38,21 @@ _MANY_LEFT = 512  # evaluations, which are enough for replicated sets
 class Integration:
     """One call of `fastkq.integrate`. The kernel works on the axes that vary."""
 
+    _grounds = Grounds()
+
     def __init__(
         self, problem: Problem, ledger: Ledger, goal: Goal, plan: Plan, history: tuple[Step, ...]
     ) -> None:
         self._problem, self._ledger, self._goal = problem, ledger, goal
         self._plan, self._history = plan, list(history)
         self._inner = problem.reduced()
-        self._first_size = goal.first_size(self._inner.dim)
+        self._first = goal.first_batch(self._inner.dim, problem.measure.factors() is not None)
 
     def run(self) -> Estimate:
         """Whatever stops it, the exception carries the evaluations as its ``estimate``."""
         try:
-            return self._with_a_fit()
+            estimate = self._with_a_fit()
+            return reported(estimate, self._problem, self._grounds)  # a warning may be an error
         except BaseException as error:
             vars(error)["estimate"] = self._so_far()
             with suppress(Exception):
@@ -57,11 +63,16 @@ class Integration:
                 )
             raise
 
+    @property
+    def _room(self) -> int:
+        """The evaluations that the budget has left."""
+        return self._goal.budget - len(self._ledger.nodes)
+
     # The stages.
 
     def _with_a_fit(self) -> Estimate:
         is_under_way = len(self._plan.design) and len(self._problem.varying)
-        if not is_under_way and (exact := self._exactly(self._first_size)) is not None:
+        if not is_under_way and (exact := self._exactly(self._first.size)) is not None:
             return exact
         with blas.one_thread():
             basis = Basis(self._inner, self._goal.budget)
@@ -69,27 +80,37 @@ class Integration:
         limit = (
             self._goal.budget if self._goal.budget <= 2 * basis.most_fitted else basis.most_fitted
         )
-        self._plan = self._affordable_plan(limit)
+        batches = Batches(self._problem, basis, self._ledger)
+        first = self._first._replace(size=min(self._first.size, limit))
+        with blas.one_thread():
+            self._plan = batches.first(self._plan, first, max(self._room, 0))
+        planned = 0 if self._goal.tolerances else limit  # the size that the design is sure to reach
         while True:
-            design = self._plan.design
-            values = self._evaluated(design)
+            plan, design = self._plan, self._plan.design
+            values, draws = self._evaluated(design), Draws(plan.draws, planned // 2)
             with blas.one_thread():
                 evidence = Evidence(
-                    basis, design[:, self._problem.varying], values, self._plan.weights
+                    basis, design[:, self._problem.varying], values, plan.weights, draws=draws
                 )
             if self._plan.is_replicated:
                 return self._with_replicates(evidence)
             excess, spread = self._noted(evidence.answer, evidence), evidence.surrogate.spread
-            room = self._goal.budget - len(self._ledger.nodes)
+            room = self._room
             # Values that are all equal so far may yet have a rare exception.
             is_met = self._goal.is_met(excess) and (spread.any() or len(design) >= limit)
-            if is_met or room <= 0:
+            if (is_met and len(design) > LEAST_DRAWS) or room <= 0:  # the fewest cannot judge it
                 return self._result(evidence.answer, evidence, "converged" if is_met else None)
             count = min(self._goal.next_size(len(design), excess.max(), limit) - len(design), room)
             if (exact := self._exactly(max(count, len(design)))) is not None:
                 return exact
-            is_over = count <= 0 or (room > _MANY_LEFT and self._is_futile(evidence, excess, limit))
-            if is_over or not self._extended(evidence, count, excess):
+            is_futile = (
+                not is_met and room > _MANY_LEFT and self._is_futile(evidence, excess, limit)
+            )
+            if count > 0 and not is_futile:
+                left = room if planned == self._goal.budget else 0
+                with blas.one_thread():
+                    self._plan = batches.next(plan, evidence, excess, count, left)
+            if len(self._plan.design) == len(design):
                 self._plan = self._plan._replace(is_replicated=True)
                 return self._with_replicates(evidence)
 
@@ -104,10 +125,7 @@ class Integration:
                 return exact
             with blas.one_thread():
                 nodes, sites = sets.draw(size)
-            nodes, room = (
-                self._problem.completed(nodes),
-                self._goal.budget - len(self._ledger.nodes),
-            )
+            nodes, room = self._problem.completed(nodes), self._room
             # After a change of budget, sets that are no sequence need not repeat the earlier ones.
             if len(nodes) > room and len(self._ledger.unseen(nodes)) > max(room, 0):
                 return self._result(answer, sets, None)
@@ -124,10 +142,10 @@ class Integration:
                     status = "converged"
                 elif self._goal.tolerances and ((excess <= 1) | (hopeless & at_floor)).all():
                     status = "stalled"
-        if status is None and spare and len(self._ledger.nodes) < self._goal.budget:
+        if status is None and spare and self._room > 0:
             # They are too few for every set, and count once the sets go on.
             last = self._ledger.unseen(self._problem.completed(sets.draw(1)[0][:spare]))
-            self._evaluated(last[: self._goal.budget - len(self._ledger.nodes)])
+            self._evaluated(last[: self._room])
         return self._result(answer, sets, status)
 
     def _exactly(self, batch: int) -> Estimate | None:
@@ -136,8 +154,7 @@ class Integration:
         atoms = (
             problem.measure.atoms() if len(problem.varying) else (problem.origin[None], np.ones(1))
         )
-        room = self._goal.budget - len(ledger.nodes)
-        most = room if self._goal.tolerances is None else min(batch, room)
+        most = self._room if self._goal.tolerances is None else min(batch, self._room)
         if atoms is None or len(ledger.unseen(atoms[0])) > max(most, 0):
             return None
         y = as_columns(self._evaluated(atoms[0]))
@@ -145,11 +162,16 @@ class Integration:
             return None
         value = y[0] + (np.ascontiguousarray((y - y[0]).T) * atoms[1]).sum(axis=1)
         error = 4 * EPS * (np.abs(y.T) * atoms[1]).sum(axis=1) * (np.ptp(y, axis=0) > 0)
-        self._history.append(self._step(Answer(value, error)))
-        return self._estimate(
-            as_size(sample_std(y, value, atoms[1]), ledger.values),
-            "converged" if self._goal.tolerances else "completed",
-        )
+        unseen = beyond_the_table(atoms[1], y - value)
+        self._history.append(self._step(Answer(value, error + unseen)))
+        self._grounds = Grounds(is_exact=True)
+        std = as_size(sample_std(y, value, atoms[1]), ledger.values)
+        if self._goal.tolerances is None:
+            return self._estimate(std, "completed")
+        # Only what a table lacks counts against the tolerance, and rounding does not.
+        lacking = self._step(Answer(value, np.maximum(unseen - error, 0)))
+        is_met = self._goal.is_met(self._goal.excess(*lacking[1:], problem.mass * std))
+        return self._estimate(std, "converged" if is_met else "stalled")
 
     # The design.
 
@@ -161,38 +183,6 @@ class Integration:
         is_rough = n >= _ROUGH_FROM and evidence.missed.max() > _ROUGH
         # The error of a rough model falls no faster than 1 / n.
         return bool(is_rough and self._goal.tolerances and excess.max() > 2 * limit / n)
-
-    def _request(self, count: int) -> Request:
-        old = self._plan.design[:, self._problem.varying]
-        rng = np.random.default_rng([self._plan.seed, 2, len(old)])
-        return Request(self._inner, len(old) + count, rng, old if len(old) else None)
-
-    def _affordable_plan(self, limit: int) -> Plan:
-        """The first rule, or as much of an earlier design as the budget pays for."""
-        plan, room = self._plan, max(self._goal.budget - len(self._ledger.nodes), 0)
-        if not len(plan.design):
-            with blas.one_thread():
-                nodes, _, weights = Auto(kernel_is_free=True)._run(
-                    self._request(min(self._first_size, limit))
-                )
-            return Plan(plan.seed, self._problem.completed(nodes), weights)
-        new = self._ledger.rows(plan.design) < 0
-        if new.sum() > room:
-            return Plan(plan.seed, plan.design[~new | (np.cumsum(new) <= room)])
-        return plan
-
-    def _extended(self, evidence: Evidence, count: int, excess: Array) -> bool:
-        """Add nodes to the design. False if none of them is new."""
-        request = self._request(count)
-        with blas.one_thread():
-            urgency = np.repeat(excess, len(evidence.answer.value) // len(excess))
-            nodes, report, weights = next_nodes(request, evidence, urgency)
-            new = self._ledger.unseen(self._problem.completed(nodes[-count:]))
-        # Weights that were fitted to the values are no second opinion.
-        is_rule = report.method != "fitted" and len(new) == count
-        design = np.vstack([self._plan.design, new])
-        self._plan = Plan(self._plan.seed, design, weights if is_rule else None)
-        return bool(len(new))
 
     def _evaluated(self, x: Array) -> NDArray[Any]:
         label = "evaluating"
@@ -228,6 +218,7 @@ class Integration:
     ) -> Estimate:
         with blas.one_thread():
             std = as_size(source.std(), self._ledger.values)
+        self._grounds = source.grounds(answer)
         self._history = [*self._history[:-1], self._step(answer)]
         return self._estimate(
             std, status or ("max_evaluations" if self._goal.tolerances else "completed")

@@ -2,36 +2,60 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from fastkq._support import checks, costs
 from fastkq._support.specs import SERIES_DEGREE, Array
-from fastkq.measures.marginals.base import LAST_SCORE
+from fastkq.measures import Normal
+from fastkq.measures.marginals.base import LAST_SCORE, Marginal
 from fastkq.measures.sobol import sobol
 from fastkq.methods.series.axes import Points
+from fastkq.methods.series.samples import systematic
 from fastkq.methods.series.space import Space
 from fastkq.problem import Problem
 
 # (most inputs, degree in interactions, degree of main effects). Fewer inputs have more nodes each.
 _DEGREES = ((1, SERIES_DEGREE, 44), (2, 24, 32), (3, 14, 24), (6, 9, 20), (40, SERIES_DEGREE, 16))
 _DEGREES_OF_MANY = (SERIES_DEGREE, SERIES_DEGREE)
+_WAVES, _PERIOD = 24, 16.0  # of the squared radius; the period is in its deviations
+_RADII = 2048
+_LEAST_RADIAL_VARIANCE = 1e-6  # fair coins have only one radius
 _REFERENCE_POINTS = 2**14  # for about four digits of the output's spread
 _CHUNK = 2**21  # entries of a table
 _MOST_FITTED, _FIT_SECONDS = 1024, 8.0  # fewer values are fitted if a fit would take longer
+# A tail is heavy if it is longer from score 4 to 5 than this many times the bulk from -2 to 2. An
+# exponential has 1.2, a lognormal of σ = 0.5 has 2, and Student's distribution with ν = 5 has 4.
+_HEAVY = 3.0
 _FARTHEST = 1e3  # deviations; a node beyond was not meant for this measure
 
 
 class Sites(NamedTuple):
-    """Points: φ_1, φ_2, ... of each axis as (dim, degree, n), and their levels as (dim, n)."""
+    """Points as the kernel sees them.
+
+    Attributes
+    ----------
+    table : φ_1, φ_2, ... of each axis, (dim, degree, n).
+    scores, levels : (dim, n).
+    radial : ψ_1, ψ_2, ..., the cosine and the sine of each of `Basis.waves`, less their means.
+    """
 
     table: Array
+    scores: Array
     levels: Array
+    radial: Array
 
-    def take(self, columns: object) -> "Sites":
-        return Sites(self.table[..., columns], self.levels[:, columns])  # type: ignore[index]
+    def take(self, columns: Any) -> "Sites":
+        return Sites(*(part[..., columns] for part in self))
+
+
+def _heavy_ends(marginal: Marginal) -> list[int]:
+    x = marginal.quantile(np.array([-5.0, -4, -2, 2, 4, 5]))
+    steps = {-1: x[1] - x[0], 1: x[5] - x[4]}
+    return [end for end, step in steps.items() if step > _HEAVY * (x[3] - x[2]) > 0]
 
 
 class Basis:
@@ -42,7 +66,7 @@ class Basis:
         factors = problem.measure.factors()
         count = problem.dim if factors is None else len(factors.marginals)
         degrees = next((row[1:] for row in _DEGREES if count <= row[0]), _DEGREES_OF_MANY)
-        self.problem, self.loops = problem, problem.loops
+        self.problem, self.loops, self._n = problem, problem.loops, n
         self.space = Space(problem, min(n, 2 * _MOST_FITTED), np.random.default_rng(0), degrees[1])
         self.axes, self.sample = self.space.axes, self.space.sample
         most = len(self.axes.each[0].recurrence)
@@ -50,7 +74,48 @@ class Basis:
 
     def at(self, points: Points) -> Sites:
         table = self.axes.features(points, self.main_degree)[0][:, 1:]
-        return Sites(table, scipy.special.ndtr(points.scores))
+        frequencies, means = self.waves
+        first = np.exp(1j * frequencies[:1, None] * (table[:, 0] ** 2).sum(axis=0))
+        waves = np.cumprod(np.repeat(first, len(means), axis=0), axis=0) - means[:, None]
+        radial = np.stack([waves.real, waves.imag], axis=1).reshape(-1, table.shape[2])
+        return Sites(table, points.scores, scipy.special.ndtr(points.scores), radial)
+
+    @cached_property
+    def waves(self) -> tuple[Array, NDArray[np.complex128]]:
+        """Evenly spaced frequencies ω, and the means of exp(iω r²), for r² = Σ_k φ_1(x_k)².
+
+        Each mean is a product over the axes, so there are none unless those are independent.
+        Unlike polynomials of r², waves stay small at the radii that no node has.
+        """
+        terms = [] if self.sample is not None else [(table[0] ** 2, w) for table, w in self.lines]
+        variance = sum(w @ (squares - 1) ** 2 for squares, w in terms)
+        if len(terms) < 2 or variance < _LEAST_RADIAL_VARIANCE:
+            return np.empty(0), np.empty(0, complex)
+        frequencies = 2 * np.pi * np.arange(1, _WAVES + 1) / (_PERIOD * variance**0.5)
+        of_axis = dict(zip(self.axes.each, terms, strict=True))
+        means = {
+            axis: np.exp(1j * np.outer(frequencies, t)) @ w for axis, (t, w) in of_axis.items()
+        }
+        return frequencies, np.prod([means[axis] for axis in self.axes.each], axis=0)
+
+    @cached_property
+    def _squared_radii(self) -> Array:
+        """Ascending, of some thousands of points that follow the measure."""
+        u = sobol(_RADII, self.axes.dim, np.random.default_rng(0)).T
+        pairs = zip(u, self.lines, strict=True)
+        terms = (t[0, np.searchsorted(np.cumsum(w)[:-1], levels)] ** 2 for levels, (t, w) in pairs)
+        return np.sort(sum(terms, np.zeros(_RADII)))
+
+    def radial_levels(self, sites: Sites) -> Array:
+        """The mass within each site's radius."""
+        squares = (sites.table[:, 0] ** 2).sum(axis=0)
+        levels = (np.arange(_RADII) + 0.5) / _RADII
+        return np.asarray(np.interp(squares, self._squared_radii, levels))
+
+    @cached_property
+    def of_scores(self) -> "Basis":
+        """The basis for as many standard normal inputs."""
+        return Basis(Problem(None, Normal(0.0, 1.0), self.axes.dim), self._n)
 
     def sites(self, x: Array) -> Sites:
         points = self.space.located(x)
@@ -67,6 +132,14 @@ class Basis:
         return self.axes.pinned_at_scores(
             np.clip(scipy.special.ndtri(u.T), -LAST_SCORE, LAST_SCORE)
         )
+
+    def random_set(self, size: int, rng: np.random.Generator) -> Points:
+        """Even points of a sample or a shape, each of which follows the measure by itself."""
+        assert self.sample is not None
+        if self.problem.measure.atoms() is None:
+            return self.space.located(self.problem.measure.draws(size, rng))
+        every = self.sample.all_points
+        return every.take(systematic(size * self.sample.all_weights, every.scores, rng))
 
     def chunks(self, count: int, columns: int = 1) -> list[slice]:
         """Slices of many points whose tables, and ``columns`` values each, take little memory."""
@@ -90,14 +163,21 @@ class Basis:
                 made[axis] = table[0, 1:], weights
         return [made[axis] for axis in self.axes.each]
 
-    def reference(self, columns: int) -> Iterator[tuple[Sites, Array]]:
+    @cached_property
+    def heavy_tails(self) -> list[tuple[int, int]]:
+        """Each independent axis that has one, with -1 or 1 for its end."""
+        ends = {axis: _heavy_ends(axis.marginal) for axis in set(self.axes.each) if not self.sample}
+        return [(k, end) for k, axis in enumerate(self.axes.each) for end in ends.get(axis, ())]
+
+    def reference(self, columns: int, count: int = 0) -> Iterator[tuple[Sites, Array]]:
         """Some thousands of points that follow the measure, and their weights, in chunks."""
         if self.sample is not None:
             sites, shares = self.stand_ins
             for part in self.chunks(len(shares), columns):
                 yield sites.take(part), shares[part]
             return
-        count = _REFERENCE_POINTS if self.axes.dim <= _DEGREES[-1][0] else _REFERENCE_POINTS // 8
+        is_few = self.axes.dim <= _DEGREES[-1][0]
+        count = count or (_REFERENCE_POINTS if is_few else _REFERENCE_POINTS // 8)
         u = sobol(count, self.axes.dim, np.random.default_rng(0))
         for part in self.chunks(count, columns):
             yield self.at(self.from_levels(u[part])), np.full(len(u[part]), 1 / count)

@@ -1,6 +1,5 @@
 """From a set of evaluations to the integral, its error bar and the output's spread."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,18 @@ from numpy.typing import NDArray
 
 from fastkq._support import checks
 from fastkq._support.specs import Array, Indices
-from fastkq.integration.basis import Basis, Sites
+from fastkq.integration.aliasing import aliases
+from fastkq.integration.basis import Basis
+from fastkq.integration.columns import as_columns, noise_in_columns, sample_std
+from fastkq.integration.cross_fit import LEAST_DRAWS
+from fastkq.integration.doubts import Grounds
+from fastkq.integration.holdout import Draws, Holdout
 from fastkq.integration.likelihood import Fit
-from fastkq.integration.logarithm import Product, product_fit
+from fastkq.integration.logarithm import product_fit
 from fastkq.integration.result import failed_runs
-from fastkq.integration.surrogate import AT_ROUNDING, EPS, Answer, Surrogate
+from fastkq.integration.surrogate import AT_ROUNDING, EPS, Answer, Refit, Surrogate, first_half
+from fastkq.integration.tails import beyond_the_ties
+from fastkq.integration.turn import can_turn, turned_fit, turned_refit
 from fastkq.methods.series import exactness
 
 _SOLVED_PER_FITTED = 4  # rows in the one solve, for each row in the many of a fit
@@ -21,43 +27,14 @@ _FEWEST = 3  # runs, from which leaving one out tells anything
 _RULE_STANDS, _FIT_STANDS = 0.15, 0.45
 # The share of the variance that a fit misses when it counts for half, in the integral and in std.
 _HALF_TRUSTED, _STD_HALF_TRUSTED = 0.1, 0.02
+_WIDEST = (
+    4.0  # standard errors of the mean of what a fit misses: about the widest bar of a tame fit
+)
 _WILD_WEIGHTS = 2.0  # a sum of magnitudes, from which weights may give a variance any value
 _CHANCE = 6.0  # standard errors, within which nodes' moments count as those of the measure
 _MOST_PAIRED_AXES = 30
-
-
-def as_columns(values: NDArray[Any]) -> Array:
-    """(n, ...) as real (n, columns). A complex entry is two columns."""
-    flat = np.ascontiguousarray(values.reshape(len(values), math.prod(values.shape[1:])))
-    return np.asarray(flat.view(np.float64))
-
-
-def as_value(columns: Array, like: NDArray[Any]) -> Any:
-    """One row of columns, back in the type and shape of a row of ``like``."""
-    result = np.array(columns).view(like.dtype).reshape(like.shape[1:])
-    return result if result.ndim else result.item()
-
-
-def as_size(columns: Array, like: NDArray[Any]) -> Any:
-    """The same for errors and deviations, which add in squares over a complex number's parts."""
-    size = abs(as_value(columns, like))
-    return size if np.ndim(size) else float(size)
-
-
-def sample_std(y: Array, mean: Array, w: Array, noise: Array | float = 0.0) -> Array:
-    """Of the weighted rows about the mean, less the noise."""
-    size = np.maximum((np.abs(y - mean) + noise).max(axis=0), np.finfo(np.float64).tiny)
-    variance = w @ (((y - mean) / size) ** 2 - (noise / size) ** 2) / w.sum()
-    return np.asarray(size * np.sqrt(np.maximum(variance, 0)))
-
-
-def _noise_in_columns(noise: Array | None, values: NDArray[Any]) -> Array:
-    """A complex value's two parts share its noise."""
-    parts = 2 if np.iscomplexobj(values) else 1
-    if noise is None:
-        return np.broadcast_to(0.0, (len(values), parts * values[0].size))
-    columns = as_columns(np.broadcast_to(noise, values.shape))
-    return np.asarray(np.repeat(columns, parts, axis=1) / parts**0.5)
+_FAR_PAST = 4.0  # times the share of the variance at which a fit is poor
+_LEAST_TURNED = 1e-4  # a share of the variance; a fit that misses less has no oblique kink
 
 
 def _follows_the_measure(basis: Basis, x: Array, w: Array) -> bool:
@@ -90,13 +67,15 @@ def allowance_for_failures(surrogate: Surrogate, share: float) -> Array:
 class Evidence:
     """Nodes on the axes that vary, and their values, which may hold NaN.
 
-    ``weights`` are a rule's, and sum to about 1. ``noise`` broadcasts to the values.
+    ``weights`` are a rule's, and sum to about 1. ``noise`` broadcasts to the values. If ``draws``
+    are given, even none, the fit is judged.
 
     Attributes
     ----------
     surrogate : fitted to the runs that worked, or to a random few thousand of them.
     answer : the integral of each column.
     missed : the share of each column's variance that the fit behind its answer does not predict.
+    is_poor : whether each column's fit was judged, and found poor.
     """
 
     def __init__(
@@ -106,21 +85,51 @@ class Evidence:
         values: NDArray[Any],
         weights: Array | None = None,
         noise: Array | None = None,
+        draws: Draws | None = None,
     ) -> None:
-        self.basis, self._y = basis, as_columns(values)
+        self.basis, self._y, self._noise = (
+            basis,
+            as_columns(values),
+            noise_in_columns(noise, values),
+        )
         rows = np.flatnonzero(~failed_runs(values))
-        if len(rows) > basis.most_fitted:
+        # A kernel on trial sees the first half. That is the earlier batches, if draws came first.
+        if len(rows) > basis.most_fitted or draws is None or 0 not in draws.rows[:1]:
             rows = np.random.default_rng(0).permutation(rows)
         fitted, others = np.split(rows, [_SOLVED_PER_FITTED * basis.most_fitted])
-        self._noise = _noise_in_columns(noise, values)
-        sites = basis.sites(x[fitted])
-        self.surrogate = Surrogate(basis, sites, self._y[fitted], self._noise[fitted])
+        self._sites, y = basis.sites(x[fitted]), self._y[fitted]
+        self.surrogate = Surrogate(basis, self._sites, y, self._noise[fitted])
         self.answer, self.missed = self.surrogate.answer(), self.surrogate.missed_share()
-        self._products: dict[int, Product] = {}
+        self._refits: dict[int, Refit] = {}
+        turned: dict[int, Surrogate] = {}
         if basis.sample is None and noise is None:
-            self._try_logarithms(sites, fitted, rows)
+            self._try_logarithms(fitted, rows)
+            turned = self._try_turns(y)
+        self._consult_a_plain_sum(x, weights, rows, fitted, others)
+        self._aliases = aliases(basis, self._sites)
+        undetermined = min(max((alias.size for alias in self._aliases), default=0), 1)
+        self._widen(undetermined * self.surrogate.spread)
+        if not basis.axes.is_discrete.all():  # there, ties may be all that the measure has
+            self._widen(beyond_the_ties(self._y[rows], np.ptp(self._y[rows], axis=0)))
+        self.is_poor = np.zeros(self._y.shape[1], bool)
+        if draws is not None:
+            place = np.full(len(x), -1)
+            place[fitted] = np.arange(len(fitted))
+            # Draws that were not fitted would pass for failed runs.
+            draws = draws._replace(rows=place[draws.rows[: 0 if len(others) else None]])
+            self._judge(Holdout(basis, self._sites, y, turned), draws, len(y))
+        self._widen(basis.problem.measure.blur() * self.surrogate.spread)
+        if len(checks.distinct(x[rows])[0]) < _FEWEST:
+            self.answer = self.answer._replace(error=np.full(self._y.shape[1], np.inf))
+
+    def _widen(self, error: Array) -> None:
+        self.answer = self.answer._replace(error=np.hypot(self.answer.error, error))
+
+    def _consult_a_plain_sum(
+        self, x: Array, weights: Array | None, rows: Indices, fitted: Indices, others: Indices
+    ) -> None:
+        """Keep the rows and weights of a sum that owes nothing to the fit, and take its opinion."""
         shares = np.full(len(x), 1 / len(x)) if weights is None else weights
-        # The rows and weights of a sum that owes nothing to the fit.
         self._plain: tuple[Indices, Array] | None = None
         if len(others) and self._take_in(x, shares, fitted, others):
             self._plain = rows, shares[rows] / shares[rows].sum()
@@ -130,37 +139,70 @@ class Evidence:
         if is_rule:
             self._plain = rows, shares[rows]
         if self._plain is not None:
-            centre = self.surrogate.centre
+            centre, spread = self.surrogate.centre, self.surrogate.spread
             other = centre + self._plain[1] @ (self._y[self._plain[0]] - centre)
-            self.answer = _second_opinion(self.answer, other, self.missed, is_rule)
-        if blur := basis.problem.measure.blur():
-            error = np.hypot(self.answer.error, blur * self.surrogate.spread)
-            self.answer = self.answer._replace(error=error)
-        if len(checks.distinct(x[rows])[0]) < _FEWEST:
-            self.answer = self.answer._replace(error=np.full(self._y.shape[1], np.inf))
+            # A fit can pass through every value and still be wild between them. Its bar shows that.
+            relative = np.minimum(self.answer.error, _WIDEST * spread) / np.where(spread, spread, 1)
+            missed = np.maximum(self.missed, len(fitted) * (relative / _WIDEST) ** 2)
+            self.answer = _second_opinion(self.answer, other, missed, is_rule)
 
-    def _try_logarithms(self, sites: Sites, fitted: Indices, rows: Indices) -> None:
+    def _take(self, j: int, refit: Refit) -> None:
+        self.answer.value[j], self.answer.error[j] = refit.value, refit.error
+        self.missed[j], self._refits[j] = refit.missed_share, refit
+
+    def _try_logarithms(self, fitted: Indices, rows: Indices) -> None:
         """Take the fit to a column's logarithm if its bar is narrower, and the plain fit agrees."""
         (value, error), few = self.answer, slice(self.basis.most_fitted)
-        misses = self.surrogate.misses(len(fitted))
+        sites, misses = self._sites.take(few), self.surrogate.misses(len(fitted))
         for j in self.surrogate.leaders:
             has_one_sign = abs(np.sign(self._y[rows, j]).sum()) == len(rows)
             if has_one_sign and error[j] > AT_ROUNDING * self.surrogate.spread[j]:
-                found = product_fit(
-                    self.basis, sites.take(few), self._y[fitted[few], j], misses[few, j]
-                )
+                found = product_fit(self.basis, sites, self._y[fitted[few], j], misses[few, j])
                 if found and found.error < error[j] and abs(found.value - value[j]) < 2 * error[j]:
-                    value[j], error[j], self.missed[j] = (
-                        found.value,
-                        found.error,
-                        found.missed_share,
-                    )
-                    self._products[j] = found
+                    self._take(j, found)
+
+    def _try_turns(self, y: Array) -> dict[int, Surrogate]:
+        """Take a turned fit if even its trial predicts better. Returns all trials."""
+        basis, sites, trials = self.basis, self._sites, {}
+        for j in self.surrogate.leaders if can_turn(basis, sites) else ():
+            if self.missed[j] < _LEAST_TURNED:
+                continue
+            if (trial := turned_fit(basis, sites, y[:, j], first_half(basis, len(y)))) is not None:
+                trials[j], plain = trial, self.surrogate.unseen_share(rows=trial.unseen)[j]
+                if trial.unseen_share()[0] < min(plain, self.missed[j]):
+                    found = turned_refit(basis, sites, y[:, j], trial)
+                    if found.error < self.answer.error[j]:
+                        self._take(j, found)
+        return trials
+
+    def _judge(self, holdout: Holdout, draws: Draws, n: int) -> None:
+        """Where the fit is poor, the draws give the answer. Elsewhere they check the fit's bar.
+
+        If they are only a few among placed nodes, their answer is a coarse one, and is taken only
+        where the fit is far past the standard.
+        """
+        poorness = holdout.poorness(self.missed, self._refits, draws.runs)
+        self.is_poor = poorness > 1
+        is_most = 2 * len(draws.rows) > n
+        could_serve = self.is_poor.any() or (is_most and n > 2 * LEAST_DRAWS)
+        if np.sum(draws.rows >= 0) < LEAST_DRAWS or not could_serve:
+            return
+        value, error = holdout.answer(draws.rows)
+        failures = allowance_for_failures(self.surrogate, float(np.mean(draws.rows < 0)))
+        error = np.hypot.reduce([error, failures, self.surrogate.in_heavy_tails()])
+        # The truth is within their bar, and most likely within half of it.
+        gap = np.abs(value - self.answer.value)
+        checked = self.answer.value, np.clip(self.answer.error, gap - error / 2, gap + error)
+        is_random = poorness > (1 if is_most else _FAR_PAST)
+        self.answer = Answer(*np.where(is_random, (value, error), checked))
+
+    def grounds(self, answer: Answer) -> Grounds:
+        return Grounds(self._aliases)
 
     def fit_of(self, column: int) -> Fit | None:
         """The kernel that the column's answer rests on. None if its values are all equal."""
-        product = self._products.get(column)
-        return self.surrogate.fit_of(column) if product is None else product.fit
+        refit = self._refits.get(column)
+        return self.surrogate.fit_of(column) if refit is None else refit.fit
 
     def _take_in(self, x: Array, w: Array, fitted: Indices, others: Indices) -> bool:
         """Add the mean of what the fit misses, with the error bar of independent draws.
@@ -190,7 +232,7 @@ class Evidence:
     def std(self) -> Array:
         """The fit's, or that of the weighted values as far as the fit predicts them badly."""
         fitted = self.surrogate.std()
-        fitted[list(self._products)] = [product.std for product in self._products.values()]
+        fitted[list(self._refits)] = [refit.std() for refit in self._refits.values()]
         if self._plain is None:
             return fitted
         rows, w = self._plain

@@ -1,14 +1,18 @@
 """The kernel that is fitted to a model's values, and what is expected of its parameters.
 
-    k(x, y) = Σ_k Σ_m α_km φ_m(x_k) φ_m(y_k)
+    k(x, y) = Σ_k Σ_m α_km φ_m(x_k) φ_m(y_k) + Σ_m ρ_m ψ_m(x) ψ_m(y)
             + s (Π_k (1 + Σ_m θ_km φ_m(x_k) φ_m(y_k) + j_k (1 - 6q_k) + c_k (1 - 30q_k²)) - 1)
 
-The first line holds the main effects, and the second the interactions. q = δ(1 - δ) for the gap δ
-between two levels, so that j_k allows for jumps and c_k for kinks. Every term has mean 0. What none
-of them resolves is a nugget on the diagonal.
+The first line holds the main effects and the effect of the radius, and the second the interactions.
+q = δ(1 - δ) for the gap δ between two levels, so that j_k allows for jumps and c_k for kinks. Every
+term has mean 0. What none of them resolves is a nugget on the diagonal.
+
+A function of the radius is a great many small interactions of one sign. The product takes their
+signs for independent, and so would trust nodes that leave out a range of radii.
 
 Each spectrum is log α_km = log α_k - a_k (m - 1) - b log m!, and likewise θ_km. So an axis has its
-own size and its own rate of decay, which plays the part of a lengthscale.
+own size and its own rate of decay, which plays the part of a lengthscale. That of the radius's
+waves is a Matérn kernel's, ρ_m = ρ (1 + a (m - 1)²)^-3.
 """
 
 from typing import NamedTuple
@@ -22,9 +26,9 @@ from fastkq.integration.basis import Basis, Sites
 # The logarithms of an axis's parameters. Each is a shared value plus the axis's own departure.
 MAIN, MAIN_DECAY, MIXED, MIXED_DECAY, JUMP, KINK = range(6)
 _PER_AXIS = 6
-# Three more are only shared: the logarithms of b, s and the nugget.
-BEND, SCALE, NUGGET = range(_PER_AXIS, _PER_AXIS + 3)
-_SHARED = _PER_AXIS + 3
+# The others are only shared: the logarithms of b, s, the nugget, ρ_1 and the rate of decay of ρ_m.
+_SHARED = _PER_AXIS + 5
+BEND, SCALE, NUGGET, RADIAL, RADIAL_DECAY = range(_PER_AXIS, _SHARED)
 
 # The prior's centre and spread of each shared logarithm. Those of α and θ are for their sums over
 # the axes. They were tuned on the integrands of bench/error_bars.py, where their optimum is broad.
@@ -38,6 +42,8 @@ _PRIOR = {
     BEND: (-1.0, 1.0),
     SCALE: (0.0, 2.0),
     NUGGET: (-10.0, 3.0),
+    RADIAL: (-5.0, 3.0),
+    RADIAL_DECAY: (-2.0, 1.5),
 }
 # Row i is how an axis's i-th free number, of size about 1, moves its logarithms. An input that
 # matters by itself is likely to matter in interactions, and to be about as smooth there.
@@ -55,16 +61,19 @@ _DEPARTURES = np.array(
 # input can vanish.
 _TAIL_SLOPE = 0.5
 _DECAY_STRIDE = 0.6  # a rate of decay moves all degrees at once, so it takes shorter steps
+_RADIAL_POWER = 3.0  # as for Matérn 5/2; a smoother effect would be extrapolated wildly
+_PAST_THE_WAVES = 1e-4  # of ρ; without it, a few waves would have to pass through every value
 _EXTREME = 60.0  # no logarithm goes beyond it
 _CHUNK = 2**20  # entries of a kernel matrix that is not kept
 
 
 class Variances(NamedTuple):
-    """α (dim, main degree), θ (dim, degree), j and c as (dim, 2), s, and the nugget."""
+    """α (dim, main degree), θ (dim, degree), j and c as (dim, 2), ρ, s, and the nugget."""
 
     main: Array
     mixed: Array
     rough: Array
+    radial: Array
     scale: float
     nugget: float
 
@@ -73,7 +82,9 @@ class Variances(NamedTuple):
         return SeriesPoints(sites.table[:, :degree] * self.mixed[..., None] ** 0.5, sites.levels)
 
     def main_features(self, sites: Sites) -> Array:
-        return np.reshape(sites.table * self.main[..., None] ** 0.5, (self.main.size, -1))
+        """Those of the first line: the main effects', and then the radius's."""
+        main = np.reshape(sites.table * self.main[..., None] ** 0.5, (self.main.size, -1))
+        return np.vstack([main, sites.radial * self.radial[:, None] ** 0.5])
 
     @property
     def rough_terms(self) -> Array:
@@ -108,7 +119,8 @@ class Family:
     def __init__(self, basis: Basis) -> None:
         dim = basis.axes.dim
         self._dim, self._degree = dim, basis.degree
-        self._is_continuous = ~basis.axes.is_discrete[:, None]
+        self._is_continuous = ~basis.axes.has_atoms[:, None]
+        self._radial_steps = np.repeat(np.arange(len(basis.waves[0]), dtype=np.float64), 2)
         self._steps = np.arange(basis.main_degree, dtype=np.float64)
         self._factorials = scipy.special.gammaln(self._steps + 2)
         self._centre, self._spread = np.array([_PRIOR[k] for k in range(_SHARED)]).T.copy()
@@ -123,6 +135,13 @@ class Family:
         axes = shared[:_PER_AXIS] + free[_SHARED:].reshape(self._dim, -1) @ _DEPARTURES
         return np.clip(shared, -_EXTREME, _EXTREME), np.clip(axes, -_EXTREME, _EXTREME)
 
+    def _nuggets(self, shared: Array) -> Array:
+        """Its own part, and that for what the radius's waves do not resolve."""
+        return np.exp(shared[[NUGGET, RADIAL]]) * [
+            1,
+            _PAST_THE_WAVES * bool(len(self._radial_steps)),
+        ]
+
     def variances(self, free: Array) -> Variances:
         shared, axes = self._logarithms(free)
 
@@ -132,16 +151,22 @@ class Family:
 
         rough = np.exp(axes[:, [MIXED]] + axes[:, [JUMP, KINK]]) * self._is_continuous
         mixed = spectrum(MIXED, MIXED_DECAY)[:, : self._degree]
-        return Variances(spectrum(MAIN, MAIN_DECAY), mixed, rough, *np.exp(shared[[SCALE, NUGGET]]))
+        falls = _RADIAL_POWER * np.log1p(np.exp(shared[RADIAL_DECAY]) * self._radial_steps**2)
+        radial, scale = np.exp(shared[RADIAL] - falls), np.exp(shared[SCALE])
+        nugget = self._nuggets(shared).sum()
+        return Variances(spectrum(MAIN, MAIN_DECAY), mixed, rough, radial, scale, nugget)
 
     def pulled_back(
-        self, free: Array, main: Array, product: Array, scale: Array, nugget: Array
+        self, free: Array, features: Array, product: Array, scale: Array, nugget: Array
     ) -> Array:
         """Derivatives in the free numbers, (count, size), from those in the log variances.
 
-        ``main`` is (count, dim, main degree). ``product`` is (count, dim, degree + 2), for θ, j, c.
+        ``features`` has a column for each of `Variances.main_features`. ``product`` is
+        (count, dim, degree + 2), for θ, j and c.
         """
         shared, axes = self._logarithms(free)
+        main, radial = np.split(features, [self._dim * len(self._steps)], axis=1)
+        main = main.reshape(len(main), self._dim, -1)
         mixed, degree = product[..., :-2], self._degree
         by_axis = np.empty((len(main), self._dim, _PER_AXIS))
         by_axis[..., MAIN], by_axis[..., MIXED] = main.sum(axis=2), product.sum(axis=2)
@@ -150,7 +175,12 @@ class Family:
         by_axis[..., [JUMP, KINK]] = product[..., -2:]
         bent = main @ self._factorials + mixed @ self._factorials[:degree]
         bend = -np.exp(shared[BEND]) * bent.sum(axis=1)
-        by_shared = np.column_stack([by_axis.sum(axis=1), bend, scale, nugget]) * self._spread
+        squares = np.exp(shared[RADIAL_DECAY]) * self._radial_steps**2
+        nuggets = self._nuggets(shared)
+        nugget, past = np.outer(nuggets / nuggets.sum(), nugget)
+        of_radius = radial.sum(axis=1) + past, -_RADIAL_POWER * radial @ (squares / (1 + squares))
+        by_shared = np.column_stack([by_axis.sum(axis=1), bend, scale, nugget, *of_radius])
+        by_shared *= self._spread
         return np.hstack([by_shared, (by_axis @ _DEPARTURES.T).reshape(len(main), -1)])
 
     def penalty(self, free: Array) -> tuple[float, Array]:

@@ -8,17 +8,20 @@ For α = Py and the derivatives K_p of K, the gradient of -log likelihood is (tr
 The average information (K_p α)ᵀP(K_q α) / 2 stands in for the Hessian. It needs only vectors.
 """
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 import scipy
 
 from fastkq._support import progress
-from fastkq._support.specs import Array
+from fastkq._support.specs import Array, Indices
 from fastkq.integration.basis import Basis, Sites
 from fastkq.integration.kernel import Family
 
 _JITTER = 2e-15  # × √n, of each diagonal entry: more than rounding takes from an eigenvalue
+_RIDGE = 1e-13  # P_BB is singular if B is every node
+_EXTRA_NOISES = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
 _MOST_STEPS, _MOST_TRIES = 40, 6
 _LONGEST_STEP = (
     4.0  # strides; the average information vanishes for a variance that is far too large
@@ -90,6 +93,12 @@ class Fit:
         inverse -= np.outer(w * (self._ones @ self._ones), w)
         return np.asarray(inverse)
 
+    def left_out(self, alpha: Array, nodes: Indices) -> Array:
+        """By how much a fit without these nodes B misses their values: (P_BB)⁻¹ α_B."""
+        block = self.precision[np.ix_(nodes, nodes)]
+        ridge = _RIDGE * (np.abs(block).max() + 1) * np.eye(len(nodes))
+        return np.asarray(np.linalg.solve(block + ridge, alpha[nodes]))
+
     def cost(self, y: Array) -> float:
         """-log posterior."""
         squares = np.sum(self.contrasts(y) ** 2)
@@ -104,10 +113,16 @@ class Fit:
         main = np.vstack([((features @ p) * features).sum(axis=1), features.T * (features @ alpha)])
         scale = np.append(np.vdot(p, self._product), self._product @ alpha)
         nugget = v.nugget * np.append(p.trace(), alpha)
-        both = self.family.pulled_back(
-            self.free, main.reshape(-1, *v.main.shape), product, scale, nugget
-        )
+        both = self.family.pulled_back(self.free, main, product, scale, nugget)
         return both[0], both[1:]
+
+
+def factored(basis: Basis, family: Family, free: Array, sites: Sites, noise: Array) -> Fit:
+    """A `Fit`, with as much more noise as it takes if the sites repeat."""
+    for extra in _EXTRA_NOISES:
+        with suppress(np.linalg.LinAlgError):
+            return Fit(basis, family, free, sites, noise + extra)
+    return Fit(basis, family, 0 * free, sites, noise + _EXTRA_NOISES[-1])
 
 
 def _newton_solve(rows: Array, diagonal: Array, vector: Array) -> Array:

@@ -10,15 +10,15 @@ The first integral is a product of integrals on a line. The second is small, and
 reference points. An error δ in g moves the result by ∫ exp(g) δ, which gives the error bar.
 """
 
+from functools import partial
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
 from fastkq._support.specs import Array
 from fastkq.integration.basis import Basis, Sites
-from fastkq.integration.likelihood import Fit
-from fastkq.integration.surrogate import Surrogate
+from fastkq.integration.surrogate import Refit, Surrogate, first_half
+from fastkq.integration.tails import beyond_the_fit
 
 _LEAST_VARIATION = 0.03  # the deviation of g, under which g is as good as linear in the values
 _MUST_GAIN = 1.2  # on the plain fit's misses
@@ -31,16 +31,6 @@ _WEIGHTED_POINTS = 2048
 # Nodes are even for the measure, but as good as random for the part of exp(g) that departs from it.
 _UNEVEN = 3.0
 _SELECTION = 1.3  # widens the bar, since it is chosen only when it is the narrower of two
-
-
-class Product(NamedTuple):
-    """What the fit to the logarithm says, in the values' units."""
-
-    value: float
-    error: float
-    std: float
-    missed_share: float
-    fit: Fit
 
 
 class _MainEffects:
@@ -56,6 +46,11 @@ class _MainEffects:
     def at(self, sites: Sites) -> Array:
         return np.asarray(sum(self.on_axis(k, table) for k, table in enumerate(sites.table)))
 
+    def factor(self, basis: Basis, k: int, table: Array) -> Array:
+        """The exponential of one, on its line's fine rule, as a column of mean 1."""
+        factor = np.exp(self.on_axis(k, table))
+        return np.asarray(factor[:, None] / (basis.lines[k][1] @ factor))
+
     def mean_of_exponential(self, basis: Basis, power: int) -> float:
         means = (
             w @ np.exp(power * self.on_axis(k, table)) for k, (table, w) in enumerate(basis.lines)
@@ -63,7 +58,18 @@ class _MainEffects:
         return float(np.prod(list(means)))
 
 
-def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Product | None:
+def _unseen_share(basis: Basis, sites: Sites, g: Array) -> float:
+    """Of the variance of exp(g), for a kernel on trial."""
+    trial, y = (
+        Surrogate(basis, sites, g[:, None], seen=first_half(basis, len(g))),
+        np.exp(g - g.max()),
+    )
+    with np.errstate(all="ignore"):
+        misses = y[:, None] * np.expm1(-trial.misses(len(g)))
+        return float(trial.unseen_share(misses * g.std() / y.std())[0])
+
+
+def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Refit | None:
     """For a column of one sign, on independent axes. None unless it predicts the values better."""
     g = np.log(np.abs(y))
     if g.std() < _LEAST_VARIATION:
@@ -96,11 +102,11 @@ def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Pr
         # Where g is uncertain by σ, the mean of exp(g) is larger by σ² / 2.
         bias = np.mean(misses**2) / 2
         uneven = _UNEVEN * np.hypot.reduce((tilt - 1) * misses) / len(y)
-        relative = np.hypot.reduce([of_the_fit, uneven, 2 * of_the_points, bias])
+        (tails,) = beyond_the_fit(basis, sites, partial(main.factor, basis))
+        relative = np.hypot.reduce([of_the_fit, uneven, 2 * of_the_points, bias, tails])
         unit = np.exp(level)
         error, std = _SELECTION * relative * mean * unit, unit * np.sqrt(max(square - mean**2, 0))
     if not np.isfinite([error, std]).all():
         return None
-    return Product(
-        np.copysign(mean * unit, y[0]), error, std, posterior.missed_share[0], posterior.fit
-    )
+    value, unseen = np.copysign(mean * unit, y[0]), partial(_unseen_share, basis, sites, g)
+    return Refit(value, error, lambda: std, posterior.missed_share[0], unseen, posterior.fit)

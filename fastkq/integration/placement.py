@@ -23,7 +23,7 @@ from fastkq.rule import Report
 # entirely would never show where it is wrong.
 _TRUST = 0.7
 _LEAST_NUGGET = 1e-12  # keeps the weights' system solvable
-_LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 100
+_LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 150
 
 
 def _explored(request: Request) -> Outcome:
@@ -37,6 +37,11 @@ def _on_a_shape(request: Request) -> Outcome:
     return shape_rules.extended(request) or _explored(request)
 
 
+def most_urgent(evidence: Evidence, urgency: Array) -> int:
+    """Of the columns whose values vary."""
+    return int(np.argmax(np.where(evidence.surrogate.spread > 0, urgency, -1)))
+
+
 def next_nodes(
     request: Request, evidence: Evidence, urgency: Array, weighted: bool = False
 ) -> Outcome:
@@ -46,8 +51,7 @@ def next_nodes(
     """
     if request.problem.shape is not None:  # the descent below cannot keep nodes in a shape
         return _on_a_shape(request)
-    basis, surrogate = evidence.basis, evidence.surrogate
-    fit = evidence.fit_of(int(np.argmax(np.where(surrogate.spread > 0, urgency, -1))))
+    basis, fit = evidence.basis, evidence.fit_of(most_urgent(evidence, urgency))
     if fit is None:  # equal values teach nothing
         return _explored(request)
     v = fit.family.variances(_TRUST * fit.free)
@@ -58,7 +62,7 @@ def next_nodes(
     iterations = np.clip(
         costs.series_seconds(request.n) / step, _LEAST_ITERATIONS, _MOST_ITERATIONS
     )
-    nodes, found = series.extend(request, basis.space, kernel, int(iterations), weighted)
+    nodes, found = series.extend(request, fit.basis.space, kernel, int(iterations), weighted)
     report = Report(
         "fitted", found.status, found.iterations, "placed for a kernel fitted to the values"
     )

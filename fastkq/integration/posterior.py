@@ -3,37 +3,52 @@
 The kernel's own variance for the integral is too small wherever the model is not of its kind. So
 the error bar is checked against what the fit misses when it leaves out one value at a time:
 
-    bar² = (s (A² resolved + B² unresolved) + C m^1.5 / n + A² ends + E² grid)
-           × (1 + D kurtosis / n)²
+    bar² = (s (A² resolved + B² unresolved) + C² m / n + A² ends + E² grid + F² (radii + extremes))
+           × (1 + D kurtosis / n)² × (n |w|²)^(1/4)
 
 ``resolved`` and ``unresolved`` are the variance's shares from the kernel and from the nugget and
-noise. m is the mean square of the misses, and s that of the misses over what the kernel expects of
-them. The last factor allows for a few values carrying most of the spread, since larger ones may
-then have been missed altogether. ``ends`` and ``grid`` are in `fastkq.integration.blind_spots`.
+noise. m is the mean square of the misses under the measure, and s that of the misses over what the
+kernel expects of them. The other terms are in `fastkq.integration.blind_spots`.
 
-A to E were set for 95% on the integrands of bench/error_bars.py, with other seeds and members, and
-on singular walls and kinks on grids; with default rules, adaptive designs and random nodes alike.
+The second factor allows for a few values carrying most of the spread, since larger ones may then
+have been missed altogether. The third is 1 for equal weights w. Large ones of both signs mean that
+the fit extrapolates, and there it is the kernel that speaks, and no value.
+
+The constants were set on bench/trials/tuning.py, the models of bench/models.py, Genz's families,
+singular walls and kinks on grids; with default rules, adaptive designs and random nodes alike.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from fastkq._support.specs import Array
+from fastkq._support.specs import Array, Indices
 from fastkq.integration.basis import Sites
-from fastkq.integration.blind_spots import between_the_levels, beyond_the_nodes
+from fastkq.integration.blind_spots import (
+    at_the_extremes,
+    between_the_levels,
+    beyond_the_nodes,
+    of_the_radius,
+)
 from fastkq.integration.likelihood import Fit
+from fastkq.integration.tails import beyond_the_fit
 
-_RESOLVED, _UNRESOLVED, _MISSES, _HEAVY_TAILS, _GRID = 3.0, 2.0, 0.2, 6.0, 0.7  # A to E
+_RESOLVED, _UNRESOLVED, _MISSES = 3.0, 2.0, 1.3  # A to C
+_HEAVY_TAILS, _GRID, _GROUPS = 6.0, 0.9, 2.0  # D to F
 _LEAST_SURPRISE = 0.1  # a smaller s means only that the fit has reached rounding
 
 
-def weights_of(fit: Fit) -> Array:
-    """The integral of the fit is the sum of these times the values."""
+def weights_of(fit: Fit, is_trial: bool = False) -> Array:
+    """The integral of the fit is the sum of these times the values.
+
+    That of a trial is never an answer, so it is spared the sum over all samples.
+    """
     basis = fit.basis
     if basis.sample is None:  # the kernel has mean 0
         return fit.constant_weights
-    z = sum(fit.variances.sums(basis, fit.sites, *part) for part in basis.all_samples())
+    parts = [basis.stand_ins] if is_trial else basis.all_samples()
+    z = sum(fit.variances.sums(basis, fit.sites, *part) for part in parts)
     return fit.constant_weights + fit.solved(np.asarray(z))
 
 
@@ -61,15 +76,15 @@ class Posterior:
     misses : by how much a fit to the other nodes misses each value.
     """
 
-    def __init__(self, fit: Fit, y: Array, noise: Array) -> None:
-        self.fit, self._y, self._noise = fit, y, noise
+    def __init__(self, fit: Fit, y: Array, noise: Array, is_trial: bool = False) -> None:
+        self.fit, self.y, self._noise = fit, y, noise
         alpha = self._alpha = fit.solved(y)
         rest = y - fit.smooth @ alpha - fit.diagonal[:, None] * alpha
         self._constant = fit.constant_weights @ rest
         # No miss has a larger variance than the difference of two values has.
         least = 1 / (4 * (fit.smooth.diagonal() + fit.diagonal).max())
         self.misses = alpha / np.maximum(fit.precision.diagonal(), least)[:, None]
-        self._weights = weights_of(fit)
+        self._weights = weights_of(fit, is_trial)
         self.integral: Array = self._weights @ y
 
     @cached_property
@@ -80,25 +95,36 @@ class Posterior:
     @cached_property
     def error(self) -> Array:
         basis = self.fit.basis
-        return self.error_against(None if basis.sample is None else basis.stand_ins)
+        error = self.error_against(None if basis.sample is None else basis.stand_ins)
+        return np.asarray(np.hypot(error, self.in_heavy_tails))
+
+    @cached_property
+    def in_heavy_tails(self) -> Array:
+        """What may lie unseen in those of the inputs."""
+        fit = self.fit
+        return beyond_the_fit(fit.basis, fit.sites, lambda k, table: table.T @ self.main_effects[k])
 
     def error_against(self, points: tuple[Sites, Array] | None, tilt: Array | float = 1.0) -> Array:
         """For the mean over weighted points, whose density is ``tilt`` at the nodes."""
-        n, (resolved, unresolved) = len(self._y), _variance(self.fit, points)
+        n, (resolved, unresolved) = len(self.y), _variance(self.fit, points)
         surprise = np.maximum(np.mean(self.misses * self._alpha, axis=0), _LEAST_SURPRISE)
         square = surprise * (_RESOLVED**2 * resolved + _UNRESOLVED**2 * unresolved)
         square = np.maximum(square, _UNRESOLVED**2 * self._weights**2 @ self._noise)
-        square += _MISSES * self.missed_share**1.5 / n
+        missed = self.shares(np.arange(n)) @ (self.misses**2 - self._noise)
+        square += _MISSES**2 * np.maximum(missed, 0) / n
         blind = self.fit, self._alpha, np.broadcast_to(tilt, n)
         square += _RESOLVED**2 * beyond_the_nodes(*blind) + _GRID**2 * between_the_levels(*blind)
-        return np.asarray(np.sqrt(square) * (1 + _HEAVY_TAILS * np.mean(self._y**4, axis=0) / n))
+        square += _GROUPS**2 * of_the_radius(self.fit, self._alpha)
+        square += _GROUPS**2 * at_the_extremes(*blind, self.y, self._weights)
+        square *= max(n * float(self._weights @ self._weights), 1.0) ** 0.25
+        return np.asarray(np.sqrt(square) * (1 + _HEAVY_TAILS * np.mean(self.y**4, axis=0) / n))
 
     @property
     def mean_of_fit(self) -> Array:
         """`integral` again, but with the rounding errors of `at`."""
         return np.asarray(self._constant if self.fit.basis.sample is None else self.integral)
 
-    @property
+    @cached_property
     def main_effects(self) -> Array:
         """The fit's coefficient of each axis's polynomials, (dim, degree, count)."""
         return self.fit.variances.all_main()[..., None] * (self.fit.sites.table @ self._alpha)
@@ -110,13 +136,35 @@ class Posterior:
             + self.fit.variances.sums(self.fit.basis, sites, self.fit.sites, self._alpha)
         )
 
+    def without(self, blocks: Sequence[Indices]) -> Callable[[Sites], Array]:
+        """The fits that each leave out one block of nodes, as (len(sites), blocks, count)."""
+        fit = self.fit
+        alphas = np.repeat(self._alpha[:, None], len(blocks), axis=1)
+        constants = np.tile(self._constant, (len(blocks), 1))
+        for k, nodes in enumerate(blocks):
+            if len(nodes):  # the fit is that to values which the other nodes predict
+                misses = fit.left_out(self._alpha, nodes)
+                alphas[:, k] -= fit.precision[:, nodes] @ misses
+                constants[k] -= fit.constant_weights[nodes] @ misses
+
+        def at(sites: Sites) -> Array:
+            sums = fit.variances.sums(fit.basis, sites, fit.sites, alphas.reshape(len(alphas), -1))
+            return np.asarray(constants + sums.reshape(-1, *constants.shape))
+
+        return at
+
+    def shares(self, nodes: Indices) -> Array:
+        """Weights for a mean under the measure over these nodes alone."""
+        w = np.abs(self._weights[nodes]) + np.finfo(np.float64).tiny
+        return np.asarray(w / w.sum())
+
     def std(self) -> Array:
         """From the variance of the fit, and that of what it misses, less the known noise.
 
         The reference points resolve only a few digits. On independent axes the fit's main effects
         have a known variance, and their error on those points is taken off.
         """
-        fit, count = self.fit, self._y.shape[1]
+        fit, count = self.fit, self.y.shape[1]
         main = self.main_effects.reshape(-1, count) * (fit.basis.sample is None)
         variance = (main**2).sum(axis=0)
         for sites, shares in fit.basis.reference(count):

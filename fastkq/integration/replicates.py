@@ -9,17 +9,19 @@ for errors that fall as 1 / size.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from fastkq._support.specs import Array
+from fastkq.integration import tails
 from fastkq.integration.basis import Sites
+from fastkq.integration.doubts import Grounds
 from fastkq.integration.evidence import Evidence, allowance_for_failures
 from fastkq.integration.surrogate import EPS, Answer
 from fastkq.methods.series.axes import Points
-from fastkq.methods.series.samples import systematic
 
 SETS = 16  # fewer would each be more even, but their spread would be too uncertain to stop on
 _STUDENT = 2.1314  # the 97.5% point for SETS - 1 degrees of freedom
@@ -28,6 +30,7 @@ _LARGEST_BLOCK = 2**14  # of one set in one batch, which bounds the memory of a 
 # The fit costs a kernel sum for each point. Once the sets are large enough to tell, it is dropped
 # unless it narrows the bar by this factor.
 _TELLING, _WORTHWHILE = 256, 0.8
+_UNSAMPLED = 0.25  # of a fit's bar, that is left once the sets have as many points as it has nodes
 _FASTEST_FALL = 2.5  # of the bar, as the sets double
 _RESOLUTION = 1e-10  # of the output's spread: the digits of a fit, and of a measure's tables
 
@@ -52,7 +55,7 @@ class Replicates:
         self._uses_the_fit = self._basis.problem.shape is None
         self._errors: dict[int, Array] = {}  # by the size of a set
         self._range = np.ones(len(self._unit)) * (surrogate.spread > 0)
-        self._largest_miss = np.zeros(len(self._unit))
+        self._largest = np.zeros((2, tails.LARGEST, len(self._unit)))  # values, and misses
         self._has_tails = not np.isfinite(self._basis.problem.bounds).all()
         rng = np.random.default_rng([seed, 0])
         self._engines = [
@@ -77,18 +80,12 @@ class Replicates:
 
     def draw(self, size: int) -> tuple[Array, Callable[[slice], Sites]]:
         """The next block of every set, one after another, and a way to their sites."""
-        basis, measure = self._basis, self._basis.problem.measure
-        rng = np.random.default_rng([self._seed, 1, self.size])
+        basis, rng = self._basis, np.random.default_rng([self._seed, 1, self.size])
         points: Points
         if basis.sample is None:
             points = basis.from_levels(np.vstack([engine.random(size) for engine in self._engines]))
-        elif measure.atoms() is not None:
-            shares, every = size * basis.sample.all_weights, basis.sample.all_points
-            points = every.take(
-                np.hstack([systematic(shares, every.scores, rng) for _ in range(SETS)])
-            )
         else:
-            points = basis.space.located(np.vstack([measure.draws(size, rng) for _ in range(SETS)]))
+            points = reduce(Points.followed_by, (basis.random_set(size, rng) for _ in range(SETS)))
         return basis.space.nodes(points), lambda part: basis.at(points.take(part))
 
     def enter(self, y: Array, sites: Callable[[slice], Sites]) -> None:
@@ -100,7 +97,7 @@ class Replicates:
         y = np.where(failed, fit, y)
         plain, missed = (y - surrogate.centre) / self._unit, (y - fit) / self._unit
         self._range = np.maximum(self._range, np.abs(plain).max(axis=0))
-        self._largest_miss = np.maximum(self._largest_miss, np.abs(missed).max(axis=0))
+        self._largest = np.array(list(map(tails.largest, self._largest, (plain, missed))))
         parts = plain, missed, plain**2, failed
         # Summing along the last axis is pairwise.
         means = (
@@ -131,11 +128,17 @@ class Replicates:
             np.ptp(options[0][1], axis=0) > 0, spreads[0], self._range / self.size
         )
         if self._has_tails:  # what lies beyond the farthest point is missed by every set alike
-            farthest = np.array([self._range, self._largest_miss])[: len(options)]
+            farthest = np.array([self._range, self._largest[1, -1]])[: len(options)]
             spreads = np.hypot(spreads, farthest / (self.size * SETS**0.5))
             if self._uses_the_fit and self._basis.sample is None:  # out there the fit explodes
                 unseen = surrogate.in_the_tails(1 / (SETS * self.size)) / self._unit
                 spreads[1] = np.hypot(spreads[1], unseen * SETS**0.5)
+        if self._uses_the_fit:  # it may be exact at every point, and wrong where none has been
+            share = min(_UNSAMPLED * len(surrogate.seen) / (SETS * self.size), 1)
+            unsampled = share * surrogate.answer().error / self._unit
+            spreads[1] = np.hypot(spreads[1], unsampled * SETS**0.5 / _STUDENT)
+        beyond = [tails.beyond_the_draws(top, SETS * self.size) for top in self._largest]
+        spreads = np.hypot(spreads, np.array(beyond[: len(options)]) * SETS**0.5 / _STUDENT)
         value = np.choose(spreads.argmin(axis=0), values)
         error = _STUDENT * self._unit * spreads.min(axis=0) / SETS**0.5
         self._errors[self.size] = error
@@ -156,6 +159,9 @@ class Replicates:
         if self.size < _LEAST_COUNTED:
             return fit
         own = self._own_answer()
+        # What the fit misses may have a heavy tail, which its own few nodes did not show.
+        beyond = self._unit * tails.beyond_the_draws(self._largest[1], SETS * self.size)
+        fit = fit._replace(error=np.hypot(fit.error, beyond))
         # Where the sets contradict the fit, it was too sure of itself.
         gap = np.abs(own.value - fit.value)
         doubt = np.where(
@@ -174,3 +180,11 @@ class Replicates:
             return self._evidence.std()
         mean, square = (self._means(name).mean(axis=0) for name in ("plain", "squares"))
         return np.asarray(self._unit * np.sqrt(np.maximum(square - mean**2, 0)))
+
+    def grounds(self, answer: Answer) -> Grounds:
+        if self.size < _LEAST_COUNTED:
+            return self._evidence.grounds(answer)
+        top = self._largest[0]
+        is_heavy = (tails.tail_index(top) < tails.HEAVIEST_INDEX) & (top[-1] > top[-2])  # no ties
+        rests_on_them = answer.error > self._unit * top[-1] / (SETS * self.size)
+        return Grounds(is_too_heavy=bool((is_heavy & rests_on_them).any()))

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from fastkq._support.specs import Array, Indices
 from fastkq._support.value import Value
-from fastkq._support.warn import warn
 from fastkq.measures import Measure
 
-__all__ = ["Estimate", "FailedRunsWarning"]
+__all__ = ["ErrorBarWarning", "Estimate", "FailedRunsWarning"]
 
 Status: TypeAlias = Literal["completed", "converged", "max_evaluations", "stalled", "interrupted"]
+NO_DRAWS: Indices = np.empty(0, dtype=np.int64)
+OF_THE_SAMPLE = "the bar is for the sample's own mean"
 _REMARKS = {
     "max_evaluations": "the budget ended before the tolerance was met",
     "stalled": "more evaluations would not meet the tolerance",
@@ -38,6 +39,25 @@ class FailedRunsWarning(UserWarning):
     """
 
 
+class ErrorBarWarning(UserWarning):
+    """The runs cannot support an error bar. The message says why, and what to do.
+
+    It is given if all values are equal, if every input is fixed, if the runs leave an input's
+    effect undetermined, or if the values' tail is too heavy.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> import warnings
+    >>> x = np.column_stack([np.linspace(0, 1, 20), np.full(20, 0.5)])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     answer = kq.estimate(x, x.sum(axis=1))
+    >>> caught[0].category is kq.ErrorBarWarning, str(caught[0].message)[:32]
+    (True, 'the runs all have input 1 at 0.5')
+    """
+
+
 class Step(NamedTuple):
     """The answer after one batch."""
 
@@ -55,12 +75,14 @@ class Plan(NamedTuple):
     design : the nodes that the kernel is fitted to. Some may not have been evaluated yet.
     weights : those of the design, while it is one rule.
     is_replicated : whether replicated point sets have taken over.
+    draws : the rows of the design that were drawn at random, in their order and with any repeats.
     """
 
     seed: int
     design: Array
     weights: Array | None = None
     is_replicated: bool = False
+    draws: Indices = NO_DRAWS
 
 
 def failed_runs(values: NDArray[Any]) -> NDArray[np.bool_]:
@@ -90,7 +112,8 @@ class Estimate(Value):
     value : float, complex or ndarray
         The integral; an array if the values have a trailing shape.
     error : float or ndarray
-        The half-width of a 95% interval round each entry of ``value``.
+        The half-width of a 95% interval round each entry of ``value``. Under `Empirical` it is for
+        the sample's own mean, and leaves out how far that is from the mean of its source.
     std : float or ndarray
         The standard deviation of the model's output under the measure, less any given noise.
     status : str
@@ -153,19 +176,9 @@ class Estimate(Value):
         remarks = [_REMARKS[self.status]] if self.status in _REMARKS else []
         if count := len(self.failed):
             remarks.append(f"{count:,} of {self.evaluations:,} runs failed")
+        if self.measure.is_a_sample:
+            remarks.append(OF_THE_SAMPLE)
         return f"{text} ({'; '.join(remarks)})" if remarks else text
 
     def __repr__(self) -> str:
         return f"<Estimate {self}, {self.status}, from {self.evaluations:,} evaluations>"
-
-
-def reported(estimate: Estimate) -> Estimate:
-    """Warn of its failed runs."""
-    if len(failed := estimate.failed):
-        warn(
-            f"{len(failed):,} of {estimate.evaluations:,} runs failed, the first in row "
-            f"{failed[0]}, and were left out. The estimate assumes that the model goes on there as "
-            "it does elsewhere; run them again if you can",
-            FailedRunsWarning,
-        )
-    return estimate

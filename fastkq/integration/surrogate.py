@@ -9,7 +9,7 @@ from fastkq._support import costs
 from fastkq._support.specs import Array, Indices
 from fastkq.integration.basis import Basis, Sites
 from fastkq.integration.kernel import Family
-from fastkq.integration.likelihood import Fit, fitted
+from fastkq.integration.likelihood import Fit, factored, fitted
 from fastkq.integration.posterior import Posterior, weights_of
 
 # Columns get kernels of their own within this budget. The others take the best of those.
@@ -27,6 +27,25 @@ class Answer(NamedTuple):
     error: Array
 
 
+class Refit(NamedTuple):
+    """What a fit in other variables says of one column, in the values' units.
+
+    The fields that are functions take time, and are not always wanted.
+    """
+
+    value: float
+    error: float
+    std: Callable[[], float]
+    missed_share: float
+    unseen_share: Callable[[], float]
+    fit: Fit
+
+
+def first_half(basis: Basis, n: int) -> Indices:
+    """The rows from which a kernel on trial takes its parameters."""
+    return np.arange((min(n, basis.most_fitted) + 1) // 2)
+
+
 def _leaders(y: Array, count: int) -> list[int]:
     """Columns that differ the most from each other: each is the farthest from those before."""
     chosen = [0]
@@ -42,22 +61,34 @@ def _leaders(y: Array, count: int) -> list[int]:
 
 def _cost(fit: Fit, y: Array) -> Array:
     """-2 log likelihood of each column, with the best factor for the kernel."""
-    return np.asarray(fit.log_det + (len(y) - 1) * np.log(np.sum(fit.contrasts(y) ** 2, axis=0)))
+    squares = np.sum(fit.contrasts(y) ** 2, axis=0) + np.finfo(np.float64).tiny
+    return np.asarray(fit.log_det + (len(y) - 1) * np.log(squares))
 
 
 class Surrogate:
     """For real values y (n, columns), and the standard deviations of their ``noise``.
 
-    The kernels' parameters come from the first `Basis.most_fitted` rows, and the fit from all.
+    The fit is to all rows. The kernels' parameters come from the rows ``seen``, by default the
+    first `Basis.most_fitted`. If those rows are given, it is a trial, which the others judge.
 
     Attributes
     ----------
+    seen, unseen : the rows that the kernels' parameters come from, and the others.
     centre, spread : of each column. A constant one has no spread, and is not fitted.
     groups : the columns that share a kernel, with their posterior.
     leaders : the columns that the kernels were fitted to.
     """
 
-    def __init__(self, basis: Basis, sites: Sites, y: Array, noise: Array | float = 0.0) -> None:
+    def __init__(
+        self,
+        basis: Basis,
+        sites: Sites,
+        y: Array,
+        noise: Array | float = 0.0,
+        seen: Indices | None = None,
+    ) -> None:
+        self.seen = np.arange(min(len(y), basis.most_fitted)) if seen is None else seen
+        self.unseen = np.delete(np.arange(len(y)), self.seen)
         self.centre = y[0] + (y / len(y) - y[0] / len(y)).sum(axis=0)
         size = np.abs(y - self.centre).max(axis=0) * (np.ptp(y, axis=0) > 0)
         varying = np.flatnonzero(size)
@@ -74,24 +105,22 @@ class Surrogate:
         variances = (noise / spread) ** 2 + (EPS * y / spread) ** 2  # rounding is noise too
         y = (y - self.centre[varying]) / spread
 
-        family, few = Family(basis), slice(basis.most_fitted)
-        seconds = costs.fit_seconds(len(y[few]), basis.axes.dim, basis.degree)
+        family, few = Family(basis), self.seen
+        seconds = costs.fit_seconds(min(len(y), basis.most_fitted), basis.axes.dim, basis.degree)
         leaders = _leaders(y, int(np.clip(_SECONDS / seconds, 2, _MOST_KERNELS)))
-        fits = [
-            fitted(
-                Fit(basis, family, np.zeros(family.size), sites.take(few), variances[few, j]),
-                y[few, j],
-            )
-            for j in leaders
-        ]
+        fits = []
+        for j in leaders:
+            fit = factored(basis, family, np.zeros(family.size), sites.take(few), variances[few, j])
+            fits.append(fitted(fit, y[few, j]) if np.ptp(y[few, j]) else fit)
         self.leaders = varying[leaders].tolist()
         owner = np.argmin([_cost(fit, y[few]) for fit in fits], axis=0)
         owner[leaders] = np.arange(len(leaders))
         for k, fit in enumerate(fits):
-            if len(y) > basis.most_fitted:
-                fit = Fit(basis, family, fit.free, sites, variances[:, leaders[k]])
+            if len(y) > len(few):
+                fit = factored(basis, family, fit.free, sites, variances[:, leaders[k]])
             mine = owner == k
-            self.groups.append((varying[mine], Posterior(fit, y[:, mine], variances[:, mine])))
+            posterior = Posterior(fit, y[:, mine], variances[:, mine], is_trial=seen is not None)
+            self.groups.append((varying[mine], posterior))
 
     def _gathered(self, part: Callable[[Posterior], Array], *shape: int) -> Array:
         result = np.zeros((*shape, len(self.spread)))
@@ -111,11 +140,25 @@ class Surrogate:
             shares[columns] = posterior.missed_share
         return shares
 
+    def unseen_share(self, misses: Array | None = None, rows: Indices | None = None) -> Array:
+        """The same under the measure, at the ``rows`` that the kernels have not seen.
+
+        ``misses`` (n, columns) take the place of the fit's own.
+        """
+        shares, rows = np.zeros(len(self.spread)), self.unseen if rows is None else rows
+        for columns, posterior in self.groups if len(rows) else ():
+            every = posterior.shares(np.arange(len(posterior.y)))
+            variance = every @ (posterior.y - every @ posterior.y) ** 2
+            own = posterior.misses if misses is None else misses[:, columns] / self.spread[columns]
+            squares = posterior.shares(rows) @ own[rows] ** 2
+            shares[columns] = squares / np.maximum(variance, EPS)
+        return shares
+
     def unfitted_weights(self) -> Array:
         """Those for the kernel that the prior expects, with only the nugget as fitted."""
         fit = self.groups[0][1].fit
         noise = fit.noise + fit.variances.nugget
-        return weights_of(Fit(fit.basis, fit.family, 0 * fit.free, fit.sites, noise))
+        return weights_of(factored(fit.basis, fit.family, 0 * fit.free, fit.sites, noise))
 
     def std(self) -> Array:
         return self._gathered(Posterior.std)
@@ -142,6 +185,9 @@ class Surrogate:
             return total
 
         return self._gathered(size)
+
+    def in_heavy_tails(self) -> Array:
+        return self._gathered(lambda posterior: posterior.in_heavy_tails)
 
     def misses(self, n: int) -> Array:
         """At each of its n nodes, by how much a fit to the others misses the value."""

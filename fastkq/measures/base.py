@@ -59,6 +59,7 @@ class Measure(Value, ABC):
         """The integral of 1."""
         return 1.0
 
+    is_a_sample: ClassVar[bool] = False  # whether it may stand for a distribution that it is not
     names: tuple[str, ...] = ()  # of its coordinates, for files and pictures, if it has any
 
     # Its support.

@@ -81,6 +81,7 @@ class Empirical(Measure):
     samples: Array
     weights: Array
     names: tuple[str, ...]
+    is_a_sample: ClassVar[bool] = True
 
     options: ClassVar[Mapping[str, Option]] = {
         "samples": Option("a table of samples, or several that are its chains", form="samples")

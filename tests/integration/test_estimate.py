@@ -76,16 +76,21 @@ def test_idle_inputs_cost_little():
         (X, cosine, cosine_mean(3), 1e-3),
         (X**2, cosine, cosine_mean(3), 1e-2),
         (np.repeat(X[:30], 2, axis=0), cosine, cosine_mean(3), 0.1),
-        (X * [0.3, 1, 1], lambda x: np.sin(5 * x[:, 0]), (1 - np.cos(5)) / 5, 0.5),
         (grid(np.linspace(0, 1, 5), 3), cosine, cosine_mean(3), 0.05),
         (grid(np.linspace(0.02, 0.98, 12), 2), kinks, 0, 0.05),
         (grid([0.0, 1.0], 4), lambda x: (x**2).sum(axis=1), 4 / 3, 3),
         (X[:, :2], lambda x: x[:, 1] - np.log(x[:, 0]), 1.5, 0.2),
     ],
-    ids=["random", "biased", "repeats", "one side", "grid", "kinks on a grid", "corners", "wall"],
+    ids=["random", "biased", "repeats", "grid", "kinks on a grid", "corners", "wall"],
 )
 def test_nodes_that_users_have(x, f, truth, widest):
     assert_holds(kq.estimate(x, f(x)), truth, widest)
+
+
+def test_nodes_on_one_side_get_a_warning_and_a_bar_for_what_they_leave_open():
+    x = X * [0.3, 1, 1]
+    with pytest.warns(kq.ErrorBarWarning, match="input 0, or too narrow a range"):
+        assert_holds(kq.estimate(x, np.sin(5 * x[:, 0])), (1 - np.cos(5)) / 5, 2)
 
 
 def test_more_nodes_than_a_fit_takes(monkeypatch):

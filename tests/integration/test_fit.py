@@ -24,7 +24,7 @@ def parts():
     rng, basis = np.random.default_rng(0), Basis(Problem(None, INPUTS, None), N)
     family, sites = Family(basis), basis.sites(INPUTS.draws(N, rng))
     free = 0.5 * rng.normal(size=family.size)
-    free[[4, 5, 8]] += 2  # rough terms and a nugget that count
+    free[[4, 5, 8, 9]] += 2  # rough terms, a nugget and a radial effect that count
 
     def fit(change=0.0):
         return Fit(basis, family, free + change, sites, np.full(N, 1e-3))
@@ -71,6 +71,15 @@ def test_the_integral_and_the_misses_are_those_of_kriging(parts):
         assert posterior.misses[i] == pytest.approx(y[i] - system[i, rest] @ solution, rel=1e-7)
     mean = sum(shares @ posterior.at(sites) for sites, shares in fit.basis.reference(1))
     assert mean == pytest.approx(posterior.integral, abs=2e-3)
+
+
+def test_a_fit_without_a_block_is_the_fit_to_the_other_nodes(parts):
+    fit, y = parts[0](), parts[1][:, None]
+    block, rest = np.arange(4), np.arange(4, N)
+    smaller = Fit(fit.basis, fit.family, fit.free, fit.sites.take(rest), fit.noise[rest])
+    expected = Posterior(smaller, y[rest], 0 * y[rest]).at(fit.sites)
+    found = Posterior(fit, y, 0 * y).without([block])(fit.sites)[:, 0]
+    assert_allclose(found, expected, atol=1e-7)
 
 
 def test_the_ledger_tells_nodes_of_one_hash_apart(monkeypatch):

@@ -10,7 +10,6 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import fastkq as kq
-from fastkq.integration import basis
 from tests.integration.cases import assert_holds, cosine, cosine_mean, ishigami, jump, kinks
 
 
@@ -32,12 +31,6 @@ class Recorded:
     def assert_each_run_once_and_kept(self, found):
         assert len(set(self.seen)) == len(self.seen) == found.evaluations
         assert set(self.seen) == set(map(tuple, found.nodes))
-
-
-@pytest.fixture
-def small_fits(monkeypatch):
-    """Replicated sets take over after 64 evaluations, which keeps these tests quick."""
-    monkeypatch.setattr(basis, "_MOST_FITTED", 64)
 
 
 @pytest.mark.parametrize("n", [1, 7, 33, 100, 129, 3001])
@@ -203,7 +196,7 @@ def test_nan_marks_a_failed_run(small_fits, n):
 
 
 def test_mostly_nan_is_an_error_and_a_corrected_model_goes_on():
-    with pytest.raises(kq.IntegrandError, match=r"NaN in .. of 24 runs") as caught:
+    with pytest.raises(kq.IntegrandError, match=r"NaN in .. of 16 runs") as caught:
         kq.integrate(lambda x: np.where(x[:, 0] > 0.2, np.nan, cosine(x)), 2, n=64, rng=0)
     found = kq.integrate(cosine, n=64, start=caught.value.estimate)
     assert not len(found.failed)
@@ -214,7 +207,7 @@ def test_a_shape_that_changes_between_batches():
     shapes = iter([(), (2,)])
     with pytest.raises(kq.IntegrandError, match=r"shape \(2,\), and \(\) before") as caught:
         kq.integrate(lambda x: np.multiply.outer(x[:, 0], np.ones(next(shapes))), 2, n=64)
-    assert caught.value.estimate.evaluations == 24
+    assert caught.value.estimate.evaluations == 16
 
 
 @pytest.mark.parametrize("goal", [{"n": 500}, {"rtol": 1e-13}])
