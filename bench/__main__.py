@@ -35,7 +35,6 @@ SECTIONS = [
     "real_models",
     "many_dimensions",
     "error_bars",
-    "adaptive",
     "tolerances",
     "papers_problem",
     "curves",

@@ -17,19 +17,12 @@ GENZ = {
     "gaussian": 7.03,
     "kinks": 20.4,
 }
-JUMP = "jumps"  # Genz's sixth family, which the worst-case error of no kernel here covers
-_JUMP_DIFFICULTY = 4.3
 
 
 def genz(family: str, dim: int, rng: np.random.Generator) -> tuple[Integrand, float]:
     """A random member of the family, and its integral."""
     a, u = 0.1 + rng.random(dim), rng.random(dim)
-    a *= (_JUMP_DIFFICULTY if family == JUMP else GENZ[family]) / a.sum()
-    if family == JUMP:
-        corner = np.where(np.arange(dim) < 2, 0.2 + 0.6 * u, 1)
-        return lambda x: np.exp(x @ a) * (x <= corner).all(axis=1), np.prod(
-            np.expm1(a * corner) / a
-        )
+    a *= GENZ[family] / a.sum()
     if family == "oscillatory":
         phase = 2 * math.pi * u[0]
         value = math.cos(phase + a.sum() / 2) * np.prod(np.sin(a / 2) / (a / 2))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import uqtestfuns
-from scipy import special, stats
+from scipy import stats
 
 MANY_INPUTS = [
     *("Borehole", "WingWeight", "OTLCircuit", "Piston", "Friedman10D", "Sulfur", "Flood"),
@@ -15,11 +15,6 @@ MANY_INPUTS = [
 FEW_INPUTS = ["Ishigami", "Franke1", "Webster2D"]
 _SOBOL_G_INPUTS = 8  # it takes any number
 _MOST_GAUSS_INPUTS = 7
-# Friedman's: the mean of sin(π x y) is (γ + log π - Ci π) / π, and the other terms are polynomials.
-_FRIEDMAN = (
-    10 * (np.euler_gamma + math.log(math.pi) - special.sici(math.pi)[1]) / math.pi + 5 / 3 + 7.5
-)
-_KNOWN_MEANS = {"SobolG": 1.0, "Ishigami": 3.5, "Friedman10D": _FRIEDMAN}
 
 
 def _distribution(marginal: Any) -> Any:
@@ -94,13 +89,6 @@ def _gauss_mean(f: Model, count: int) -> float:
     return math.fsum(
         np.prod(weights, axis=0).ravel() * f(np.stack(nodes, -1).reshape(-1, len(rules)))
     )
-
-
-@cache
-def true_mean(name: str, log2_points: int) -> tuple[float, float]:
-    if name in _KNOWN_MEANS:
-        return _KNOWN_MEANS[name], 0.0
-    return mean_of(model(name), log2_points)
 
 
 def mean_of(f: Model, log2_points: int, is_smooth: bool = True) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """Evaluations and time to reach a relative tolerance, beside other libraries' stopping rules."""
 
 from collections.abc import Callable
+from functools import cache
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
@@ -9,10 +10,11 @@ import numpy as np
 import fastkq as kq
 from bench import stopping_rules
 from bench.common import Run, ratio, table, timed
-from bench.models import MANY_INPUTS, model, true_mean
+from bench.models import mean_of
+from bench.trials.held_out import TRIALS
+from bench.trials.trial import Trial
 
-# SobolG has kinks, RobotArm the tip of a cone, and DampedOscillator a sharp resonance.
-SMOOTH = [name for name in MANY_INPUTS if name not in ("SobolG", "RobotArm", "DampedOscillator")]
+SMOOTH = [trial for trial in TRIALS if trial.is_smooth]
 # Each peer with its seeds. Cubature is deterministic, and Emukit slow.
 PEERS = {
     "`CubQMCSobolG`": (stopping_rules.sobol, 3),
@@ -30,9 +32,9 @@ class Attempt(NamedTuple):
 
 
 def _attempt(
-    name: str, rtol: float, truth: tuple[float, float], peer: Callable | None, seed: int
+    trial: Trial, rtol: float, truth: tuple[float, float], peer: Callable | None, seed: int
 ) -> Attempt:
-    f, counts = model(name), []
+    f, counts = trial.model, []
 
     def counted(u: np.ndarray) -> np.ndarray:
         counts.append(len(u))
@@ -53,6 +55,11 @@ def _attempt(
     return Attempt(sum(counts), seconds, bool(claims and is_right))
 
 
+@cache
+def _truth(name: str, log2_points: int) -> tuple[float, float]:
+    return mean_of(next(trial.model for trial in SMOOTH if trial.name == name), log2_points)
+
+
 def _typical(attempts: list[Attempt]) -> Attempt:
     evaluations, seconds, met = zip(*attempts, strict=True)
     return Attempt(round(median(evaluations)), median(seconds), 2 * sum(met) > len(met))
@@ -60,12 +67,12 @@ def _typical(attempts: list[Attempt]) -> Attempt:
 
 def _rows(run: Run, rtol: float) -> list[list[object]]:
     rows, gains, times, met = [], [], [], []
-    for name in run.pick(SMOOTH, ["OTLCircuit"]):
-        truth = true_mean(name, run.pick(19, 10))
-        _attempt(name, 0.1, truth, None, 0)  # compiles
-        runs = [_attempt(name, rtol, truth, None, seed) for seed in range(run.pick(5, 1))]
+    for trial in run.pick(SMOOTH, SMOOTH[-1:]):
+        truth = _truth(trial.name, run.pick(18, 10))
+        _attempt(trial, 0.1, truth, None, 0)  # compiles
+        runs = [_attempt(trial, rtol, truth, None, seed) for seed in range(run.pick(5, 1))]
         peers = [
-            _typical([_attempt(name, rtol, truth, peer, seed) for seed in range(seeds)])
+            _typical([_attempt(trial, rtol, truth, peer, seed) for seed in range(seeds)])
             for peer, seeds in run.pick(list(PEERS.values()), [(stopping_rules.sobol, 1)])
         ]
         ours, good = _typical(runs), [peer for peer in peers if peer.is_met]
@@ -73,7 +80,7 @@ def _rows(run: Run, rtol: float) -> list[list[object]]:
         cells = [f"{peer.evaluations:,}" if peer.is_met else "not met" for peer in peers]
         rows.append(
             [
-                name,
+                trial.name,
                 f"{rtol:.0e}",
                 f"{ours.evaluations:,}",
                 f"{np.mean(met[-len(runs) :]):.0%}",
