@@ -22,7 +22,7 @@ from fastkq.problem import Problem
 _DEGREES = ((1, SERIES_DEGREE, 44), (2, 24, 32), (3, 14, 24), (6, 9, 20), (40, SERIES_DEGREE, 16))
 _DEGREES_OF_MANY = (SERIES_DEGREE, SERIES_DEGREE)
 _WAVES, _PERIOD = 24, 16.0  # of the squared radius; the period is in its deviations
-_RADII = 2048
+_RADII = 2048  # points, from which the distribution of the radius is taken
 _LEAST_RADIAL_VARIANCE = 1e-6  # fair coins have only one radius
 _REFERENCE_POINTS = 2**14  # for about four digits of the output's spread
 _CHUNK = 2**21  # entries of a table

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastkq._support import checks
-from fastkq._support.warn import warn
+from fastkq._support.warn import listed, warn
 from fastkq.integration.aliasing import Alias
 from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning, failed_runs
 from fastkq.problem import Problem
 
-_MOST_NAMED = 5
 _CHANCE = 0.05  # with which an event of the size that is quoted escapes all runs
 _TOO_HEAVY = (
     "a few of the values carry much of their sum, so the mean may be far outside its bar, or not "
@@ -34,12 +33,6 @@ class Grounds(NamedTuple):
     is_too_heavy: bool = False
 
 
-def _listed(words: Sequence[str]) -> str:
-    if len(words) > _MOST_NAMED:
-        words = [*words[:_MOST_NAMED], f"{len(words) - _MOST_NAMED:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
 def _of_fixed_inputs(problem: Problem) -> str:
     text = (
         f"every input is fixed, at {checks.brief(problem.origin)}, so this is the model's value "
@@ -58,7 +51,7 @@ def _of_equal_values(estimate: Estimate) -> Iterator[str]:
         return
     what = f"all {len(values):,} values are {checks.brief(values[0])}"
     if values.ndim > 1:
-        outputs = _listed([str(index) for index in np.argwhere(is_equal).tolist()])
+        outputs = listed([str(index) for index in np.argwhere(is_equal).tolist()])
         what = f"all {len(values):,} values are equal in the output {outputs}"
     yield (
         f"{what}, so the bar cannot allow for anything else. An event with a probability of up to "
@@ -71,17 +64,17 @@ def _of_aliases(
     estimate: Estimate, problem: Problem, aliases: Sequence[Alias], names: Sequence[str]
 ) -> str:
     inputs = problem.varying[sorted({axis for alias in aliases for axis in alias.axes})]
-    listed = _listed([repr(names[k]) if names else str(k) for k in inputs])
-    listed = f"input{'s' * (len(inputs) > 1)} {listed}"
+    labels = listed([repr(names[k]) if names else str(k) for k in inputs])
+    named = f"input{'s' * (len(inputs) > 1)} {labels}"
     x = estimate.nodes[~failed_runs(estimate.values)][:, inputs]
     if len(aliases[0].axes) > 1:
-        fault = f"do not vary {listed} independently of each other"
+        fault = f"do not vary {named} independently of each other"
         remedy = "or give a measure under which they are related"
     elif (x == x[0]).all():
-        fault = f"all have {listed} at {checks.brief(x[0] if len(inputs) > 1 else x[0, 0])}"
+        fault = f"all have {named} at {checks.brief(x[0] if len(inputs) > 1 else x[0, 0])}"
         remedy = "or give such an input as a plain number"
     else:
-        fault = f"have too few values of {listed}, or too narrow a range"
+        fault = f"have too few values of {named}, or too narrow a range"
         remedy = "or give the distribution that they follow"
     return (
         f"the runs {fault}, so they leave the integral undetermined, and its bar is only a guess. "

@@ -27,9 +27,7 @@ _FEWEST = 3  # runs, from which leaving one out tells anything
 _RULE_STANDS, _FIT_STANDS = 0.15, 0.45
 # The share of the variance that a fit misses when it counts for half, in the integral and in std.
 _HALF_TRUSTED, _STD_HALF_TRUSTED = 0.1, 0.02
-_WIDEST = (
-    4.0  # standard errors of the mean of what a fit misses: about the widest bar of a tame fit
-)
+_WIDEST = 4.0  # the bar of a tame fit, at most, in standard errors of the mean of what it misses
 _WILD_WEIGHTS = 2.0  # a sum of magnitudes, from which weights may give a variance any value
 _CHANCE = 6.0  # standard errors, within which nodes' moments count as those of the measure
 _MOST_PAIRED_AXES = 30
@@ -87,11 +85,8 @@ class Evidence:
         noise: Array | None = None,
         draws: Draws | None = None,
     ) -> None:
-        self.basis, self._y, self._noise = (
-            basis,
-            as_columns(values),
-            noise_in_columns(noise, values),
-        )
+        self.basis, self._y = basis, as_columns(values)
+        self._noise = noise_in_columns(noise, values)
         rows = np.flatnonzero(~failed_runs(values))
         # A kernel on trial sees the first half. That is the earlier batches, if draws came first.
         if len(rows) > basis.most_fitted or draws is None or 0 not in draws.rows[:1]:
@@ -197,6 +192,7 @@ class Evidence:
         self.answer = Answer(*np.where(is_random, (value, error), checked))
 
     def grounds(self, answer: Answer) -> Grounds:
+        """Unlike those of `Replicates`, they are the same for any answer."""
         return Grounds(self._aliases)
 
     def fit_of(self, column: int) -> Fit | None:

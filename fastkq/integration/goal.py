@@ -11,7 +11,7 @@ from fastkq.integration.cross_fit import LEAST_DRAWS
 DEFAULT_RTOL = 1e-3
 # The first batch has some nodes for each input, so that the fit can tell which of them matter. It
 # is also a part of any given n, since smaller batches cost more time than they gain.
-_DRAWS_PER_INPUT, _PARTS_OF_DRAWS = 1.5, 15  # 15 rounds up to between an eighth and a fifteenth
+_DRAWS_PER_INPUT, _PARTS_OF_DRAWS = 1.5, 15  # rounded up to a power of two, that is about an eighth
 _RULE, _RULE_PER_INPUT, _PARTS_OF_A_RULE = 24, 3, 4
 _LARGEST_FIRST = 256
 # With a smaller budget every fit looks poor at half time, and a rule is far better than draws.

@@ -31,7 +31,8 @@ _SHARED = _PER_AXIS + 5
 BEND, SCALE, NUGGET, RADIAL, RADIAL_DECAY = range(_PER_AXIS, _SHARED)
 
 # The prior's centre and spread of each shared logarithm. Those of α and θ are for their sums over
-# the axes. They were tuned on the integrands of bench/error_bars.py, where their optimum is broad.
+# the axes. They were tuned on bench/models.py and Genz's families, where their optimum is broad,
+# and those of the radius on bench/trials/tuning.py.
 _PRIOR = {
     MAIN: (-0.7, 2.0),
     MAIN_DECAY: (0.0, 0.6),

@@ -21,7 +21,7 @@ from fastkq.integration.kernel import Family
 
 _JITTER = 2e-15  # × √n, of each diagonal entry: more than rounding takes from an eigenvalue
 _RIDGE = 1e-13  # P_BB is singular if B is every node
-_EXTRA_NOISES = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
+_EXTRA_NOISES = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # variances, tried in turn
 _MOST_STEPS, _MOST_TRIES = 40, 6
 _LONGEST_STEP = (
     4.0  # strides; the average information vanishes for a variance that is far too large

@@ -14,8 +14,8 @@ from fastkq.integration.surrogate import Refit, Surrogate
 from fastkq.methods.series.axes import Points
 from fastkq.methods.series.space import Space
 
-_MOST_INPUTS = 64
-_MOST_OFF_THE_RIDGE = 0.3
+_MOST_INPUTS = 64  # with more, the runs of a fit are too few to find a direction
+_MOST_OFF_THE_RIDGE = 0.3  # of the variance; beyond it a turned kernel is not worth its time
 _UNSEEN = 1.0  # standard errors of the mean of what the trial misses, that join the bar
 _LARGEST_SCORE = 6.0  # a node on a wall has no finite score to turn
 _KNOTS_PER_ROOT, _OUTER_KNOT = 1.0, 2.2  # of the profile: per √n runs, and in deviations

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastkq._support.specs import Array, Indices
+from fastkq._support.warn import listed
 from fastkq.thinning.burn_in import densest, probe
 
 _FEWEST = 100  # rows; with fewer, a normal tail often looks like an edge
@@ -38,8 +39,6 @@ _BATCHES, _ERRORS = 16, 4.0  # for the standard error of a chain's mean, and how
 _NEARLY_ALL = 0.8  # of the rows; in a far mode, half of the scores point either way
 # Of a sample that is far too wide, the burn-in test leaves few rows, spread evenly over the target.
 _LEAST_SHARE, _EVEN_VIRIAL = 0.45, 3.5
-
-_MOST_LISTED = 5
 
 
 def _slab(count: int) -> int:
@@ -136,10 +135,8 @@ def _oblique_axes(x: Array, scores: Array, whole: Array) -> list[int]:
     return [int(k) for k in np.flatnonzero(entries > _LEAST_NAMED * entries.max())]
 
 
-def _listed(labels: Sequence[str], axes: Sequence[int]) -> str:
-    more = f" and {len(axes) - _MOST_LISTED} more" if len(axes) > _MOST_LISTED else ""
-    listed = ", ".join(labels[k] for k in axes[:_MOST_LISTED])
-    return f"column{'s' * (len(axes) > 1)} {listed}{more}"
+def _columns(labels: Sequence[str], axes: Sequence[int]) -> str:
+    return f"column{'s' * (len(axes) > 1)} {listed([labels[k] for k in axes])}"
 
 
 def _misfit(x: Array, scores: Array, share: float, labels: Sequence[str]) -> str | None:
@@ -162,7 +159,7 @@ def _misfit(x: Array, scores: Array, share: float, labels: Sequence[str]) -> str
     ):
         if is_wrong.any():
             return (
-                f"the scores of {_listed(labels, np.flatnonzero(is_wrong).tolist())} {symptom}, "
+                f"the scores of {_columns(labels, np.flatnonzero(is_wrong).tolist())} {symptom}, "
                 "so the kept rows may not follow the density; give the gradient of the log "
                 "density in the samples' own units, for a chain that has converged, or leave out "
                 "the scores"
@@ -179,9 +176,9 @@ def fault(
     if x.shape[1] < _FEWEST:
         return _misfit(x, scores, share, labels) if share <= _LEAST_SHARE else None
     if axes := _bounded_axes(x, scores, whole):
-        where = _listed(labels, axes)
+        where = _columns(labels, axes)
     elif axes := _oblique_axes(x, scores, whole):
-        where = "a combination of " * (len(axes) > 1) + _listed(labels, axes)
+        where = "a combination of " * (len(axes) > 1) + _columns(labels, axes)
     else:
         return _misfit(x, scores, share, labels)
     return (

@@ -129,7 +129,7 @@ def test_a_data_frame_names_its_column(arrange):
 def test_an_ordering_is_a_boundary():
     x = normals(dim=5)
     x[:, 1:3].sort(axis=1)
-    with pytest.warns(UserWarning, match="a combination of columns 1, 2,"):
+    with pytest.warns(UserWarning, match="a combination of columns 1 and 2,"):
         kq.thin(x, 10, scores=-x)
 
 
