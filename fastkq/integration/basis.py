@@ -52,6 +52,10 @@ class Sites(NamedTuple):
         return Sites(*(part[..., columns] for part in self))
 
 
+def _squared_radius(table: Array) -> Array:
+    return np.asarray((table[:, 0] ** 2).sum(axis=0))
+
+
 def _heavy_ends(marginal: Marginal) -> list[int]:
     x = marginal.quantile(np.array([-5.0, -4, -2, 2, 4, 5]))
     steps = {-1: x[1] - x[0], 1: x[5] - x[4]}
@@ -75,7 +79,7 @@ class Basis:
     def at(self, points: Points) -> Sites:
         table = self.axes.features(points, self.main_degree)[0][:, 1:]
         frequencies, means = self.waves
-        first = np.exp(1j * frequencies[:1, None] * (table[:, 0] ** 2).sum(axis=0))
+        first = np.exp(1j * frequencies[:1, None] * _squared_radius(table))
         waves = np.cumprod(np.repeat(first, len(means), axis=0), axis=0) - means[:, None]
         radial = np.stack([waves.real, waves.imag], axis=1).reshape(-1, table.shape[2])
         return Sites(table, points.scores, scipy.special.ndtr(points.scores), radial)
@@ -108,9 +112,8 @@ class Basis:
 
     def radial_levels(self, sites: Sites) -> Array:
         """The mass within each site's radius."""
-        squares = (sites.table[:, 0] ** 2).sum(axis=0)
         levels = (np.arange(_RADII) + 0.5) / _RADII
-        return np.asarray(np.interp(squares, self._squared_radii, levels))
+        return np.asarray(np.interp(_squared_radius(sites.table), self._squared_radii, levels))
 
     @cached_property
     def of_scores(self) -> "Basis":

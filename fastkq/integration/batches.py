@@ -10,6 +10,7 @@
 
 import numpy as np
 
+from fastkq._support import checks
 from fastkq._support.specs import Array
 from fastkq.integration.basis import Basis
 from fastkq.integration.evidence import Evidence
@@ -89,7 +90,7 @@ class Batches:
             points = basis.random_set(count, rng).take(rng.permutation(count))
         x = np.vstack([plan.design, self._problem.completed(basis.space.nodes(points))])
         # A draw that repeats a node counts again, but is no new node.
-        _, first, group = np.unique(x, axis=0, return_index=True, return_inverse=True)
+        first, group = checks.distinct(x)
         rows = first[group[old:]]
         is_new = rows == np.arange(old, len(x))
         is_wanted = np.cumsum(is_new) - is_new < count

@@ -39,7 +39,7 @@ class Holdout:
 
     def poorness(self, missed: Array, refits: dict[int, Refit], runs: int) -> Array:
         """Over 1 if a column's fit is poor. The final one has ``missed`` this share of it."""
-        (n, dim), unseen = (len(self._y), self._basis.axes.dim), self._trial.unseen_share()
+        n, dim, unseen = len(self._y), self._basis.axes.dim, self._trial.unseen_share()
         unseen[list(refits)] = [refit.unseen_share() for refit in refits.values()]
         unseen = np.nan_to_num(unseen, nan=1 / EPS, posinf=1 / EPS)
         share = np.maximum(np.sqrt(unseen * missed), np.maximum(unseen, missed) / _MOST_LEARNT)

@@ -60,10 +60,8 @@ class _MainEffects:
 
 def _unseen_share(basis: Basis, sites: Sites, g: Array) -> float:
     """Of the variance of exp(g), for a kernel on trial."""
-    trial, y = (
-        Surrogate(basis, sites, g[:, None], seen=first_half(basis, len(g))),
-        np.exp(g - g.max()),
-    )
+    trial = Surrogate(basis, sites, g[:, None], seen=first_half(basis, len(g)))
+    y = np.exp(g - g.max())
     with np.errstate(all="ignore"):
         misses = y[:, None] * np.expm1(-trial.misses(len(g)))
         return float(trial.unseen_share(misses * g.std() / y.std())[0])
