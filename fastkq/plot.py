@@ -30,6 +30,8 @@ __all__ = ["convergence", "errors", "nodes"]
 
 _POSITIVE, _NEGATIVE = "#1f5fa8", "#d1342b"
 _FEWEST_DRAWN = 8  # evaluations, in the first step of a curve that has to be made afterwards
+_AS_WRITTEN = {"parse_math": False, "usetex": False}  # for text that comes from the user
+_IS_OURS = "_drawn_by_fastkq"  # an attribute of our lines, by which a later call finds them
 
 
 def _new_axes(size: tuple[float, float], **options: Any) -> Any:
@@ -107,16 +109,29 @@ def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> 
         ax.fill(*corners, fill=False, edgecolor="0.7", linewidth=0.8, zorder=0)
         if 0.2 * (upper[0] - lower[0]) < upper[1] - lower[1] < 5 * (upper[0] - lower[0]):
             ax.set_aspect("equal")
-    ax.set_xlabel(labels[0], parse_math=False)
-    ax.set_ylabel("weight" if dim == 1 else labels[1], parse_math=False)
+    ax.set_xlabel(labels[0], **_AS_WRITTEN)
+    ax.set_ylabel("weight" if dim == 1 else labels[1], **_AS_WRITTEN)
     if dim == 3:
-        ax.set_zlabel(labels[2], parse_math=False)
+        ax.set_zlabel(labels[2], **_AS_WRITTEN)
         ax.locator_params(nbins=3)
         ax.set_box_aspect((1, 1, 1), zoom=0.8)
         if isinstance(rule.measure, Shape):
             ax.set_aspect("equal", adjustable="datalim")
     ax.set_title(f"{n:,} nodes" + (f", axes 1 and 2 of {dim}" if dim > 3 else ""), loc="left")
     return ax
+
+
+def _legend(ax: Any) -> None:
+    """Of our lines, with their labels as written, and of whatever else has a label on the axes."""
+    listed = ax.get_legend_handles_labels()[0]
+    handles = [each for each in ax.get_children() if each in listed or hasattr(each, _IS_OURS)]
+    handles += [each for each in ax.containers if each in listed]
+    if not handles:
+        return
+    # Matplotlib 3.9 drops a label with a leading underscore, so the labels are set afterwards.
+    legend = ax.legend(handles, [" "] * len(handles), fontsize="small")
+    for handle, text in zip(handles, legend.get_texts(), strict=True):
+        text.set(text=handle.get_label(), **(_AS_WRITTEN if hasattr(handle, _IS_OURS) else {}))
 
 
 def errors(
@@ -128,7 +143,8 @@ def errors(
     ----------
     curves : dict
         One line for each ``label: (n, errors)``. ``errors`` holds e, with shape (len(n),), or
-        (len(n), runs) for a median line in a band from the least to the largest.
+        (len(n), runs) for a median line in a band from the least to the largest. A label is shown
+        as it is written; call ``ax.legend()`` afterwards to have ``$...$`` set as mathematics.
     squared : bool, default False
         Show e².
     ax : matplotlib.axes.Axes, optional
@@ -157,13 +173,16 @@ def errors(
                 f"and errors of shape {e.shape}, the least being {e.min()}"
             )
         e = e**2 if squared else e
-        (line,) = ax.semilogy(n, np.median(e, axis=1), marker="o", markersize=3, label=label)
+        (line,) = ax.semilogy(n, np.median(e, axis=1), marker="o", markersize=3)
+        if label not in (None, "", "_nolegend_"):  # Matplotlib's ways to ask for no entry
+            line.set_label(str(label))
+            setattr(line, _IS_OURS, True)
         if e.shape[1] > 1:
             band = (e.min(axis=1), e.max(axis=1))
             ax.fill_between(n, *band, color=line.get_color(), alpha=0.18, linewidth=0)
     ax.set(xlabel="nodes n", ylabel=("squared " if squared else "") + "worst-case error")
     ax.grid(alpha=0.3)
-    ax.legend(fontsize="small")
+    _legend(ax)
     return ax
 
 

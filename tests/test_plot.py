@@ -1,8 +1,23 @@
+import io
+from xml.etree import ElementTree
+
+import matplotlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import fastkq as kq
+
+AWKWARD = ["$x_$", "cost in $ and $", "_private", r"\$5 \alpha", "$x^2$", "a < b & 5%"]
+CURVE = ([1, 2], [1, 0.1])
+
+
+def rendered(ax):
+    """The pieces of plain text in the picture. Mathematics is set glyph by glyph instead."""
+    stream = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(stream, format="svg")
+    return [text.text for text in ElementTree.fromstring(stream.getvalue()).findall(".//{*}text")]
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 5])
@@ -25,6 +40,38 @@ def test_errors_show_the_median_and_the_range():
     assert band.get_paths()[0].vertices[:, 1].max() == 81
     with pytest.raises(ValueError, match="one row of positive errors"):
         kq.plot.errors({"a": ([1, 2], [1, 2, 3])})
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("label", [*AWKWARD, 7, ("sobol", 2)])
+def test_a_curve_is_labelled_as_written(label):
+    assert str(label) in rendered(kq.plot.errors({label: CURVE}))
+
+
+def test_a_second_call_keeps_the_legend_and_the_callers_own_mathematics():
+    ax = kq.plot.errors({"_first": CURVE, "$x_$": CURVE, "_nolegend_": CURVE, None: CURVE})
+    ax.plot(*CURVE, label="$n^{-1}$")
+    ax.plot(*CURVE, label="_hidden")
+    ax.errorbar(*CURVE, 0.01, label="bars")
+    kq.plot.errors({"_last": CURVE}, ax=ax)
+    legend = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert legend == ["_first", "$x_$", "$n^{-1}$", "_last", "bars"]
+    assert set(legend) - set(rendered(ax)) == {"$n^{-1}$"}
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("names", [AWKWARD[:3], AWKWARD[3:]])
+def test_axes_are_labelled_as_written(dim, names):
+    x = np.random.default_rng(0).random((4, dim))
+    rule = kq.Rule(x, measure=kq.Empirical(x, names=names[:dim]))
+    assert set(names[:dim]) <= set(rendered(kq.plot.nodes(rule)))
+
+
+def test_labels_are_kept_from_tex():
+    with matplotlib.rc_context({"text.usetex": True}):
+        (entry,) = kq.plot.errors({"5% of a_b": CURVE}).get_legend().get_texts()
+        axis = kq.plot.nodes(kq.Rule([[0.5]]), names=["5% of a_b"]).xaxis
+    assert (entry.get_usetex(), axis.label.get_usetex()) == (False, False)
 
 
 def test_convergence_draws_the_history_or_makes_one():
