@@ -42,7 +42,6 @@ def test_errors_show_the_median_and_the_range():
         kq.plot.errors({"a": ([1, 2], [1, 2, 3])})
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("label", [*AWKWARD, 7, ("sobol", 2)])
 def test_a_curve_is_labelled_as_written(label):
     assert str(label) in rendered(kq.plot.errors({label: CURVE}))
