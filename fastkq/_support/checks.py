@@ -82,7 +82,8 @@ def _entry(name: str, where: tuple[Any, ...]) -> str:
     return f"{name}[{', '.join(map(str, where))}]" if where else name
 
 
-def _floats(name: str, value: Any) -> Array:
+def floats(name: str, value: Any) -> Array:
+    """Real numbers as float64, finite or not."""
     if type(value) is np.ndarray and value.dtype == _FLOAT:
         return value
     if has_mask(value):
@@ -119,7 +120,7 @@ def within(values: Array, limit: float) -> bool:
 
 def array(name: str, value: Any, limit: float = np.inf) -> Array:
     """Finite real numbers as float64. The result may share memory with ``value``."""
-    result = _floats(name, value)
+    result = floats(name, value)
     if not within(result, limit):
         where = np.unravel_index(np.argmin(np.abs(result) < limit), result.shape)
         entry = _entry(name, where)

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from fastkq import _backend
 from fastkq._support import blas, checks, costs, limits
+from fastkq._support.draws import Samples, flattened
 from fastkq._support.progress import shown
 from fastkq._support.specs import Array, Indices
+from fastkq._support.titles import columns
 from fastkq.kernels import Kernel, checked_kernel
 from fastkq.thinning import exchange, stein, view
 
@@ -35,12 +37,12 @@ def _checked_scores(scores: ArrayLike, x: Array, others: dict[str, Any]) -> Arra
 
 
 def thin(
-    samples: ArrayLike,
+    samples: Samples,
     n: int,
     *,
     kernel: Kernel | None = None,
     weights: ArrayLike | None = None,
-    scores: ArrayLike | None = None,
+    scores: Samples | None = None,
     rng: Any = None,
     progress: bool = False,
 ) -> Indices:
@@ -48,17 +50,21 @@ def thin(
 
     Parameters
     ----------
-    samples : array_like of shape (count, dim)
-        Or a data frame of numbers. Every column counts.
+    samples : array_like of shape (count, dim) or (chain, draw, ...), dict, or xarray object
+        Two axes are rows and columns, as in a data frame of numbers, and every column counts. With
+        more axes, each draw of each chain is a row. A dict holds variables that are all of shape
+        (chain, draw, ...) or all of shape (draw, ...). In a DataArray or Dataset the draws lie
+        along ``chain`` and ``draw``, or ``sample``, in any order. Of a DataTree or ArviZ's
+        InferenceData, the group ``posterior`` is taken.
     n : int
         The number of rows to keep.
     kernel : Gaussian or Matern, optional
         The rows then minimise its worst-case error against the sample, which is their maximum
         mean discrepancy. By default they follow each column's distribution, mean and variance, and
         the dependence between the columns, whatever their scales.
-    weights : array_like of shape (count,), optional
+    weights : array_like of shape (count,) or (chain, draw), optional
         On any scale. A row with over 1/n of the weight may be taken several times; no other is.
-    scores : array_like of shape (count, dim), optional
+    scores : laid out as samples, optional
         The gradient of the log density at each row. The rows then follow that density, even if
         the sample has a burn-in. This is Stein thinning, which takes no kernel or weights, uses no
         random numbers, and may take a row several times.
@@ -71,13 +77,16 @@ def thin(
     -------
     ndarray of n integers
         For ``samples[rows]`` or ``frame.iloc[rows]``. They are ascending, or with ``scores`` in
-        the order of choice.
+        the order of choice. Chains follow one another: draw d of chain c is row ``c * draws + d``,
+        so ``chain, draw = np.divmod(rows, draws)``. These are positions, and not labels.
 
     Warns
     -----
     UserWarning
         If ``scores`` cannot work: the density does not vanish at a boundary, or the scores have
-        the wrong sign or are far from the samples' scale.
+        the wrong sign or are far from the samples' scale. If a column is named like weights or log
+        weights, and neither ``weights`` nor ``scores`` is given. If it is not clear which axes of
+        a dict or a DataArray count the draws.
 
     Examples
     --------
@@ -87,9 +96,26 @@ def thin(
     >>> kept = samples[kq.thin(samples, 50, rng=0)]
     >>> np.allclose(kept.mean(axis=0), samples.mean(axis=0), atol=0.03)
     True
+
+    Four chains of 500 draws:
+
+    >>> rng = np.random.default_rng(0)
+    >>> posterior = {"mu": rng.normal(size=(4, 500)), "theta": rng.normal(size=(4, 500, 3))}
+    >>> chain, draw = np.divmod(kq.thin(posterior, 50, rng=0), 500)
+    >>> posterior["theta"][chain, draw].shape
+    (50, 3)
+
+    One parameter's array of (steps, walkers), or of (chain, draw), would be read as points with a
+    coordinate for each walker. Give it a last axis, as emcee's ``get_chain()`` has:
+
+    >>> walks = rng.normal(size=(200, 16))
+    >>> step, walker = np.divmod(kq.thin(walks[..., None], 50, rng=0), 16)
+    >>> walks[step, walker].shape
+    (50,)
     """
-    names = [str(name) for name in getattr(samples, "columns", ())]
-    return thin_named(samples, n, names, kernel, weights, scores, rng, progress)
+    draws = flattened(samples, weights, scores, checks.integer("n", n))
+    names = draws.names or columns(samples)
+    return thin_named(draws.samples, n, names, kernel, draws.weights, draws.scores, rng, progress)
 
 
 def thin_named(

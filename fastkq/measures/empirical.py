@@ -10,6 +10,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from fastkq._support import checks
+from fastkq._support.draws import Samples, flattened
 from fastkq._support.specs import Array, Indices
 from fastkq._support.table import Option
 from fastkq.measures.base import MEASURES, Measure
@@ -60,13 +61,20 @@ class Empirical(Measure):
 
     Parameters
     ----------
-    samples : array_like of shape (count, dim)
-        Or a data frame of numbers.
-    weights : array_like of shape (count,), optional
+    samples : array_like of shape (count, dim) or (chain, draw, ...), dict, or xarray object
+        Or a data frame of numbers, or ArviZ's InferenceData. They are read as `thin` reads them,
+        and kept as rows: the first chain's draws, then the second's.
+    weights : array_like of shape (count,) or (chain, draw), optional
         They are scaled to sum to 1. By default they are equal.
     names : list of str, optional
         One for each column. They head a rule's CSV file and label its picture, and do not count in
-        comparisons.
+        comparisons. By default named variables give their own, such as ``mu`` and ``theta[0]``.
+
+    Warns
+    -----
+    UserWarning
+        If a column is named like weights or log weights and ``weights`` is not given, or if it is
+        not clear which axes count the draws.
 
     Examples
     --------
@@ -76,6 +84,8 @@ class Empirical(Measure):
     >>> rule = kq.quadrature(12, measure=kq.Empirical(samples), rng=0)
     >>> np.allclose(rule.integrate(lambda x: x), samples.mean(axis=0))
     True
+    >>> kq.Empirical({"mu": np.ones((4, 100)), "theta": np.ones((4, 100, 2))}).names
+    ('mu', 'theta[0]', 'theta[1]')
     """
 
     samples: Array
@@ -89,13 +99,16 @@ class Empirical(Measure):
 
     def __init__(
         self,
-        samples: ArrayLike,
+        samples: Samples,
         weights: ArrayLike | None = None,
         *,
         names: Iterable[str] | None = None,
     ) -> None:
-        points = checks.points("samples", samples)
-        mass = checks.masses("weights", weights, len(points))
+        draws = flattened(samples, weights)
+        points = checks.points("samples", draws.samples)
+        mass = checks.masses("weights", draws.weights, len(points))
+        if names is None and draws.names:
+            names = draws.names
         if abs(math.fsum(mass) - 1) > 1e-15:  # scaling twice would change the last bits
             mass = mass / math.fsum(mass)
         self._set(samples=checks.frozen(points), weights=checks.frozen(mass))
