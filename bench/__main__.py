@@ -24,6 +24,7 @@ SECTIONS = [
     "named_kernels",
     "ten_million",
     "shapes",
+    "mesh_files",
     "least_energy",
     "shape_rules",
     "thinning",
