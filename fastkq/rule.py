@@ -192,8 +192,8 @@ class Rule(Value):
         Parameters
         ----------
         path : str or path
-            A name that ends in .csv gets the nodes and weights. Any other gets the .npz format,
-            which `fastkq.load` restores whole.
+            A name that ends in .csv or .xlsx gets the nodes and weights. Any other gets the .npz
+            format, which `fastkq.load` restores whole.
 
         Returns
         -------

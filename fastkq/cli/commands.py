@@ -1,13 +1,10 @@
 """What each command does."""
 
 import argparse
-import gzip
 import time
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
 from pathlib import Path
-from typing import BinaryIO, cast
 
 import numpy as np
 
@@ -19,20 +16,27 @@ from fastkq.api import points, quadrature
 from fastkq.api.integrals import estimate_named
 from fastkq.api.samples import thin_named
 from fastkq.cli.nodes import rule_in, rule_or_sample_in
-from fastkq.cli.output import is_standard_output, opened, summarise, target, write_points
+from fastkq.cli.output import (
+    check_dimension,
+    is_standard_output,
+    opened,
+    suffix_of,
+    summarise,
+    target,
+    write_points,
+)
 from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
-from fastkq.cli.results import runs_in, start_from
+from fastkq.cli.results import of_the_runs_made, runs_in, start_from
 from fastkq.energies import RieszEnergy
 from fastkq.error import RoundingFloorWarning
-from fastkq.files import atomic, inputs
+from fastkq.files import atomic, formats, inputs
+from fastkq.files.designs import Design
 from fastkq.files.samples.roles import Choice
 from fastkq.files.samples.sample import Sample
-from fastkq.files.sheet import Sheet
+from fastkq.files.table import Source, writing
 from fastkq.integration.result import FailedRunsWarning
 from fastkq.rule import Rule
 from fastkq.weights import optimal_weights
-
-_MOST_LISTED = 8
 
 
 def _describe_weights(rule: Rule) -> dict[str, object]:
@@ -56,17 +60,17 @@ def _deliver(
     rule: Rule,
     path: Path | None,
     more: dict[str, object],
-    layout: Sheet | Sequence[inputs.Input],
+    layout: Design | Sequence[inputs.Input],
 ) -> None:
-    """``layout`` is the sheet whose rows the rule begins with, or else the named inputs."""
-    if path is not None and path.suffix.lower() == ".npz":
+    """``layout`` is the design whose rows the rule begins with, or else the named inputs."""
+    if path is not None and suffix_of(path) == ".npz":
         files.save(rule, path)
-    else:
+    elif isinstance(layout, Design) and suffix_of(path) != ".geojson":
         with opened(path) as stream:
-            if isinstance(layout, Sheet):
-                layout.write(stream, rule.nodes, rule.weights)
-            else:
-                files.write_csv(stream, rule.nodes, rule.weights, layout, rule.measure.names)
+            layout.write(stream, suffix_of(path), rule.nodes, rule.weights)
+    else:
+        named = () if isinstance(layout, Design) else layout
+        write_points(path, rule.nodes, rule.weights, named, rule.measure.names)
     try:
         lines = _describe(rule)
     except LimitError as error:  # the rule is written, and still good
@@ -90,7 +94,7 @@ def _draw(rule: Rule, path: Path, names: Sequence[str]) -> None:
 
 
 def rule_command(args: argparse.Namespace) -> None:
-    path, layout = target(args, ".npz"), inputs.parse(args.input)
+    path, layout = target(args, ".npz", ".geojson"), inputs.parse(args.input)
     if args.plot is not None:
         _picture_format(args.plot)
     if args.start is None and (args.n is None or args.values):
@@ -104,6 +108,7 @@ def rule_command(args: argparse.Namespace) -> None:
             raise ValueError(
                 f"-n {n} counts the {len(old.nodes)} rows of {args.start} too; raise it"
             )
+    check_dimension(path, dim, measure)
     settings = {"method": args.method, "weights": args.weights, "rng": args.seed}
     kernel = kernel_from(args, measure, dim)
     rule = quadrature(n, dim, kernel=kernel, measure=measure, start=old and old.start, **settings)
@@ -119,28 +124,29 @@ def rule_command(args: argparse.Namespace) -> None:
         more["new runs"] = f"the last {n - len(old.nodes)} rows"
     if args.plot is not None:
         _draw(rule, args.plot, [each.name for each in layout])
-    _deliver(args, rule, path, more, (old and old.table) or layout)
+    _deliver(args, rule, path, more, (old and old.design) or layout)
 
 
 def integrate_command(args: argparse.Namespace) -> None:
-    content = files.read(args.file, args.decimal)
-    runs = runs_in(args.file, content, args) if isinstance(content, bytes) else None
+    content = formats.read(args.file, args.decimal)
+    runs = runs_in(args.file, content, args) if isinstance(content, Source) else None
     if runs is None or not runs.results:
-        raise ValueError(f"{args.file} has no results; add them to a CSV design as a named column")
-    described = [each.text for each in runs.table.inputs] or [
-        *runs.table.names,
+        raise ValueError(f"{args.file} has no results; add them to a design as a named column")
+    described = [each.text for each in runs.design.inputs] or [
+        *runs.design.names,
         f"under {runs.measure}",
     ]
     lines: dict[str, object] = {"runs": len(runs.nodes), "inputs": " ".join(described)}
     given = (
         runs.nodes if runs.weights is None else Rule(runs.nodes, runs.weights, None, runs.measure)
     )
-    for name, values in runs.results.items():
+    for name, (values, _) in runs.results.items():
         with warnings.catch_warnings(record=True, action="always") as doubts:
             warnings.simplefilter("ignore", FailedRunsWarning)
-            found = estimate_named(given, values, runs.measure, args.noise, runs.table.names)
+            found = estimate_named(given, values, runs.measure, args.noise, runs.design.names)
         for doubt in doubts:
             warnings.warn(f"{name}: {doubt.message}", doubt.category, stacklevel=1)
+        found = of_the_runs_made(found, runs, name)
         what = "mean" if runs.measure.mass == 1 else "integral"
         lines[f"{name} {what}"], lines[f"{name} std"] = found, f"{found.std:.4g}"
         if runs.measure.is_a_sample and (atoms := runs.measure.atoms()):
@@ -148,22 +154,17 @@ def integrate_command(args: argparse.Namespace) -> None:
                 f"{found.std * np.linalg.norm(atoms[1]):.2g} (the standard error of the sample's "
                 "own mean, if its rows are independent draws)"
             )
-        if len(failed := found.failed):
-            listed = ", ".join(str(runs.table.rows[i].number) for i in failed[:_MOST_LISTED])
-            more = ", ..." * (len(failed) > _MOST_LISTED)
-            warnings.warn(
-                f"left out the runs without a {name}, on lines {listed}{more}", stacklevel=1
-            )
     summarise(args, lines | {"±": "is the half-width of a 95% interval"}, beside_data=False)
 
 
 def points_command(args: argparse.Namespace) -> None:
-    path, measure = target(args, ".npy"), measure_from(args)
+    path, measure = target(args, ".npy", ".geojson", ".ply"), measure_from(args)
+    check_dimension(path, args.dim, measure)
     kernel, began = kernel_from(args, measure, args.dim), time.perf_counter()
     energy = None if args.energy is None else RieszEnergy(args.energy)
     x = points(args.n, args.dim, kernel=kernel, measure=measure, energy=energy, rng=args.seed)
     seconds = time.perf_counter() - began
-    write_points(path, x, inputs.parse(args.input), measure.names if measure else ())
+    write_points(path, x, None, inputs.parse(args.input), measure.names if measure else ())
     lines: dict[str, object] = {"points": "{} in {}-D".format(*x.shape), "time": f"{seconds:.2f} s"}
     summarise(args, lines, beside_data=is_standard_output(path))
 
@@ -172,6 +173,8 @@ def _scores_from(args: argparse.Namespace, sample: Sample) -> Array | None:
     if not args.scores:
         return None
     scores = Sample(args.scores, args.decimal, Choice((), "none"))
+    if len(scores.values) == sample.row_count > len(sample.values):
+        scores.values = sample.draws_among(scores.values)
     if scores.values.shape != sample.values.shape:
         raise ValueError(
             "--scores has {:,} rows of {} numbers, but the sample has {:,} of {}; give the "
@@ -201,19 +204,11 @@ def thin_command(args: argparse.Namespace) -> None:
     }
     if weights is not None:
         lines["note"] = "the kept rows count equally; do not apply their weights again"
-    suffix = "" if path is None else path.suffix.lower()
-    if suffix == ".npy":
-        write_points(path, sample.values[rows], (), ())
+    if suffix_of(path) == ".npy":
+        write_points(path, sample.values[rows])
     else:
-        with (
-            opened(path) as stream,
-            (
-                gzip.GzipFile("", "wb", fileobj=stream, mtime=0)
-                if suffix == ".gz"
-                else nullcontext(stream)
-            ) as table,
-        ):
-            sample.write(cast(BinaryIO, table), rows)
+        with opened(path) as stream:
+            writing.write(stream, suffix_of(path), sample.records(rows))
     summarise(args, lines, beside_data=is_standard_output(path))
 
 
@@ -226,7 +221,7 @@ def error_command(args: argparse.Namespace) -> None:
 
 
 def weights_command(args: argparse.Namespace) -> None:
-    path, (rule, design, _) = target(args, ".npz"), rule_in(args)
+    path, (rule, design, _) = target(args, ".npz", ".geojson"), rule_in(args)
     weights = None
     if args.weights != "equal":
         weights = optimal_weights(

@@ -5,20 +5,19 @@ import warnings
 from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
-from fastkq import files
 from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
-from fastkq.files import columns, inputs, sheet
-from fastkq.files.sheet import Sheet
-from fastkq.files.table import Table
+from fastkq.files import designs, formats, inputs, rules
+from fastkq.files.designs import Design
+from fastkq.files.table import Source, titles
 from fastkq.measures import Empirical, Measure, Shape
 from fastkq.rule import Rule
 
 
 class Loaded(NamedTuple):
-    """``sheet`` is there if the file has named inputs, a sample's names, or results."""
+    """``design`` is there if the file has named inputs, a sample's names, or results."""
 
     rule: Rule
-    sheet: Sheet | None
+    design: Design | None
     names: list[str]
 
 
@@ -33,44 +32,38 @@ def _warn_of_strays(rule: Rule) -> None:
         )
 
 
-def _loaded(
-    args: argparse.Namespace, measure: Measure | None, content: Rule | Table | bytes
-) -> Loaded:
-    found: Rule | Table | Sheet
-    with files.naming(args.file):
-        if isinstance(content, bytes):
-            wanted = measure.names if measure else ()
-            found = files.table_or_sheet(content, args.decimal, inputs.parse(args.input), wanted)
-        else:
-            found = content
-    rule = files.as_rule(args.file, found, args.dim, None, measure, args.decimal)
+def _loaded(args: argparse.Namespace, measure: Measure | None, content: formats.Content) -> Loaded:
+    with formats.naming(args.file):
+        wanted = measure.names if measure else ()
+        found = rules.read(content, args.decimal, inputs.parse(args.input), wanted)
+        rule = rules.as_rule(found, str(args.file), args.dim, None, measure)
     dim, names = rule.nodes.shape[1], list(rule.measure.names)
-    if isinstance(found, Sheet):
+    if isinstance(found, Design):
         names = found.names
-    elif isinstance(found, Table) and found.titles and not names:
-        names = [found.titles[k] for k in columns.positions(found)[0]]
+    elif isinstance(found, rules.Columns) and not names:
+        names = [found.titles[k] for k in rules.positions(found)[0]]
     kernel = kernel_from(args, rule.measure, dim, rule.kernel)
     _warn_of_strays(rule)
     return Loaded(
         Rule(rule.nodes, rule.weights, kernel, rule.measure, rule.report),
-        found if isinstance(found, Sheet) else None,
+        found if isinstance(found, Design) else None,
         names if len(set(names) - {""}) == dim else [],
     )
 
 
 def rule_in(args: argparse.Namespace) -> Loaded:
-    return _loaded(args, measure_from(args), files.read(args.file, args.decimal))
+    return _loaded(args, measure_from(args), formats.read(args.file, args.decimal))
 
 
 def rule_or_sample_in(args: argparse.Namespace) -> Loaded:
     """For a picture, a table under names of its own needs no measure, and is read as a sample."""
-    measure, content = measure_from(args), files.read(args.file, args.decimal)
-    if measure is not None or not isinstance(content, bytes) or sheet.describes_inputs(content):
+    measure, content = measure_from(args), formats.read(args.file, args.decimal)
+    if measure is not None or not isinstance(content, Source) or designs.describes_inputs(content):
         return _loaded(args, measure, content)
     is_asked = bool(args.columns) or args.weight_column is not None
     with nullcontext() if is_asked else suppress(ValueError):
         sample = sample_in([args.file], args, content)
-        is_rule = columns.are_codes(sample.names) and (
+        is_rule = titles.are_codes(sample.names) and (
             sample.weights is not None or not sample.roles.passed_over
         )
         if is_asked or (sample.names and not is_rule):

@@ -20,6 +20,7 @@ _DEFAULT_KERNELS = {
     "points": "none, for even spacing",
     "thin": "one on the columns' ranks",
 }
+_RULE_FILES = "a .csv, .xlsx, .npz or .geojson file"
 _NUMBERS = re.compile(r"(?:[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|nan),?)+", re.IGNORECASE)
 
 
@@ -70,7 +71,9 @@ def _seed_and_size(command: Parser, size: str, is_required: bool = True) -> None
     command.add_argument("--seed", type=_seed, help="makes the result repeatable")
 
 
-def _file(command: Parser, text: str = "a table, a .npy array or a saved .npz rule") -> None:
+def _file(
+    command: Parser, text: str = "a table, a workbook, a .npy array or a saved .npz rule"
+) -> None:
     # It may stand after --samples, which then takes it for one of its own.
     command.add_argument("file", type=Path, help=text).required = False
 
@@ -96,14 +99,14 @@ def _rule(command: Parser) -> None:
         command, "the results in --start for which new runs are placed (default: the only ones)"
     )
     command.add_argument("--plot", type=Path, metavar="FILE", help="draw the nodes there")
-    _output(command, "a .csv or .npz file")
+    _output(command, _RULE_FILES)
 
 
 def _points(command: Parser) -> None:
     _seed_and_size(command, "how many points")
     text = "minimise the Riesz energy of this s instead, in a box or a shape; 0 is the log"
     command.add_argument("--energy", type=float, metavar="S", help=text)
-    _output(command, "a .csv or .npy file")
+    _output(command, "a .csv, .xlsx, .npy, .geojson or .ply file")
 
 
 def _thin(command: Parser) -> None:
@@ -112,7 +115,9 @@ def _thin(command: Parser) -> None:
     _seed_and_size(command, "how many rows to keep")
     text = "gradients of the log density at the rows, for Stein thinning; once for each chain"
     command.add_argument("--scores", type=Path, action="append", metavar="FILE", help=text)
-    _output(command, "a table, which may end in .gz, or a .npy file", "standard output")
+    _output(
+        command, "a table, which may end in .tsv, .gz or .xlsx, or a .npy file", "standard output"
+    )
 
 
 def _integrate(command: Parser) -> None:
@@ -128,7 +133,7 @@ def _weights(command: Parser) -> None:
     command.add_argument("--weights", choices=WEIGHTS, default="optimal", help=text)
     text = "the values' relative noise, such as 0.01"
     command.add_argument("--noise", type=float, default=0.0, help=text)
-    _output(command, "a .csv or .npz file")
+    _output(command, _RULE_FILES)
 
 
 def _plot(command: Parser) -> None:

@@ -9,21 +9,40 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fastkq import files
+from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.files import atomic
+from fastkq.files import atomic, formats, geojson, rules
 from fastkq.files.inputs import Input
+from fastkq.files.meshes import ply
+from fastkq.files.table import writing
+from fastkq.measures import Measure
 
 
 def target(args: argparse.Namespace, *others: str) -> Path | None:
-    """The checked output file, which is CSV or has one of the ``others`` suffixes; or None for
-    standard output.
+    """The checked output file, which is CSV, a workbook, or has one of the ``others`` suffixes; or
+    None for standard output.
     """
     if args.output is None or str(args.output) == "-":
         return None
-    files.check_suffix(args.output, *others)
+    formats.check_suffix(args.output, *others, ".xlsx")
+    if suffix_of(args.output) == ".xlsx":
+        require("openpyxl", "xlsx")
+        writing.check_sheet_size((vars(args).get("n") or 0) + 1, 1)
     atomic.check_writable(args.output)
     return Path(args.output)
+
+
+def suffix_of(path: Path | None) -> str:
+    return "" if path is None else path.suffix.lower()
+
+
+def check_dimension(path: Path | None, dim: int | None, measure: Measure | None = None) -> None:
+    """Fail before the work, if the format cannot hold its result."""
+    dim = dim or (measure.dim if measure else None)
+    if suffix_of(path) in (".geojson", ".ply") and dim not in (None, 2, 3):
+        raise ValueError(
+            f"{path} can hold points in 2-D or 3-D, but these are in {dim}-D; write a .csv file"
+        )
 
 
 def is_standard_output(path: Path | None) -> bool:
@@ -49,9 +68,22 @@ def opened(path: Path | None) -> Iterator[BinaryIO]:
         stream.flush()
 
 
-def write_points(path: Path | None, x: Array, named: Sequence[Input], names: Sequence[str]) -> None:
+def write_points(
+    path: Path | None,
+    x: Array,
+    weights: Array | None = None,
+    named: Sequence[Input] = (),
+    names: Sequence[str] = (),
+) -> None:
+    """In the format that `target` has let pass. Only a table and GeoJSON hold weights."""
+    suffix = suffix_of(path)
+    check_dimension(path, x.shape[1])
     with opened(path) as stream:
-        if path is not None and path.suffix.lower() == ".npy":
+        if suffix == ".npy":
             np.save(stream, x)
+        elif suffix == ".ply":
+            ply.write_points(stream, x)
+        elif suffix == ".geojson":
+            geojson.write_points(stream, x, weights)
         else:
-            files.write_csv(stream, x, None, named, names)
+            writing.write(stream, suffix, rules.records(x, weights, named, names))

@@ -2,18 +2,19 @@
 
 import argparse
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastkq import files
 from fastkq._support.specs import Array
 from fastkq.api import estimate
 from fastkq.cli.problem_options import measure_from
-from fastkq.files import inputs, sheet
-from fastkq.files.table import COORDINATE_NAME
-from fastkq.files.text import TableError
+from fastkq.files import designs, formats, inputs, rules
+from fastkq.files.designs import Design
+from fastkq.files.table import Source, TableError, titles
 from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning
 from fastkq.measures import Measure, Shape
 from fastkq.problem import Problem
@@ -21,23 +22,31 @@ from fastkq.rule import Rule
 
 # A rule of this many nodes has about half of its weight on either side of each axis's median.
 _FEWEST_CHECKED, _MOST_IMBALANCE = 16, 0.3
+_MOST_LISTED = 8
+
+
+class Result(NamedTuple):
+    """A column of results. NaN is a run without one, which has failed unless it is pending."""
+
+    values: Array
+    is_pending: NDArray[np.bool_]
 
 
 class Runs(NamedTuple):
-    """``results`` holds each chosen column under its name. NaN is a run without a result."""
+    """``results`` holds each chosen column under its name."""
 
-    table: sheet.Sheet
+    design: Design
     nodes: Array
     weights: Array | None
     measure: Measure
-    results: dict[str, Array]
+    results: dict[str, Result]
 
 
-def _measure(measure: Measure | None, dim: int | None, table: sheet.Sheet) -> Measure:
-    names = table.names
-    if measure is None and table.inputs:
-        return inputs.measure_of(table.inputs)
-    if measure is None and not all(COORDINATE_NAME.fullmatch(name.lower()) for name in names):
+def _measure(measure: Measure | None, dim: int | None, design: Design) -> Measure:
+    names = design.names
+    if measure is None and design.inputs:
+        return inputs.measure_of(design.inputs)
+    if measure is None and not all(map(titles.is_code, names)):
         raise TableError(
             f"does not say how {', '.join(names)} are distributed; give each an --input, as in "
             f"--input '{names[0]}=uniform(0, 1)'"
@@ -49,19 +58,20 @@ def _measure(measure: Measure | None, dim: int | None, table: sheet.Sheet) -> Me
 
 def _check_the_measure(runs: Runs) -> None:
     """A file of x1, x2, ... does not record its measure, and the options are easily forgotten."""
-    names, (lower, upper) = runs.table.header.fields, runs.measure.bounds()
+    names, (lower, upper) = runs.design.table.names, runs.measure.bounds()
     outside = runs.measure.is_out_of_bounds(runs.nodes)
     if isinstance(runs.measure, Shape):
         outside[:] = False
         for i in np.flatnonzero(runs.measure.is_off(runs.nodes))[:1]:
             raise TableError(
-                f"line {runs.table.rows[i].number}: {runs.nodes[i].tolist()} is outside the "
+                f"line {runs.design.rows[i].number}: {runs.nodes[i].tolist()} is outside the "
                 "shape; give the measure that the design was made for"
             )
     for i, k in np.argwhere(outside)[:1]:
         raise TableError(
-            f"line {runs.table.rows[i].number}: {names[runs.table.axes[k]]} is {runs.nodes[i, k]}, "
-            f"outside [{lower[k]}, {upper[k]}]; give the measure that the design was made for"
+            f"line {runs.design.rows[i].number}: {names[runs.design.axes[k]]} is "
+            f"{runs.nodes[i, k]}, outside [{lower[k]}, {upper[k]}]; give the measure that the "
+            "design was made for"
         )
     if runs.weights is None or len(runs.weights) < _FEWEST_CHECKED or runs.weights.min() <= 0:
         return
@@ -70,63 +80,88 @@ def _check_the_measure(runs: Runs) -> None:
     below = np.average(runs.nodes <= middle, axis=0, weights=runs.weights)
     if (gaps := np.abs(below - (draws <= middle).mean(axis=0))).max() > _MOST_IMBALANCE:
         warnings.warn(
-            f"the weighted values of {names[runs.table.axes[gaps.argmax()]]} do not follow the "
+            f"the weighted values of {names[runs.design.axes[gaps.argmax()]]} do not follow the "
             "measure; give the options that the design was made with",
             stacklevel=1,
         )
 
 
-def runs_in(path: Path, content: bytes, args: argparse.Namespace, most: int | None = None) -> Runs:
-    """Without --values, every added column of numbers is chosen, unless they are over ``most``."""
+def runs_in(path: Path, source: Source, args: argparse.Namespace, only_one: bool = False) -> Runs:
+    """Without --values, every added column of numbers or of TRUE and FALSE is chosen. With
+    ``only_one``, none is if there are several; numbers then come first.
+    """
     measure = measure_from(args)
-    with files.naming(path):
-        table = sheet.read(
-            content,
+    with formats.naming(path):
+        design = designs.read(
+            source,
             args.decimal,
             inputs.parse(args.input),
             args.values,
             measure.names if measure else (),
         )
-        chosen = [table.position(name) for name in args.values] or table.result_columns()
-        if not args.values and most is not None and len(chosen) > most:
-            chosen = []
-        results = {table.header.fields[k]: table.results([k])[:, 0] for k in chosen}
-        for name, values in results.items():
+        chosen = [design.position(name) for name in args.values]
+        if not chosen:
+            numeric, truths = design.result_columns(), design.truth_columns()
+            chosen = (numeric or truths) if only_one else sorted(numeric + truths)
+            chosen = [] if only_one and len(chosen) > 1 else chosen
+        names = [design.table.names[k] for k in chosen]
+        results = {
+            f"{name} (column {k + 1})" if names.count(name) > 1 else name: Result(
+                design.results(k), design.not_yet_run(k)
+            )
+            for k, name in zip(chosen, names, strict=True)
+        }
+        for name, (values, _) in results.items():
             if np.isnan(values).all():
                 raise TableError(f"the column {name!r} is empty; enter the results of the runs")
         runs = Runs(
-            table,
-            table.parsed(table.axes),
-            table.weights(),
-            _measure(measure, args.dim, table),
+            design,
+            design.parsed(design.axes),
+            design.weights(),
+            _measure(measure, args.dim, design),
             results,
         )
         _check_the_measure(runs)
     return runs
 
 
+def of_the_runs_made(found: Estimate, runs: Runs, name: str) -> Estimate:
+    """Warn of the rows without a result, and leave those out that are not yet run."""
+    is_pending = runs.results[name].is_pending
+    left_out = {
+        f"the runs without a {name}": found.failed[~is_pending[found.failed]],
+        f"the rows that are not yet run, and have no {name}": np.flatnonzero(is_pending),
+    }
+    for what, rows in left_out.items():
+        if len(rows):
+            listed = ", ".join(str(runs.design.rows[i].number) for i in rows[:_MOST_LISTED])
+            more = ", ..." * (len(rows) > _MOST_LISTED)
+            warnings.warn(f"left out {what}, on lines {listed}{more}", stacklevel=1)
+    return replace(found, nodes=found.nodes[~is_pending], values=found.values[~is_pending])
+
+
 class Start(NamedTuple):
-    """What --start names: its nodes, all that `quadrature` can use of it, and its sheet."""
+    """What --start names: its nodes, all that `quadrature` can use of it, and its design."""
 
     nodes: Array
     start: Rule | Estimate | Array
     measure: Measure
-    table: sheet.Sheet | None = None
+    design: Design | None = None
 
 
 def start_from(args: argparse.Namespace) -> Start:
-    content = files.read(args.start, args.decimal)
-    if not isinstance(content, bytes):
+    content = formats.read(args.start, args.decimal)
+    if not isinstance(content, Source):
         if args.values:
             raise ValueError(f"{args.start} has no columns of results; leave out --values")
-        rule = files.as_rule(args.start, content, args.dim, None, measure_from(args), None)
+        found = rules.read(content, None)
+        rule = rules.as_rule(found, str(args.start), args.dim, None, measure_from(args))
         return Start(rule.nodes, rule, rule.measure)
-    runs = runs_in(args.start, content, args, most=1)
+    runs = runs_in(args.start, content, args, only_one=True)
     if not runs.results:
-        return Start(runs.nodes, runs.nodes, runs.measure, runs.table)
+        return Start(runs.nodes, runs.nodes, runs.measure, runs.design)
     with warnings.catch_warnings(action="ignore", category=FailedRunsWarning):
         warnings.simplefilter("ignore", ErrorBarWarning)  # new runs are the remedy
-        known = estimate(
-            runs.nodes, np.column_stack([*runs.results.values()]), measure=runs.measure
-        )
-    return Start(runs.nodes, known, runs.measure, runs.table)
+        values = np.column_stack([result.values for result in runs.results.values()])
+        known = estimate(runs.nodes, values, measure=runs.measure)
+    return Start(runs.nodes, known, runs.measure, runs.design)

@@ -41,7 +41,7 @@ COMMANDS = {
     "integrate": Help(
         "print the mean, its error bar and the spread of a file's results",
         "The file is a design from 'rule', to which you have added a named column for each result. "
-        "Leave the cell of a failed run empty. Runs of your own need an --input for each input.",
+        "Write FAILED for a run that failed. Runs of your own need an --input for each input.",
         (
             "printf 'r,area\\n1,3.1\\n1.2,4.5\\n1.5,7.1\\n1.8,10.2\\n2,12.6\\n' > runs.csv",
             "fastkq integrate runs.csv --input 'r=uniform(1, 1)'",

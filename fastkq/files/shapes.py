@@ -1,86 +1,113 @@
-"""Reading the files that describe shapes: GeoJSON, meshes, images, and tables of numbers."""
+"""Reading the files that describe shapes: GeoJSON, meshes, images, and tables of vertices."""
 
-import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastkq import files
-from fastkq._support import checks, limits
-from fastkq._support.optional import require
+from fastkq._support import checks
 from fastkq._support.specs import Array
-from fastkq.files import archive, columns, meshes
-from fastkq.files.table import Table, read_table
+from fastkq.files import archive, formats, images, meshes, rules
+from fastkq.files.table import Expected, Source, Table, TableError, titles
+from fastkq.rule import Rule
 
-_IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pgm", ".webp")
 _BYTES_PER_BYTE = 20  # of memory, to parse a file
-_GREY = ("L", "I", "F", "I;16", "I;16B", "I;16L")  # Pillow's modes with one number for a pixel
+_LONGITUDE, _LATITUDE = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
+_HEIGHT = re.compile(r"elev(?:ation)?|alt(?:itude)?|height")
+_RING = re.compile(
+    r"(?:ring|part|hole|piece|group|poly(?:gon)?|shape|feature|field|name|)[ _.]?(?:id)?"
+)
 
 
-def _content(path: Path) -> bytes:
-    limits.need_memory(
-        _BYTES_PER_BYTE * path.stat().st_size, f"reading {path}", "simplify the shape"
-    )
-    return path.read_bytes()
+def _refuse_rings(table: Table) -> None:
+    """A column that sorts the vertices into a few groups shows several rings."""
+    rows = table.layout.rows
+    for k, name in enumerate(table.names):
+        groups = len({row.fields[k] for row in rows})
+        if name and _RING.fullmatch(name.lower()) and 1 < groups <= len(rows) / 3:
+            raise TableError(
+                f"the column {name!r} divides the vertices into {groups} rings; give one ring, or "
+                "GeoJSON"
+            )
+
+
+def _numbers_the_vertices(values: Array) -> bool:
+    """1, 2, 3, ... A ring may end where it began."""
+    steps = np.diff(values[:-1] if values[0] == values[-1] else values)
+    return bool(len(steps) and values[0].is_integer() and (steps == 1).all())
+
+
+def _ring(table: Table, geographic: bool) -> rules.Columns:
+    """Of over two columns, those are passed over that number the vertices or give their height."""
+    _refuse_rings(table)
+    given, values, line = rules.columns_of(table, may_count_rows=True)
+    names = [titles.without_unit(title).lower() for title in given]
+    kept = list(range(len(names)))
+    for k, name in enumerate(names):
+        is_flat = name == "z" and np.ptp(values[:, k]) == 0
+        is_count = not titles.is_known(name) and _numbers_the_vertices(values[:, k])
+        if len(kept) > 2 and (is_count or is_flat or _HEIGHT.fullmatch(name)):
+            kept.remove(k)
+    if len(kept) != 2:
+        found = checks.brief_list([given[k] or f"column {k + 1}" for k in kept])
+        raise TableError(
+            f"line {line}: a ring has two coordinates, but these are {found}; give two"
+        )
+    if geographic and (names[kept[0]] in _LATITUDE or names[kept[1]] in _LONGITUDE):
+        kept.reverse()
+    return rules.Columns([given[k] for k in kept], values[:, kept], line)
+
+
+def _points(found: rules.Columns | Rule | Array) -> Array:
+    if isinstance(found, np.ndarray):
+        return found
+    if isinstance(found, Rule) or (named := rules.named_columns(found))[1] is not None:
+        raise TableError("has a column of weights, which a shape cannot use; remove it")
+    return named[0]
 
 
 def rows(path: Path, decimal: str | None) -> Array:
-    content = files.read(path, decimal)
-    with files.naming(path):
-        table = read_table(content, decimal) if isinstance(content, bytes) else content
-        points, weights = (
-            columns.named_columns(table)
-            if isinstance(table, Table)
-            else (table.nodes, table.weights)
-        )
-    if weights is not None:
-        raise ValueError(f"{path} has a column of weights, which a shape cannot use; remove it")
-    return points
+    content = formats.read(path, decimal)
+    with formats.naming(path):
+        if isinstance(content, Source):
+            return _points(rules.columns_of(Table(content, decimal, Expected())))
+        return _points(content)
 
 
-def polygon(path: Path, decimal: str | None) -> Any:
+def polygon(path: Path, decimal: str | None, geographic: bool = False) -> Any:
     """GeoJSON, or else a table of one ring's vertices."""
-    content = _content(path)
-    if path.suffix.lower() not in (".json", ".geojson") and b"{" not in content[:16]:
-        return rows(path, decimal)
+    content = formats.content_of(path, _BYTES_PER_BYTE)
+    is_zip = content.startswith(b"PK")
+    if path.suffix.lower() not in (".json", ".geojson") and (is_zip or b"{" not in content[:16]):
+        found = formats.read(path, decimal, content)
+        with formats.naming(path):
+            if isinstance(found, Source):
+                expected = Expected(_LONGITUDE + _LATITUDE)
+                return _points(_ring(Table(found, decimal, expected), geographic))
+            return _points(found)
     try:
         # Only names can hold other than ASCII, so their encoding does not matter.
-        found = json.loads(content.decode(json.detect_encoding(content), "replace"))
+        return json.loads(content.decode(json.detect_encoding(content), "replace"))
     except (ValueError, RecursionError) as error:
         raise ValueError(
             f"{path} is not whole JSON ({error}); export it again as GeoJSON"
         ) from None
-    return found
 
 
 def mesh(path: Path, decimal: str | None) -> tuple[Array, Any]:
-    with files.naming(path):
-        return meshes.read(path.suffix.lower()[1:], _content(path))
-
-
-def _brightness(path: Path) -> Array:
-    """Of each pixel, with x to the right and y upwards. What is transparent has none."""
-    pillow = require("PIL.Image", "plot")
-    try:
-        image = require("PIL.ImageOps", "plot").exif_transpose(
-            pillow.open(io.BytesIO(_content(path)))
-        )
-        if image.mode in _GREY and not image.has_transparency_data:
-            return np.asarray(image, np.float64)[::-1].T
-        grey, alpha = np.asarray(image.convert("RGBA").convert("LA"), np.float64)[::-1].T
-    except (OSError, ValueError, SyntaxError, pillow.DecompressionBombError) as error:
-        if not path.is_file():
-            raise
-        raise ValueError(f"{path} is damaged, or no image ({error}); export it again") from None
-    return np.asarray(grey * alpha / 255)
+    content = formats.content_of(path, _BYTES_PER_BYTE)
+    with formats.naming(path, ValueError):
+        return meshes.read(path.suffix.lower()[1:], content)
 
 
 def raster(path: Path, decimal: str | None) -> Array:
     """Cell values whose axis k is coordinate k."""
-    if path.suffix.lower() in _IMAGES:
-        return _brightness(path)
+    if path.suffix.lower() in images.SUFFIXES:
+        content = formats.content_of(path, _BYTES_PER_BYTE)
+        with formats.naming(path, ValueError):
+            return images.brightness(path, content)
     if path.suffix.lower() != ".npy":
         table = rows(path, decimal)
         return table[:, 0] if table.shape[1] == 1 else table

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from fastkq.files import encoding
 from fastkq.files.samples.roles import Choice
 from fastkq.files.samples.sample import Sample
+from fastkq.files.table import encoding, writing
 
 VALUES = np.array([[4.1, 2.5], [3.6, -1.125], [5.8, 4.7], [2.2, 0.9], [0.5, 1e-3]])
 FRAME = pd.DataFrame(VALUES, columns=["mu", "Tau"])
@@ -123,7 +123,7 @@ def read(tmp_path):
 
 
 def written(sample, rows):
-    sample.write(stream := io.BytesIO(), np.array(rows))
+    writing.write(stream := io.BytesIO(), "", sample.records(np.array(rows)))
     return stream.getvalue()
 
 

@@ -1,19 +1,27 @@
-"""One file of a sample, whether it holds text or an array."""
+"""One file of a sample, whether it holds a table or an array."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
-from fastkq import files
 from fastkq._support.specs import Array, Indices
-from fastkq.files import numbers, sheet, text
-from fastkq.files.samples import layout, roles
-from fastkq.files.samples.rows import Rows
-from fastkq.files.table import Table
-from fastkq.files.text import TableError
+from fastkq.files import designs, formats
+from fastkq.files.samples import roles, samplers
+from fastkq.files.table import (
+    Expected,
+    Source,
+    Table,
+    TableError,
+    cells,
+    kinds,
+    numbers,
+    titles,
+    writing,
+)
 from fastkq.rule import Rule
 
-_BYTES_PER_BYTE = 3  # of memory: the text, its numbers, and a copy of those
+_NO_WEIGHT = dict.fromkeys(["-inf", "-infinity"], -math.inf)  # as a logarithm
 
 
 class Chain:
@@ -22,86 +30,97 @@ class Chain:
     Attributes
     ----------
     names : one for each column; they are empty without a header.
-    rows : its text, if it is text.
+    table : None for an array.
+    row_count : with the warm-up, once `values` has been read.
+    draws : the rows of the table that `values` has given, if it has left some out as warm-up.
     """
 
-    def __init__(self, path: Path, decimal: str | None, content: bytes | None = None) -> None:
+    def __init__(self, path: Path, decimal: str | None, content: Source | None = None) -> None:
         self.path, self._array = path, np.empty((0, 0))
-        self.rows: Rows | None = None
-        found = content or files.read(path, decimal, _BYTES_PER_BYTE)
-        if isinstance(found, Table):
-            self._array, self.names = found.values, [""] * found.values.shape[1]
+        self.table: Table | None = None
+        self.draws: Indices | None = None
+        self.row_count = 0
+        found = content or formats.read(path, decimal)
+        if isinstance(found, Source):
+            with formats.naming(path):
+                self.table = Table(found, decimal, Expected(any_names=True))
+            self.names = self.table.names
         elif isinstance(found, Rule):
-            names = files.names_or_codes(found.measure.names, found.nodes.shape[1])
-            self.names = [*names, sheet.weight_title((), names)]
+            names = list(found.measure.names) or titles.codes(found.nodes.shape[1])
+            self.names = [*names, designs.weight_title((), names)]
             self._array = np.column_stack([found.nodes, found.weights])
         else:
-            with files.naming(path):
-                self.rows = Rows(found, decimal)
-            self.names = self.rows.layout.names or [""] * len(self.rows.layout.kinds)
+            self._array, self.names = found, [""] * found.shape[1]
 
     @property
     def dialect(self) -> tuple[str, str]:
         """The delimiter and the decimal mark, once `values` has been read."""
-        return (self.rows.layout.delimiter, self.rows.decimal) if self.rows else (",", ".")
+        return (self.table.layout.delimiter, self.table.decimal) if self.table else (",", ".")
 
     def roles(self, choice: roles.Choice) -> roles.Roles:
-        if self.rows is None:
-            return roles.assign(self.names, [layout.NUMBERS] * len(self.names), [], choice, 1)
-        found = self.rows.layout
+        if self.table is None:
+            return roles.assign(self.names, [kinds.NUMBERS] * len(self.names), [], choice, 1)
+        found = self.table.layout
         return roles.assign(self.names, found.kinds, found.rows, choice, found.top_line)
 
-    def values(self, columns: list[int]) -> Array:
-        return self.rows.values(columns) if self.rows else self._array.take(columns, axis=1)
+    def values(self, columns: list[int], ends_in_log_weights: bool) -> Array:
+        """Of the draws."""
+        if self.table is None:
+            self.row_count = len(self._array)
+            return self._array.take(columns, axis=1)
+        words = list(self.table.words(columns))
+        words[-1] = _NO_WEIGHT if ends_in_log_weights else words[-1]
+        values = self.table.values(columns, words)
+        self.row_count = len(values)
+        if not (is_warm_up := samplers.warm_up(self.table, len(values))).any():
+            return values
+        if is_warm_up.all():
+            raise TableError(f"all its {len(values):,} rows are warm-up; let the sampler finish")
+        self.draws = np.flatnonzero(~is_warm_up)
+        return values[self.draws]
 
     def places(self, first: "Chain") -> list[int]:
         """Where each of the first chain's columns stands in this one."""
         if self.names == first.names:
             return list(range(len(self.names)))
         if sorted(self.names) == sorted(first.names) and len(set(self.names)) == len(self.names):
-            return [self.names.index(name) for name in first.names]
+            place = {name: k for k, name in enumerate(self.names)}
+            return [place[name] for name in first.names]
         raise TableError(
             f"has the columns {roles.listed(self.names)}, but {first.path} has "
             f"{roles.listed(first.names)}; give only chains of one sample"
         )
 
-    def line_of(self, row: int) -> str:
-        return (
-            f"line {next(self.rows.texts(np.array([row])))[0]}" if self.rows else f"row {row + 1}"
-        )
+    def _lines(self, table: Table, draws: Indices) -> list[tuple[int, str]]:
+        return list(table.texts(draws if self.draws is None else self.draws[draws]))
+
+    def line_of(self, draw: int) -> str:
+        if self.table is None:
+            return f"row {draw + 1}"
+        return f"line {self._lines(self.table, np.array([draw]))[0][0]}"
 
     def headings(self) -> list[str]:
         """The header and any units as they were written, unless a name would be a formula."""
         delimiter = self.dialect[0]
-        if self.rows is None:
-            names = files.names_or_codes([*filter(None, self.names)], len(self.names))
-            return [text.joined(map(text.as_text, names), delimiter)]
-        return [_without_formulas(line, delimiter) for line in self.rows.headings()]
+        if self.table is None:
+            names = [*filter(None, self.names)] or titles.codes(len(self.names))
+            return [cells.joined(map(cells.as_text, names), delimiter)]
+        return [writing.heading(line, delimiter) for line in self.table.headings()]
 
-    def texts(self, rows: Indices, first: "Chain") -> list[str]:
-        """These ascending rows as they were written, or else in the first chain's layout."""
-        places, (own, decimal) = self.places(first), self.dialect
-        if self.rows is None:
-            table = [list(map(repr, row)) for row in self._array[rows].tolist()]
+    def texts(self, draws: Indices, first: "Chain") -> list[str]:
+        """These ascending draws as they were written, or else in the first chain's layout."""
+        places, (_, decimal), (delimiter, mark) = self.places(first), self.dialect, first.dialect
+        if self.table is None:
+            table = [list(map(numbers.written, row)) for row in self._array[draws].tolist()]
         elif self.dialect == first.dialect and places == sorted(places):
-            return [line for _, line in self.rows.texts(rows)]
+            return [line for _, line in self._lines(self.table, draws)]
         else:
-            table = [
-                text.split(line, own, n) + [""] * len(places) for n, line in self.rows.texts(rows)
-            ]
-        marks = {} if decimal == first.dialect[1] else numbers.SWAPPED_MARKS
-        cells = ([row[k] for k in places] for row in table)
-        return [
-            text.joined(
-                (c.translate(marks) if numbers.is_number(c) else c for c in row), first.dialect[0]
-            )
-            for row in cells
-        ]
+            table = [self.table.verbatim(line) for _, line in self._lines(self.table, draws)]
 
+        def converted(cell: str) -> str:
+            if decimal != mark and numbers.is_number(bare := cell.strip(' "')):
+                cell = bare.translate(numbers.SWAPPED_MARKS)
+            return cells.requoted(cell, delimiter)
 
-def _without_formulas(heading: str, delimiter: str) -> str:
-    fields = text.split(heading, delimiter, 0)
-    if all(text.as_text(field) == field for field in fields):
-        return heading
-    empty = (len(heading) - len(heading.rstrip(delimiter))) * (delimiter != " ")
-    return text.joined([*map(text.as_text, fields), *[""] * empty], delimiter)
+        rows = (row + [""] * len(places) for row in table)
+        return [delimiter.join(converted(row[k]) for k in places) for row in rows]

@@ -3,6 +3,7 @@
 import fnmatch
 import re
 import shlex
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,18 +11,14 @@ import numpy as np
 
 from fastkq._support import checks
 from fastkq._support.specs import Array
-from fastkq.files.samples.layout import DATES, NUMBERS
-from fastkq.files.table import COORDINATE_NAME, INDEX_NAME, OWN_WEIGHTS, WEIGHT_NAME
-from fastkq.files.text import Line, TableError
+from fastkq._support.titles import LOG_WEIGHT_NAME, WEIGHT_NAME
+from fastkq.files.samples import samplers
+from fastkq.files.table import Line, TableError
+from fastkq.files.table.kinds import DATES, NUMBERS, are_whole
+from fastkq.files.table.titles import COORDINATE_NAME, DATE_NAME, OWN_WEIGHTS
 
-ROW_NUMBERS, _SAMPLER, _NOT_CHOSEN = "row numbers", "the sampler's own", "not chosen"
-# Under these names, whole numbers count or date the rows.
-_BOOKKEEPING = {
-    _SAMPLER: re.compile(r"[._]?(?:chain|draw|iter|iteration|walker)_?(?:id|idx|index|no)?"),
-    ROW_NUMBERS: INDEX_NAME,
-    DATES: re.compile(r"date|datetime|timestamp"),
-}
-_WHOLE = re.compile(r"[-+]?\d+(?:[.,]0*)?|\d(?:\.\d+)?[eE]\+\d+")
+_SAMPLER, _NOT_CHOSEN, _OTHER_WEIGHTS = "the sampler's own", "not chosen", "other weights"
+_BOOKKEEPING = {_SAMPLER: samplers.COUNTERS, DATES: DATE_NAME}  # names over whole numbers
 _FEWEST_COUNTED, _FEWEST_STEPPED = 3, 10  # rows, that show 1, 2, 3, ... or another even step
 _NO_WEIGHTS = "none"
 
@@ -72,47 +69,55 @@ def _chosen(names: Sequence[str], columns: Sequence[str]) -> list[int]:
     return list(dict.fromkeys(k for word in words for k in _found(names, word, "--columns")))
 
 
-def _reason(name: str, kind: str, cells: Sequence[str]) -> str | None:
-    """Why a column is no coordinate, if it is none."""
-    if name.endswith("__"):
-        return _SAMPLER
+def are_log_weights(name: str) -> bool:
+    return LOG_WEIGHT_NAME.fullmatch(name.lower()) is not None
+
+
+def _reason(name: str, kind: str, rows: Sequence[Line], k: int) -> str | None:
+    """Why a column is no coordinate, if its name or its cells show that."""
     if kind != NUMBERS:
         return kind
     reason = next((r for r, names in _BOOKKEEPING.items() if names.fullmatch(name.lower())), None)
-    return reason if reason and cells and all(map(_is_whole, cells)) else None
+    return reason if reason and rows and are_whole(rows, k) else None
 
 
-def _is_whole(cell: str) -> bool:
-    return bool(_WHOLE.fullmatch(cell)) and float(cell.replace(",", ".")).is_integer()
+def _named_weight(names: Sequence[str], chosen: list[int], word: str) -> int | None:
+    if word.lower() in ("", _NO_WEIGHTS) and word not in filter(None, names):
+        return None
+    found = _found(names, word, "--weight-column")
+    if len(found) > 1 or found[0] in chosen:
+        fault = "several columns" if len(found) > 1 else "one of --columns"
+        raise TableError(f"--weight-column {word!r} is {fault}; name another")
+    return found[0]
 
 
-def _weight(
-    names: Sequence[str], kinds: Sequence[str], chosen: list[int], choice: Choice, line: int
-) -> int | None:
-    if choice.weight is not None:
-        if choice.weight.lower() in ("", _NO_WEIGHTS) and choice.weight not in filter(None, names):
-            return None
-        found = _found(names, choice.weight, "--weight-column")
-        if len(found) > 1 or found[0] in chosen:
-            fault = "several columns" if len(found) > 1 else "one of --columns"
-            raise TableError(f"--weight-column {choice.weight!r} is {fault}; name another")
-        return found[0]
-    weighty = [k for k, name in enumerate(names) if WEIGHT_NAME.fullmatch(name.lower())]
-    last = len(names) - 1
+def _weight(names: Sequence[str], kinds: Sequence[str], chosen: list[int], line: int) -> int | None:
+    """The last column if it is named so, or else one of log weights."""
+    lower, last = [name.lower() for name in names], len(names) - 1
+    logs = [k for k, name in enumerate(names) if are_log_weights(name) and k not in chosen]
+    # A w is a parameter in a sampler's file, a speed after u and v, and no weight beside others.
+    is_w_an_axis = samplers.is_a_samplers(names) or lower[-3:] == ["u", "v", "w"] or bool(logs)
+    weighty = [
+        k
+        for k, name in enumerate(lower)
+        if WEIGHT_NAME.fullmatch(name) and not (is_w_an_axis and re.fullmatch(r"w(\W.*)?", name))
+    ]
     weight = last if last in weighty and last not in chosen and last > 0 else None
-    if weight is not None and names[last].lower() == OWN_WEIGHTS:
+    if weight is not None and lower[last] == OWN_WEIGHTS:
         return weight
-    for k in [] if chosen else weighty:
-        is_fourth_axis = (
-            names[k].lower() == "w" and weight is not None and names[last].lower() != "w"
-        )
-        if k != last and kinds[k] == NUMBERS and not is_fourth_axis:
+    doubtful = [
+        k
+        for k in weighty
+        if k != last and not (lower[k] == "w" and weight is not None and lower[last] != "w")
+    ]
+    for k in [*doubtful * (not chosen), *logs[1:] * (weight is None)]:
+        if kinds[k] == NUMBERS:
             raise TableError(
                 f"line {line}: {names[k]!r}, in column {k + 1}, may be a coordinate or the rows' "
                 f"weights; list the coordinates with --columns, or give --weight-column "
                 f"{shlex.quote(names[k])} (or --weight-column {_NO_WEIGHTS})"
             )
-    return weight
+    return logs[0] if weight is None and logs and last > 0 else weight
 
 
 def assign(
@@ -123,23 +128,26 @@ def assign(
     line: int,
 ) -> Roles:
     """``names`` are empty without a header. ``rows`` are the first ones, if they are text."""
-    chosen = _chosen(names, choice.columns)
-    weight = _weight(names, kinds, chosen, choice, line)
-    reasons = {
-        k: _reason(name, kinds[k], [row.fields[k] for row in rows if any(names)])
-        for k, name in enumerate(names)
-        if k != weight and k not in chosen
-    }
+    chosen, own = _chosen(names, choice.columns), samplers.own_columns(names)
+    if choice.weight is None:
+        weight = _weight(names, kinds, chosen, line)
+    else:
+        weight = _named_weight(names, chosen, choice.weight)
+    reasons: dict[int, str | None] = {}
+    for k in sorted(set(range(len(names))) - {weight, *chosen}):
+        reasons[k] = _SAMPLER if k in own else _reason(names[k], kinds[k], rows, k)
+        if are_log_weights(names[k]) and (weight is not None or names[k].startswith(".")):
+            reasons[k] = _OTHER_WEIGHTS
     axes = chosen or [k for k, reason in reasons.items() if reason is None]
     if not axes:
         raise TableError(
             f"line {line}: none of {listed(names)} is a coordinate; name some with --columns"
         )
-    named = [names[k] for k in axes if names[k]]
-    if len(set(named)) < len(named):
-        twice = next(name for name in named if named.count(name) > 1)
-        raise TableError(f"line {line}: two columns are named {twice!r}; rename one")
-    return Roles(axes, weight, {k: r or _NOT_CHOSEN for k, r in reasons.items() if k not in axes})
+    for name, count in Counter(names[k] for k in axes if names[k]).most_common(1):
+        if count > 1:
+            raise TableError(f"line {line}: two columns are named {name!r}; rename one")
+    passed_over = {k: r or _NOT_CHOSEN for k, r in reasons.items() if r or chosen}
+    return Roles(axes, weight, passed_over)
 
 
 def counts_rows(name: str, values: Array) -> bool:

@@ -1,24 +1,28 @@
 """A sample from one file or from several, which are its chains; and its rows written back."""
 
-import codecs
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
-from fastkq import files
 from fastkq._support import checks
 from fastkq._support.specs import Array, Indices
-from fastkq.files import encoding, numbers
+from fastkq._support.warn import warn
+from fastkq.files import formats
 from fastkq.files.samples.chain import Chain
-from fastkq.files.samples.roles import ROW_NUMBERS, Choice, Roles, counts_rows
+from fastkq.files.samples.roles import Choice, Roles, are_log_weights, counts_rows
+from fastkq.files.table import Source, numbers, titles
+from fastkq.files.table.kinds import ROW_NUMBERS
+from fastkq.files.table.writing import Records
 from fastkq.measures import Empirical
+
+_NORMALISED = 1e-3  # how near to 1 the sum or the mean of weights is, if they were scaled so
 
 
 class Sample:
-    """The rows of all chains in turn.
+    """The draws of all chains in turn.
 
     Attributes
     ----------
@@ -32,19 +36,24 @@ class Sample:
         paths: Sequence[Path],
         decimal: str | None,
         choice: Choice,
-        content: bytes | None = None,
+        content: Source | None = None,
     ) -> None:
         """``content`` is that of a single file, if it has been read."""
         self._chains = [Chain(path, decimal, content) for path in paths]
         first, parts = self._chains[0], []
-        with files.naming(first.path):
+        with formats.naming(first.path):
             axes, weight, passed_over = first.roles(choice)
+        self._is_log = weight is not None and are_log_weights(first.names[weight])
         for chain in self._chains:
-            with files.naming(chain.path):
+            with formats.naming(chain.path):
                 places = chain.places(first)
-                parts.append(chain.values([places[k] for k in [*axes, weight] if k is not None]))
+                columns = [places[k] for k in [*axes, weight] if k is not None]
+                parts.append(chain.values(columns, self._is_log))
         self._starts = np.cumsum([0, *map(len, parts)])
         self.weights = None if weight is None else np.concatenate([part[:, -1] for part in parts])
+        if self.weights is not None and self._is_log:  # shifted, lest they underflow
+            self.weights = np.exp(self.weights - np.nan_to_num(self.weights.max()))
+        self._is_guessed = choice.weight is None
 
         # Only the whole of a column shows that it counts the rows.
         kept = [
@@ -52,7 +61,7 @@ class Sample:
             for j, k in enumerate(axes)
             if not all(counts_rows(first.names[k], part[:, j]) for part in parts)
         ]
-        if choice.columns or not kept or first.rows is None:
+        if choice.columns or not kept or first.table is None:
             kept = list(range(len(axes)))
         passed_over |= {axes[j]: ROW_NUMBERS for j in set(range(len(axes))) - set(kept)}
         for i, part in enumerate(parts):
@@ -60,6 +69,17 @@ class Sample:
         self.values: Array = parts[0] if len(parts) == 1 else np.concatenate(parts)
         self.roles = Roles([axes[j] for j in kept], weight, dict(sorted(passed_over.items())))
         self.names = [self._title(k) for k in self.roles.axes] if any(first.names) else []
+
+    @property
+    def row_count(self) -> int:
+        """Of the files, with any warm-up."""
+        return sum(chain.row_count for chain in self._chains)
+
+    def draws_among(self, rows: Array) -> Array:
+        """Of an array with a row for each of the files' rows, those that are no warm-up."""
+        parts = np.split(rows, np.cumsum([chain.row_count for chain in self._chains])[:-1])
+        pairs = zip(self._chains, parts, strict=True)
+        return np.concatenate([part if c.draws is None else part[c.draws] for c, part in pairs])
 
     def _title(self, k: int) -> str:
         return self._chains[0].names[k] or f"column {k + 1}"
@@ -71,10 +91,13 @@ class Sample:
             by_reason.setdefault(reason, []).append(self._title(k))
         groups = (f"{checks.brief_list(names)} ({reason})" for reason, names in by_reason.items())
         chains = f" in {len(self._chains)} files" * (len(self._chains) > 1)
+        warm_up = self.row_count - len(self.values)
+        left_out = f", after {warm_up:,} of warm-up that were left out" * (warm_up > 0)
+        logs = " (log weights)" * self._is_log
         return {
-            "samples": f"{len(self.values):,} rows{chains}",
+            "samples": f"{len(self.values):,} rows{chains}{left_out}",
             "coordinates": checks.brief_list([self._title(k) for k in axes]),
-            "weight column": "none" if weight is None else self._title(weight),
+            "weight column": "none" if weight is None else self._title(weight) + logs,
             "passed over": "; ".join(groups) or "none",
         }
 
@@ -102,15 +125,21 @@ class Sample:
                 self._refuse(i, weight, weights[i], f"{fault}; {remedy}")
             if weights.max() > checks.LONGEST:
                 weights = weights / weights.max()
-        are_codes = self.names == files.names_or_codes((), len(axes))
+            is_scaled = min(abs(weights.sum() - 1), abs(weights.mean() - 1)) < _NORMALISED
+            if self._is_guessed and self._title(weight).lower() == "w" and not is_scaled:
+                warn(
+                    f"the last column, {self._title(weight)}, is taken for the rows' weights; if "
+                    "it is a coordinate, give --weight-column none",
+                    UserWarning,
+                )
+        are_codes = self.names == titles.codes(len(axes))
         return Empirical(self.values, weights, names=None if are_codes else self.names or None)
 
-    def write(self, stream: BinaryIO, rows: Indices) -> None:
+    def records(self, rows: Indices) -> Records:
         """These rows whole, in this order, under the first file's own header."""
         first, (distinct, order), texts = self._chains[0], np.unique(rows, return_inverse=True), []
         for chain, (start, stop) in zip(self._chains, pairwise(self._starts), strict=True):
             texts += chain.texts(distinct[(distinct >= start) & (distinct < stop)] - start, first)
-        table = "".join(f"{line}\n" for line in first.headings() + [texts[i] for i in order])
-        if first.rows is not None and first.rows.has_mark and not table.isascii():
-            stream.write(codecs.BOM_UTF8)  # without it, Excel takes UTF-8 for a legacy code page
-        stream.write(encoding.encoded(table))
+        lines = first.headings() + [texts[i] for i in order]
+        has_mark = first.table is not None and first.table.source.has_mark
+        return Records(lines, *first.dialect, has_mark=has_mark and not "".join(lines).isascii())
