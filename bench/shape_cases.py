@@ -12,6 +12,7 @@ from scipy.spatial import ConvexHull, KDTree
 from scipy.stats import qmc
 
 import fastkq as kq
+from fastkq.measures.shapes.globe import RADIUS
 
 ELL = np.array([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]) / 2
 ELL_PARTS = ELL[[[3, 4, 5], [3, 5, 0], [3, 0, 1], [3, 1, 2]]]
@@ -128,3 +129,64 @@ def sphere_records() -> dict[int, dict[int, float]]:
         (Path(__file__).parent.parent / "tests/data/sphere_energies.json").read_text()
     )
     return {s: {int(n): energy for n, energy in tables[str(s)].items()} for s in (0, 1)}
+
+
+def _ragged(lon: float, lat: float, wide: float, high: float, vertices: int) -> shapely.Geometry:
+    return shapely.transform(
+        island(vertices), lambda x: (x - [4e5, 5e6]) / 1e3 * [wide, high] + [lon, lat]
+    )
+
+
+def places(vertices: int = 300) -> dict[str, shapely.Geometry]:
+    """Made-up regions in degrees, each flat as it is written."""
+    rng, lat = np.random.default_rng(0), np.linspace(-55, -18, 40)
+    spine = shapely.LineString(np.column_stack([-71 + 2 * np.sin(lat / 7), lat]))
+    sites = rng.uniform([118, -8], [132, 6], (60, 2))
+    lon = np.linspace(-180, 180, 73)
+    shore = np.column_stack([lon, -70 + 4 * np.sin(np.radians(3 * lon))])
+    return {
+        "country": _ragged(26, 64, 3.5, 3.5, vertices),
+        "strip": spine.buffer(0.8, quad_segs=3),
+        "across 180": _ragged(179.5, -17, 1.5, 1, vertices),
+        "continent": _ragged(100, 58, 55, 11, vertices),
+        "islands": shapely.union_all(shapely.buffer(shapely.points(sites), 0.5, quad_segs=3)),
+        "field": _ragged(5.1, 52.3, 8e-4, 5e-4, 12),
+        "cap": shapely.Polygon([*shore, [180, -90], [-180, -90]]),
+        "band": shapely.box(-180, -23.5, 180, 23.5),
+        "ocean": shapely.box(-180, -90, 180, 90) - _ragged(20, 10, 35, 30, vertices),
+        "globe": shapely.box(-180, -90, 180, 90),
+    }
+
+
+def unit_vectors(degrees: np.ndarray) -> np.ndarray:
+    lon, lat = np.radians(degrees).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def spacing_on_the_globe(region: shapely.Geometry, x: np.ndarray) -> tuple[float, float]:
+    """As `spacing_of`, with probes that are at least h / 2 from the coast."""
+    polygon = kq.Polygon(region, geographic=True)
+    h = (polygon.volume / len(x)) ** 0.5 / RADIUS
+    probes = unit_vectors(polygon.draws(60 * len(x), np.random.default_rng(0)))
+    if len(edges := polygon.outline()):
+        coast = shapely.segmentize(shapely.linestrings(edges), np.degrees(h) / 8)
+        depth = KDTree(unit_vectors(shapely.get_coordinates(coast))).query(probes)[0]
+        probes = probes[depth > h / 2]
+    return spacing_of(unit_vectors(x), probes, h)
+
+
+def rule_on_the_globe(region: shapely.Geometry, count: int = 24) -> tuple[np.ndarray, np.ndarray]:
+    """Degrees and weights for means by area, by Green's theorem: ∬ f cos φ = -∮ ∫ f cos φ dφ dλ.
+
+    It needs no triangles. Some nodes lie outside the region, and some weights are negative.
+    """
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(region.segmentize(10))))
+    a, b = np.hstack([[ring.coords[:-1], ring.coords[1:]] for ring in rings])
+    t, w = np.polynomial.legendre.leggauss(count)
+    s, v = np.polynomial.legendre.leggauss(8)
+    lon, top = (a[:, None] + (s[:, None] + 1) / 2 * (b - a)[:, None]).reshape(-1, 2).T
+    base = region.centroid.y
+    lat = base + np.outer(top - base, (t + 1) / 2)
+    widths = np.outer((a - b)[:, 0], v).ravel()
+    weights = (np.outer(widths * (top - base), w) * np.cos(np.radians(lat))).ravel()
+    return np.column_stack([np.repeat(lon, count), lat.ravel()]), weights / weights.sum()

@@ -33,6 +33,8 @@ class Problem:
     varying : the axes that are not held fixed.
     potential : the kernel, as the hot loops take it.
     shape : the measure, if it is a `Shape`.
+    is_lifted : whether the shape has a `Shape.ground` apart from itself. The kernel then acts
+        there, so z, k0, errors, weights and methods are those of the problem `on_the_ground`.
     """
 
     inset = 0.0
@@ -64,17 +66,24 @@ class Problem:
         self.mass = self.measure.mass
         self.origin, self.width = self.measure.frame()
         self.bounds = self.measure.bounds()
+        self.shape = self.measure if isinstance(self.measure, Shape) else None
+        self.is_lifted = self.shape is not None and self.shape.ground is not self.shape
         self.kernel_is_named = named is not None
         self.kernel: Kernel = named or self._default_kernel()
         self.potential = self.kernel.potential(self.dim)
         self.backend = checks.choice("backend", backend, ("numba", "numpy"))
         self.varying, self._plainest = self.measure.essential()
-        self.shape = self.measure if isinstance(self.measure, Shape) else None
+        if self.is_lifted and np.ptp(self.potential.lengthscale):
+            raise ValueError(
+                f"the kernel's lengthscale is {checks.brief(self.kernel.lengthscale)}, but a "
+                "geographic polygon has the same for all directions; give one number, in km"
+            )
         if self.shape is None:  # a shape takes any kernel, and its points need none
             self._embedding = embed(self.kernel, self.measure, self._plainest)
 
     @cached_property
     def _embedding(self) -> Embedding:
+        assert not self.is_lifted
         return embed(self.kernel, self.measure, self._plainest)
 
     @property
@@ -101,6 +110,8 @@ class Problem:
         return math.sqrt(max(self.k0 - 2 * cross + quadratic_form(self.backend, *coarser), 0))
 
     def _default_kernel(self) -> Kernel:
+        if self.shape is not None and self.is_lifted:
+            return Gaussian(self.shape.ground.frame()[1][0] / math.sqrt(2))
         return Gaussian(self.width / math.sqrt(2))
 
     @property
@@ -153,6 +164,19 @@ class Problem:
         inner.inset, inner.bounds = inset, (lower + inset * self.width, upper - inset * self.width)
         return inner
 
+    def on_the_ground(self) -> "Problem":
+        """The problem on the shape's ground, if it `is_lifted`, and otherwise itself."""
+        if self.shape is None or not self.is_lifted:
+            return self
+        kernel = self.kernel.with_lengthscale(self.potential.lengthscale[0])
+        return Problem(
+            kernel if self.kernel_is_named else None, self.shape.ground, None, self.backend
+        )
+
+    def lifted(self, name: str, x: Array) -> Array:
+        """Points of the measure, for the problem `on_the_ground`."""
+        return x if self.shape is None else self.shape.lifted(name, x)
+
     def reduced(self) -> "Problem":
         """The problem on the `varying` axes alone, for the plainest equivalent measure.
 
@@ -166,7 +190,9 @@ class Problem:
         return Problem(kernel, self._plainest, None, self.backend)
 
     def reduced_for(self, x: Array) -> "tuple[Problem, Array]":
-        """`reduced`, with x on its axes, if x holds the others at their values."""
+        """The problem and x `on_the_ground`; or `reduced`, if x holds the fixed axes' values."""
+        if self.is_lifted:
+            return self.on_the_ground(), self.lifted("nodes", x)
         if 0 < len(self.varying) < self.dim and (self.completed(x[:, self.varying]) == x).all():
             return self.reduced(), x[:, self.varying]
         return self, x
@@ -201,6 +227,7 @@ class Problem:
                 f"{name}[{i}, {k}] is {x[i, k]}, outside the measure's box, which spans "
                 f"[{lower[k]}, {upper[k]}] on axis {k}; move it inside, or widen the measure"
             )
+        self.lifted(name, x)  # which refuses what cannot be coordinates
         if (off := self.measure.is_off(x)).any():
             i = off.argmax()
             nearest = self.measure.nearest(x[i : i + 1])[0]

@@ -10,13 +10,15 @@ C = TypeVar("C", bound=type)
 class Option(NamedTuple):
     """A command-line option that supplies one argument of a kernel or a measure.
 
-    A "vector" is one number or one per axis. The forms after it name a file, which
-    `fastkq.files` reads. An option without a default is required.
+    A "flag" takes no value. A "vector" is one number or one per axis. The forms after it name a
+    file, which `fastkq.files` reads. An option without a default is required.
     """
 
     help: str
     default: Any = None
-    form: Literal["number", "vector", "samples", "rows", "polygon", "mesh", "raster"] = "vector"
+    form: Literal["flag", "number", "vector", "samples", "rows", "polygon", "mesh", "raster"] = (
+        "vector"
+    )
 
 
 class Table(Mapping[str, type[T]]):

@@ -1,6 +1,7 @@
 """The options that describe a kernel and a measure, as their classes declare them."""
 
 import argparse
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ from fastkq.cli import texts
 from fastkq.files import inputs, shapes
 from fastkq.files.samples.roles import Choice
 from fastkq.files.samples.sample import Sample
+from fastkq.files.table import Source
 from fastkq.kernels import KERNELS, Kernel
 from fastkq.measures import MEASURES, Measure
+from fastkq.measures.shapes.longitudes import looks_geographic
 from fastkq.measures.shapes.round import Round
 from fastkq.problem import Problem
 
@@ -47,15 +50,15 @@ def _vector(text: str) -> float | list[float]:
 
 _READERS: dict[str, Callable[[Path, str | None], Any]] = {
     "rows": shapes.rows,
-    "polygon": shapes.polygon,
     "mesh": shapes.mesh,
     "raster": shapes.raster,
 }
 _FORMS: dict[str, dict[str, Any]] = {
+    "flag": {"action": "store_true", "default": None},
     "number": {"type": float},
     "vector": {"type": _vector, "metavar": "X"},
     "samples": {"type": Path, "metavar": "FILE", "nargs": "+", "action": "extend"},
-    **{form: {"type": Path, "metavar": "FILE"} for form in _READERS},
+    **{form: {"type": Path, "metavar": "FILE"} for form in ("polygon", *_READERS)},
 }
 
 
@@ -78,7 +81,7 @@ def add_columns(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--weight-column",
         metavar="NAME",
-        help="the rows' weights, or 'none' (default: a last column named weight or w)",
+        help="the rows' weights, or 'none' (default: log_weight, or a last weight or w)",
     )
 
 
@@ -111,8 +114,19 @@ def add_measure(command: argparse.ArgumentParser) -> None:
     _add(group, _declared(MEASURES))
 
 
-def sample_in(paths: list[Path], args: argparse.Namespace, content: bytes | None = None) -> Sample:
+def sample_in(paths: list[Path], args: argparse.Namespace, content: Source | None = None) -> Sample:
     return Sample(paths, args.decimal, Choice(args.columns, args.weight_column), content)
+
+
+def _polygon_in(path: Path, args: argparse.Namespace) -> Any:
+    found = shapes.polygon(path, args.decimal, bool(args.geographic))
+    if not args.geographic and isinstance(found, Mapping) and looks_geographic(found):
+        warnings.warn(
+            f"{path} seems to hold longitudes and latitudes, which are taken as flat; add "
+            "--geographic for true areas and distances",
+            stacklevel=1,
+        )
+    return found
 
 
 def _chosen(args: argparse.Namespace, role: str, table: Mapping[str, Any]) -> Any:
@@ -153,9 +167,11 @@ def measure_from(args: argparse.Namespace) -> Measure | None:
         if option.form == "samples":  # it is kept for the summary
             args.sample = args.sample or sample_in(value, args)
             value = args.sample.measure()
-        values[name] = (
-            _READERS[option.form](value, args.decimal) if isinstance(value, Path) else value
-        )
+        elif option.form == "polygon":
+            value = _polygon_in(value, args)
+        elif isinstance(value, Path):
+            value = _READERS[option.form](value, args.decimal)
+        values[name] = value
     paths = [value for name in kind.options if isinstance(value := getattr(args, name), Path)]
     try:
         return kind.from_options(args.dim, values)

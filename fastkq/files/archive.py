@@ -19,7 +19,7 @@ from fastkq.measures import MEASURES
 from fastkq.measures.marginals import MARGINALS
 from fastkq.rule import Report, Rule
 
-VERSION = 2
+VERSION = 3
 _CLASSES: dict[str, Table[Any]] = {"kernel": KERNELS, "measure": MEASURES}
 # What zipfile and NumPy raise on damaged bytes.
 DAMAGE = (
@@ -47,6 +47,7 @@ def _rebuilt(key: str, entries: dict[str, Any], classes: Table[Any]) -> Any:
     """The inverse of `_flattened`."""
     kind = classes[str(entries[key])]
     wanted = [f.name for f in fields(kind) if f.name != "names" or f"{key}_names" in entries]
+    wanted += ["geographic"] * (f"{key}_geographic" in entries)
     arrays = {name: entries[f"{key}_{name}"] for name in wanted}
     values = {name: array if array.ndim else array.item() for name, array in arrays.items()}
     if "marginals" in values:

@@ -69,6 +69,7 @@ class Basis:
         """``n`` is the most nodes that it will see. It sets how far out new ones may go."""
         factors = problem.measure.factors()
         count = problem.dim if factors is None else len(factors.marginals)
+        count = count if problem.shape is None else problem.shape.ground.free_dim
         degrees = next((row[1:] for row in _DEGREES if count <= row[0]), _DEGREES_OF_MANY)
         self.problem, self.loops, self._n = problem, problem.loops, n
         self.space = Space(problem, min(n, 2 * _MOST_FITTED), np.random.default_rng(0), degrees[1])

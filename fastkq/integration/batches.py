@@ -73,7 +73,7 @@ class Batches:
     def _with_a_rule(self, plan: Plan, count: int) -> Plan:
         """A whole default rule, which takes all the weight."""
         request = self._request(plan, count)._replace(n=count, start=None)
-        nodes, _, weights = Auto(kernel_is_free=True)._run(request)
+        nodes, _, weights = Auto(kernel_is_free=True)._reduced(request.problem)._run(request)
         assert weights is not None
         design = np.vstack([plan.design, self._problem.completed(nodes)])
         return plan._replace(design=design, weights=np.pad(weights, (len(plan.design), 0)))

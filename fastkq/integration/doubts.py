@@ -63,7 +63,9 @@ def _of_equal_values(estimate: Estimate) -> Iterator[str]:
 def _of_aliases(
     estimate: Estimate, problem: Problem, aliases: Sequence[Alias], names: Sequence[str]
 ) -> str:
-    inputs = problem.varying[sorted({axis for alias in aliases for axis in alias.axes})]
+    axes = sorted({axis for alias in aliases for axis in alias.axes})
+    # Each axis of a ground depends on all inputs.
+    inputs = problem.varying if problem.is_lifted else problem.varying[axes]
     labels = listed([repr(names[k]) if names else str(k) for k in inputs])
     named = f"input{'s' * (len(inputs) > 1)} {labels}"
     x = estimate.nodes[~failed_runs(estimate.values)][:, inputs]

@@ -33,8 +33,11 @@ def _explored(request: Request) -> Outcome:
     return Outcome(nodes, Report("fitted", "converged", 0, "even points"), np.full(n, 1 / n))
 
 
-def _on_a_shape(request: Request) -> Outcome:
-    return shape_rules.extended(request) or _explored(request)
+class _OnAShape(Method):
+    _weights: ClassVar[str | None] = None
+
+    def _run(self, request: Request) -> Outcome:
+        return shape_rules.extended(request) or _explored(request)
 
 
 def most_urgent(evidence: Evidence, urgency: Array) -> int:
@@ -50,7 +53,7 @@ def next_nodes(
     The weights are positive if ``weighted``.
     """
     if request.problem.shape is not None:  # the descent below cannot keep nodes in a shape
-        return _on_a_shape(request)
+        return _OnAShape()._reduced(request.problem)._run(request)
     basis, fit = evidence.basis, evidence.fit_of(most_urgent(evidence, urgency))
     if fit is None:  # equal values teach nothing
         return _explored(request)

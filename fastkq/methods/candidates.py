@@ -45,12 +45,21 @@ class Greedy(Value, Method):
         given = None if candidates is None else checks.points("candidates", candidates)
         self._set(candidates=None if given is None else checks.frozen(given))
 
-    def _reduced(self, problem: Problem) -> Self:
+    def _reduced(self, problem: Problem) -> Method:
         if self.candidates is None or len(problem.varying) == problem.dim:
-            return self
+            return super()._reduced(problem)
+        return type(self)(self._given(problem)[:, problem.varying])
+
+    def _lifted(self, problem: Problem) -> tuple[Self, Array]:
+        if self.candidates is None:
+            return super()._lifted(problem)
+        given = self._given(problem)
+        return type(self)(problem.lifted("candidates", given)), given
+
+    def _given(self, problem: Problem) -> Array:
         given = checks.points("candidates", self.candidates, problem.dim)
         problem.inside("candidates", given)
-        return type(self)(given[:, problem.varying])
+        return given
 
     def _pool(self, request: Request, rows: int, repeats: bool = False) -> tuple[Array, int]:
         """The start's nodes followed by the other distinct candidates, and the start's length.
@@ -69,8 +78,7 @@ class Greedy(Value, Method):
             afford(min(_PER_NODE * n, problem.mean_terms or _PER_NODE * n))
             others = _defaults(request)
         else:
-            others = checks.points("candidates", self.candidates, problem.dim)
-            problem.inside("candidates", others)
+            others = self._given(problem)
         kept = 0 if start is None else len(start)
         pool = others if start is None else np.concatenate([start, others])
         first = checks.distinct(pool)[0]

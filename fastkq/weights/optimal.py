@@ -128,6 +128,7 @@ def best_weights(
     noise: float = 0.0,
 ) -> Array:
     """The weights for the measure scaled to mass 1. Repeats of a node share its weight."""
+    problem, x = problem.on_the_ground(), problem.lifted("nodes", x)
     first, group = checks.distinct(x)
     repeats = np.bincount(group)
     w = _distinct_weights(problem, x[first], noise / np.sqrt(repeats), nonnegative, normalized)
@@ -136,6 +137,7 @@ def best_weights(
 
 def need_weights(problem: Problem, n: int, nonnegative: bool) -> None:
     """Refuse at once if the weights of n nodes, not yet placed, would be out of reach."""
+    problem = problem.on_the_ground()
     if problem.kernel.has_features and n > _MOST_FEATURE_RANK:
         expansion = features.covering(problem.mean, problem.origin[None])
         chosen = expansion and features.largest_products(

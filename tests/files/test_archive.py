@@ -64,6 +64,37 @@ def test_shapes_of_format_2_open_whole(data, name):
     assert kq.load(data / "format2" / f"{name}.npz") == rule
 
 
+def geographic_rule():
+    ring = [[177, -19], [-178, -19], [-178, -16], [177, -16]]
+    polygon = kq.Polygon(ring, [[[179, -18], [-179, -18], [179, -17]]], geographic=True)
+    return kq.Rule([[178, -17], [-178.5, -18]], [0.75, 0.25], kq.Gaussian(200), polygon)
+
+
+def test_format_3_opens_whole(data):
+    loaded = kq.load(data / "format3" / "geographic.npz")
+    assert loaded == geographic_rule()
+    assert loaded.measure.geographic
+    assert loaded.wce == geographic_rule().wce
+
+
+def test_only_a_geographic_polygon_needs_format_3(data, tmp_path):
+    flat = kq.Rule(np.eye(2), [1, 2], kq.Gaussian(2), SHAPES["polygon"]())
+    for rule, fixture in ((flat, "format2/polygon"), (geographic_rule(), "format3/geographic")):
+        rule.save(tmp_path / "rule.npz")
+        with np.load(tmp_path / "rule.npz") as saved, np.load(data / f"{fixture}.npz") as frozen:
+            np.testing.assert_equal(dict(saved), dict(frozen))
+
+
+def test_a_saved_geographic_polygon_is_checked(data, tmp_path):
+    with np.load(data / "format3" / "geographic.npz") as saved:
+        entries = dict(saved)
+    for stretch in ([1, 10], [1.5, 1]):
+        vertices = entries["measure_vertices"] * stretch
+        np.savez(tmp_path / "rule.npz", **entries | {"measure_vertices": vertices})
+        with pytest.raises(ValueError, match=r"damaged.*vertices (has the latitude|span 540)"):
+            kq.load(tmp_path / "rule.npz")
+
+
 def test_named_samples_open_whole(data):
     measure = kq.load(data / "format2" / "named.npz").measure
     assert measure == kq.Empirical([[0, 1], [2, 4], [1, 1]], [1, 1, 2])
@@ -117,7 +148,7 @@ def test_damage_is_an_error_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("entries", "message"),
     [
-        ({"format_version": 3}, "version 3, newer.*upgrade"),
+        ({"format_version": 4}, "version 4, newer.*upgrade"),
         ({"nodes": np.eye(2)}, "Rule.save did not write it"),
         ({"format_version": 1, "nodes": np.array([{}])}, "damaged"),
     ],

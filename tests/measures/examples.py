@@ -83,6 +83,13 @@ def slope():
     return Example(kq.Density(density, [0, -1], [2, 1]), 1, points, weights / weights.sum())
 
 
+def across_the_antimeridian():
+    polygon = kq.Polygon([[170, 50], [195, 50], [195, 70], [170, 70]], geographic=True)
+    points, weights = grid(interval(170, 195, 30), interval(50, 70, 30))
+    weights = weights * np.cos(np.radians(points[:, 1]))
+    return Example(polygon, 1, points, weights / weights.sum())
+
+
 FRAME = kq.Polygon([[0, 0], [3, 0], [3, 3], [0, 3]], [[[1, 1], [2, 1], [2, 2.5], [1, 2.5]]])
 STEPS = kq.Density([[1, 0], [2, 5]], [0, 1], [2, 5])
 SAMPLES = np.random.default_rng(0).normal(size=(300, 2)) @ [[1, 0.5], [0, 2]] + 3
@@ -119,6 +126,7 @@ EXAMPLES = {
     "polygon": rectangles(
         FRAME, [(0, 1, 0, 3), (2, 3, 0, 3), (1, 2, 0, 1), (1, 2, 2.5, 3)], [3, 3, 1, 0.5]
     ),
+    "geographic": across_the_antimeridian(),
     "surface": roof(),
     "cells": rectangles(STEPS, [(0, 1, 1, 3), (1, 2, 1, 3), (1, 2, 3, 5)], [1, 2, 5]),
     "function": slope(),

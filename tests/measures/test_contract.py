@@ -13,7 +13,9 @@ from fastkq.measures import MEASURES, Shape
 from fastkq.problem import Problem
 from tests.measures.examples import EXAMPLES
 
-LISTED = [name for name, example in EXAMPLES.items() if type(example.measure) in MEASURES.values()]
+LISTED = [
+    name for name, each in EXAMPLES.items() if isinstance(each.measure, (*MEASURES.values(),))
+]
 EVERY_METHOD = {name: kind() for name, kind in METHODS.items()}
 EVERY_METHOD["pwgd on the error"] = kq.PWGD(kq.KernelEnergy(), max_sweeps=200)
 SERVED = [
@@ -26,6 +28,13 @@ SERVED = [
 @pytest.fixture(params=EXAMPLES)
 def example(request):
     return EXAMPLES[request.param]
+
+
+def on_the_ground(example):
+    """In the coordinates in which kernels and distances are taken."""
+    problem = Problem(None, example.measure, None)
+    points = problem.lifted("points", example.points)
+    return example._replace(measure=problem.on_the_ground().measure, points=points)
 
 
 def spread(example):
@@ -42,7 +51,7 @@ def assert_inside(measure, x):
 
 
 def test_every_listed_measure_has_an_example():
-    assert {type(EXAMPLES[name].measure) for name in LISTED} == set(MEASURES.values())
+    assert {MEASURES.name_of(EXAMPLES[name].measure) for name in LISTED} == set(MEASURES)
 
 
 def test_mass(example):
@@ -61,6 +70,7 @@ def test_draws_follow_the_measure_inside_its_support(example):
 
 
 def test_the_way_back_leads_to_the_nearest_place(example):
+    example = on_the_ground(example)
     mean, std = spread(example)
     x = mean + 5 * std * np.random.default_rng(0).normal(size=(50, len(mean)))
     std = 1.0 if isinstance(example.measure, Shape) else std
@@ -85,7 +95,10 @@ def test_the_reference_rule_has_its_degree(example):
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])
 def test_z_its_gradient_and_k0(example, backend):
+    has_one_lengthscale = Problem(None, example.measure, None).is_lifted
+    example = on_the_ground(example)
     mean, std = spread(example)
+    std = std.max() if has_one_lengthscale else std
     length, x = 1.5 * std, mean + std * np.random.default_rng(0).normal(size=(9, len(mean)))
     problem = Problem(kq.Gaussian(length), example.measure, None, backend)
     u = (x[:, None] - example.points) / length
@@ -97,6 +110,7 @@ def test_z_its_gradient_and_k0(example, backend):
 
 
 def test_the_standard_measure_is_the_same_one_rescaled(example):
+    example = on_the_ground(example)
     problem = Problem(None, example.measure, None)
     x = example.measure.draws(9, np.random.default_rng(0))
     assert_allclose(problem.standard.z(problem.to_standard(x)), problem.z(x), rtol=1e-12)
@@ -124,7 +138,9 @@ def test_every_method_that_serves_it_beats_chance(name, method):
     assert rule.nodes.shape == (n, example.measure.dim)
     assert_inside(example.measure, rule.nodes)
     # n independent draws have a mean e² of (1 - k0) / n.
-    chance = example.mass * np.sqrt((1 - Problem(None, example.measure, None).k0) / n)
+    chance = example.mass * np.sqrt(
+        (1 - Problem(None, on_the_ground(example).measure, None).k0) / n
+    )
     assert rule.wce < chance / 2
 
 

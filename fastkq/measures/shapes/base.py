@@ -92,6 +92,30 @@ class Shape(Measure):
         """Segments (count, 2, dim) that show it in a picture."""
         return np.empty((0, 2, self.dim))
 
+    # Its coordinates, if plain distance in them is not true distance.
+
+    @property
+    def ground(self) -> "Shape":
+        """The same shape in coordinates where it is. Kernels and methods work there."""
+        return self
+
+    def lifted(self, name: str, x: Array) -> Array:
+        """Its points as those of the `ground`. ``name`` is for an error."""
+        return x
+
+    def lowered(self, x: Array) -> Array:
+        """Points of the `ground` as its own."""
+        return x
+
+    @property
+    def free_dim(self) -> int:
+        """The leading coordinates that determine a point, and a smooth function, on the carrier."""
+        return self.dim
+
+    def completed(self, x: Array) -> Array:
+        """The points of the carrier that have these `free_dim` coordinates."""
+        return x
+
     # Its draws.
 
     @property
@@ -148,6 +172,11 @@ class Shape(Measure):
     def cube_coordinates(self, x: Array) -> Array:
         return (x - self.middle) / self.half_sides
 
+    def free_coordinates(self, x: Array) -> Array:
+        """The first `free_dim` of the `cube_coordinates`."""
+        t = self.cube_coordinates(x)
+        return t if self.free_dim == self.dim else np.ascontiguousarray(t[:, : self.free_dim])
+
     # Its integrals.
 
     @abstractmethod
@@ -173,7 +202,8 @@ class Shape(Measure):
         return self._known_means[degree]
 
     def polynomial_means(self, powers: Indices) -> Array:
-        """Of products of Legendre polynomials of the `cube_coordinates`."""
+        """Of products of Legendre polynomials of the `cube_coordinates`, or of the free ones."""
+        powers = np.pad(powers, ((0, 0), (0, self.dim - powers.shape[1])))
         return np.asarray(self.tensor_means(int(powers.sum(axis=1).max()))[tuple(powers.T)])
 
     def grid_rule(self, degree: int) -> tuple[Array, Array]:
@@ -195,15 +225,15 @@ class Shape(Measure):
         """
         n = len(x)
         most = min(n / _POINTS_PER_TILT, math.sqrt(_TILT_FLOPS / (2 * n)))
-        degree = polynomials.degree_within(self.dim, most)
-        powers = polynomials.up_to(self.dim, degree)
-        table = polynomials.values(self.cube_coordinates(x), powers)
+        degree = polynomials.degree_within(self.free_dim, most)
+        powers = polynomials.up_to(self.free_dim, degree)
+        table = polynomials.values(self.free_coordinates(x), powers)
         triangle, misses = (
             polynomials.triangle_of(table),
             self.polynomial_means(powers) - table.mean(axis=1),
         )
         while degree:
-            used = slice(polynomials.count(self.dim, degree))
+            used = slice(polynomials.count(self.free_dim, degree))
             whitening = polynomials.whitening(triangle[used, used])
             weights = 1 / n + (whitening @ misses[used]) @ whitening @ table[used]
             if weights.min() > _LEAST_TILT / n:

@@ -17,6 +17,11 @@ from fastkq.measures.shapes.simplex import unit_rule
 _PART = 2**18  # points of a reference rule that are held at once
 
 
+def rule_size(degrees: Indices) -> float:
+    """The points of Gauss rules of these degrees, each on a triangle."""
+    return float((((degrees + 1) // 2 + 1.0) * (degrees // 2 + 1)).sum())
+
+
 class Triangles(Shape):
     @property
     @abstractmethod
@@ -133,11 +138,14 @@ class Triangles(Shape):
         return np.asarray(np.minimum(lines.degree_on_a_part(degree, self._extents) | 1, degree))
 
     def reference_size(self, degree: int) -> float:
-        each = self._degrees(degree)
-        return float((((each + 1) // 2 + 1.0) * (each // 2 + 1)).sum())
+        return rule_size(self._degrees(degree))
 
     def _reference_parts(self, degree: int) -> Iterator[tuple[Array, Array]]:
-        (corners, areas, _), degrees = self._with_area, self._degrees(degree)
+        return self._rules(self._degrees(degree), self._with_area[1])
+
+    def _rules(self, degrees: Indices, areas: Array) -> Iterator[tuple[Array, Array]]:
+        """A Gauss rule on each triangle, with weights that sum to its area over the `volume`."""
+        corners = self._with_area[0]
         for each in np.unique(degrees).tolist():
             (shares, weights), chosen = unit_rule(2, each), np.flatnonzero(degrees == each)
             for part in np.array_split(

@@ -21,7 +21,8 @@ def _axis(marginal: Marginal, degree: int) -> Axis:
 class Space:
     """The measure's independent factors, each in its unit shape, or else its samples' columns.
 
-    For a measure that has neither, a fine rule stands in for samples.
+    For a measure that has neither, a fine rule stands in for samples. For a shape, its columns
+    are the free coordinates of the ground.
     """
 
     def __init__(
@@ -30,9 +31,11 @@ class Space:
         """``degree`` is the highest that independent factors get polynomials for."""
         self._bounds, self._factors = problem.bounds, problem.measure.factors()
         self.sample: Sample | None = None
-        if problem.shape is not None:
-            rule = problem.shape.fine_rule(_POINTS_OF_A_SHAPE)
-            self.sample = Sample(*rule, n, problem.loops, rng, degree)
+        self._shape = problem.shape
+        if self._shape is not None:
+            x, w = self._shape.ground.fine_rule(_POINTS_OF_A_SHAPE)
+            x = x[:, : self._shape.ground.free_dim]
+            self.sample = Sample(x, w, n, problem.loops, rng, degree)
             self.axes = self.sample.axes
             return
         if self._factors is None:
@@ -53,6 +56,8 @@ class Space:
 
     def located(self, x: Array) -> Points:
         """Points (n, dim) of the measure, pinned."""
+        if self._shape is not None:
+            x = self._shape.lifted("nodes", x)[:, : self.axes.dim]
         if self._factors is None:
             return self.axes.at_values(x.T)
         _, offset, mixing = self._factors
@@ -64,6 +69,8 @@ class Space:
     def nodes(self, points: Points, weights: Array | None = None) -> Array:
         """The points (n, dim) of the measure. Given their weights, it may mend their variances."""
         y = np.ascontiguousarray(self.axes.values(points).T)
+        if self._shape is not None:
+            return self._shape.lowered(self._shape.ground.completed(y))
         if self._factors is None:
             return y
         _, offset, mixing = self._factors

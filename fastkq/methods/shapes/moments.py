@@ -35,7 +35,7 @@ class Moments:
     def __init__(self, loops: Any, shape: Shape, x: Array, spacing: Array, covers: bool) -> None:
         """``covers`` says that the points are to leave no holes."""
         n, self._loops, self._shape, self._spacing = len(x), loops, shape, spacing
-        most = polynomials.degree_within(shape.dim, min(_MOST_MOMENTS, _MOST_WORK / n))
+        most = polynomials.degree_within(shape.free_dim, min(_MOST_MOMENTS, _MOST_WORK / n))
         self.degree = max(min(box.degree_for(n, shape.own_dim), most), 1)
         if shape.is_creased:
             self.degree = min(self.degree, _MOST_DEGREE_OF_SURFACES)
@@ -44,7 +44,7 @@ class Moments:
         if not self.degree:
             return
         self._longest = _LONGEST_MOVE if covers else _LONGEST_FREE_MOVE
-        self._powers = polynomials.up_to(shape.dim, self.degree)[1:]
+        self._powers = polynomials.up_to(shape.free_dim, self.degree)[1:]
         self._means = shape.polynomial_means(self._powers)
         self._tree, self._rows = box.tree_for(self._powers)
         depth = shape.border(x, _SLOWED_WITHIN * spacing.max()).depth
@@ -52,6 +52,12 @@ class Moments:
             depth / (_SLOWED_WITHIN * spacing), 0, 1
         )
         self._triangle = self._factored(x)
+
+    def _padded(self, slopes: Array) -> Array:
+        """With zeros along axis 1, for the coordinates that are not free."""
+        if not (missing := self._shape.dim - self._shape.free_dim):
+            return slopes
+        return np.concatenate([slopes, np.zeros_like(slopes[:, :missing])], axis=1)
 
     def _factored(self, x: Array) -> Array:
         """High degrees live on the outskirts, so those points are all taken."""
@@ -63,21 +69,24 @@ class Moments:
             outlying = np.linalg.norm((x - origin) / width, axis=1) * self._spacing
             shares[np.argpartition(-outlying, count // 2)[: count // 2]] = 1.0
         chosen = np.flatnonzero(shares)
-        slopes = polynomials.gradients(shape.cube_coordinates(x[chosen]), self._powers)
-        slopes = along(shape.on_carrier(x[chosen])[1], slopes / shape.half_sides[:, None])
+        slopes = polynomials.gradients(shape.free_coordinates(x[chosen]), self._powers)
+        slopes = along(
+            shape.on_carrier(x[chosen])[1], self._padded(slopes) / shape.half_sides[:, None]
+        )
         slopes *= np.sqrt(shares * self._ease / len(x))[chosen]
         return polynomials.triangle_of(slopes.reshape(len(slopes), -1))
 
     def _misses(self, x: Array, count: int) -> Array:
-        sums = self._loops.legendre_sums(self._shape.cube_coordinates(x), self._tree)
+        sums = self._loops.legendre_sums(self._shape.free_coordinates(x), self._tree)
         return np.asarray(sums[self._rows[:count]] / len(x) - self._means[:count])
 
     def _moved(self, x: Array, coefficients: Array) -> Array | None:
         """Down the gradient of this polynomial; None if that is too far."""
         shape, series = self._shape, np.zeros(len(self._tree))
         series[self._rows[: len(coefficients)]] = coefficients
-        slopes = self._loops.legendre_gradient(shape.cube_coordinates(x), self._tree, series)
-        moved = shape.on_carrier(x - self._ease[:, None] * slopes / shape.half_sides)[0]
+        slopes = self._loops.legendre_gradient(shape.free_coordinates(x), self._tree, series)
+        steps = self._ease[:, None] * self._padded(slopes) / shape.half_sides
+        moved = shape.on_carrier(x - steps)[0]
         longest = self._longest if self.degree > 1 else _LONGEST_FREE_MOVE
         if (np.linalg.norm(moved - x, axis=1) > longest * self._spacing).any():
             return None
@@ -85,7 +94,7 @@ class Moments:
 
     def _fitted(self, start: Array) -> Array | None:
         """Anderson's acceleration makes up for the matrix being that of a sample."""
-        count = polynomials.count(self._shape.dim, self.degree) - 1
+        count = polynomials.count(self._shape.free_dim, self.degree) - 1
         whitening = polynomials.whitening(self._triangle[:count, :count])
         most_steps = _STEPS_ON_SURFACES if self._shape.is_creased else _MOST_STEPS
         x = best = start
