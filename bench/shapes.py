@@ -1,6 +1,7 @@
 """Evenly spread points on shapes, beside other generators."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 
 import numpy as np
@@ -69,6 +70,15 @@ def _polygons(run: Run) -> str:
             time = _over_the_square(n, lambda region=region: kq.Polygon(region))
             rows.append([name, f"{n:,}", *_cells(found), time])
     return table(["polygon", "n", *SPACING, "time over the square's"], rows)
+
+
+def _places(run: Run) -> str:
+    rows, n = [], run.pick(10_000, 30)
+    for name, region in list(cases.places(run.pick(2000, 50)).items())[: run.pick(None, 1)]:
+        make = partial(kq.Polygon, region, geographic=True)
+        found = cases.spacing_on_the_globe(region, kq.points(n, measure=make(), rng=0))
+        rows.append([name, f"{n:,}", *_cells(found), _over_the_square(n, make)])
+    return table(["geographic polygon", "n", *SPACING, "time over the square's"], rows)
 
 
 def _generators(run: Run, mesh: trimesh.Trimesh, n: int) -> dict[str, Callable[[], np.ndarray]]:
@@ -157,4 +167,5 @@ def _picture(run: Run) -> str:
 
 
 def section(run: Run) -> str:
-    return "\n\n".join(part(run) for part in (_picture, _sphere, _polygons, _meshes, _densities))
+    parts = _picture, _sphere, _polygons, _places, _meshes, _densities
+    return "\n\n".join(part(run) for part in parts)

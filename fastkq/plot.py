@@ -41,11 +41,11 @@ def _new_axes(size: tuple[float, float], **options: Any) -> Any:
 
 def _outline(ax: Any, shape: Shape) -> None:
     """As one line, broken between the segments."""
-    segments = shape.outline()[..., : 3 if shape.dim == 3 else 2]
+    segments = shape.pictured(shape.outline())[..., : 3 if shape.dim == 3 else 2]
     broken = np.concatenate([segments, np.full_like(segments[:, :1], np.nan)], axis=1)
     ax.plot(*broken.reshape(-1, broken.shape[2]).T, color="0.7", linewidth=0.8, zorder=0)
     if shape.dim != 3:
-        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_aspect(shape.aspect, adjustable="datalim")
 
 
 def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> Any:
@@ -83,7 +83,8 @@ def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> 
         ax = _new_axes((5, 3.2) if dim == 1 else (5, 5), projection="3d" if dim == 3 else None)
     elif (dim == 3) != (ax.name == "3d"):
         raise ValueError(f"ax is {ax.name!r} but dim is {dim}; use projection='3d' exactly in 3-D")
-    columns = [rule.nodes[:, 0], w] if dim == 1 else list(rule.nodes.T[: 3 if dim == 3 else 2])
+    x = rule.measure.pictured(rule.nodes) if isinstance(rule.measure, Shape) else rule.nodes
+    columns = [x[:, 0], w] if dim == 1 else list(x.T[: 3 if dim == 3 else 2])
     scale = (ax.get_position().width * ax.figure.get_figwidth() / 4) ** 2
     area = np.abs(w) / max(np.abs(w).mean(), 1e-300) * min(45, (3000 if dim == 3 else 6000) / n)
     area = np.clip(area * scale, min(5, 3000 / n), 900)

@@ -82,7 +82,7 @@ WRITTEN = {
     "band": ([box(-180, -20, 180, 30)], area(360, -20, 30), 720),
     "band of two rings": ([parallel(-10), parallel(50, EAST + 1)], area(360, -10, 50), 720),
     "from the seam": ([box(-180, 0, 90, 40)], area(270, 0, 40), 620),
-    "wide, past 180": ([box(100, 0, 300, 40)], area(200, 0, 40), 480),
+    "from the seam to a pole": ([box(-180, 60, 90, 90)], area(270, 60, 90), 330),
     "globe": ([box(-180, -90, 180, 90)], 4 * np.pi * R**2, 0),
     "globe with a hole": (
         [box(-180, -90, 180, 90), box(175, 0, -175, 5)],
@@ -128,10 +128,19 @@ def test_a_ring_that_doubles_back_round_a_pole():
         assert shapely.MultiPolygon([flat]).equals(polygon._geometry)
 
 
-def test_a_long_jump_is_doubted():
-    with pytest.warns(UserWarning, match="from longitude -100 to 100, which is taken the shorter"):
-        polygon = geographic(box(-100, 0, 100, 40))
-    assert polygon.volume == pytest.approx(area(160, 0, 40))
+@pytest.mark.parametrize(
+    ("west", "east", "way", "width"), [(-100, 100, "shorter", 160), (100, 290, "longer", 190)]
+)
+def test_a_long_edge_is_doubted(west, east, way, width):
+    with pytest.warns(UserWarning, match=f"longitude {west} to {east}, which is taken the {way}"):
+        polygon = geographic(box(west, 0, east, 40))
+    assert polygon.volume == pytest.approx(area(width, 0, 40))
+
+
+def test_a_coarse_ring_from_the_seam_circles_the_pole():
+    ring = parallel([60, 70, 80, 70], [-180, -90, 0, 90])
+    with pytest.warns(UserWarning, match="shorter way"):
+        assert geographic(ring).is_inside(np.array([[0, 89.0], [0, 75]])).tolist() == [True, False]
 
 
 @pytest.mark.parametrize("name", [name for name in PLACES if name not in ("ocean", "globe")])
@@ -273,6 +282,14 @@ def test_it_is_a_value_of_its_own():
     assert (flat.geographic, flat.names) == (False, ())
     assert copy.deepcopy(polygon) == polygon != flat
     assert repr(polygon) == repr(flat)[:-1] + ", geographic=True)"
+
+
+def test_a_picture_joins_what_the_seam_cuts():
+    polygon = geographic(box(177, 58, -178, 62))
+    ax = kq.plot.nodes(kq.Rule([[178, 59], [-179, 61]], measure=polygon))
+    assert_array_equal(ax.collections[0].get_offsets(), [[178, 59], [181, 61]])
+    assert_array_equal(ax.dataLim.extents, [177, 58, 182, 62])
+    assert ax.get_aspect() == pytest.approx(2)
 
 
 def test_a_picture_has_no_seam():

@@ -92,6 +92,15 @@ class Shape(Measure):
         """Segments (count, 2, dim) that show it in a picture."""
         return np.empty((0, 2, self.dim))
 
+    def pictured(self, x: Array) -> Array:
+        """Where points (..., dim) are drawn in a picture."""
+        return x
+
+    @property
+    def aspect(self) -> float:
+        """In a picture, the length of a unit on the second axis over that of one on the first."""
+        return 1.0
+
     # Its coordinates, if plain distance in them is not true distance.
 
     @property

@@ -21,6 +21,7 @@ from fastkq.measures.shapes.sphere import Sphere
 _KM_PER_DEGREE = math.radians(globe.RADIUS)
 # Of the root of the area. It is a thousandth of the spacing of a million points.
 _SAG = 1e-6
+_MOST_STRETCHED = 80.0  # a latitude, beyond which a true aspect would make a picture a needle
 _BALANCED = 1e-6  # radii from the Earth's centre, within which a centroid has no direction
 
 
@@ -162,3 +163,18 @@ class GeographicPolygon(Polygon):
 
     def outline(self) -> Array:
         return self._edges
+
+    def pictured(self, x: Array) -> Array:
+        """In the turn that starts in the widest stretch of longitude that it leaves free."""
+        spans = np.sort(self._with_area[0][..., 0], axis=1)[:, ::2]
+        wests, easts = np.sort(spans, axis=0).T
+        gaps = wests - np.append(easts[-1] - 360, easts[:-1])
+        if gaps.max() <= longitudes.ROUNDING:
+            return x
+        start = (wests - gaps / 2)[gaps.argmax()]
+        return np.asarray(x - [360, 0] * np.floor((x[..., :1] - start) / 360))
+
+    @property
+    def aspect(self) -> float:
+        """True at its middle latitude."""
+        return 1 / math.cos(math.radians(min(abs(self.middle[1]), _MOST_STRETCHED)))

@@ -101,14 +101,17 @@ def _turns(name: str, ring: Array) -> Array:
     if len(doubtful) and import_module("shapely").Polygon(ring).is_valid:
         ends = np.column_stack([lon, np.roll(lon, -1)])[doubtful]
         # An edge that ends on the antimeridian, or is written beyond it, needs no jump to cross it.
-        if (np.abs(ends) >= 180).any(axis=1).all():
-            return np.zeros(len(ring) + 1)
-        warn(
-            f"{name} has an edge from longitude {ends[0, 0]:g} to {ends[0, 1]:g}, which is taken "
-            "the shorter way, across the antimeridian. Add a vertex on the way that you mean, or "
-            "write longitudes past 180",
-            UserWarning,
-        )
+        circles = jumps.sum() and not on_a_pole.any()
+        is_as_written = not circles and (np.abs(ends) >= 180).any(axis=1).all()
+        if not (is_as_written and (np.abs(ends) == 180).any(axis=1).all()):
+            warn(
+                f"{name} has an edge from longitude {ends[0, 0]:g} to {ends[0, 1]:g}, which is "
+                f"taken the {'longer' if is_as_written else 'shorter'} way round; add a vertex on "
+                "the way that you mean",
+                UserWarning,
+            )
+        if is_as_written:
+            jumps[doubtful] = 0
     if on_a_pole.any():  # such an edge has no length, so it may go as far as closes the ring
         jumps[np.argmax(on_a_pole * (1 + np.abs(step)))] -= jumps.sum()
     if abs(jumps.sum()) > 1:
