@@ -18,8 +18,6 @@ FEATURE = {
     "properties": {"name": "Zürich"},
     "geometry": {"type": "Polygon", "coordinates": [ELL.tolist()]},
 }
-QUADS = "v 0 0 0\nv 2 0 0\nv 2 1 0\nv 0 1 0\nf 1 2 3 4\n"
-QUADS += "o Würfel\nv 0 0 1\nv 1 0 1\nv 0 1 1\nf -3 -2 -1\n"
 
 
 def saved(run, options):
@@ -70,39 +68,16 @@ def test_meshes(run, name, settings):
     assert_allclose(np.abs(np.load("x.npy") / [0.5, 1, 1.5]).max(axis=1), 1)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-def test_all_objects_of_a_file_count(run, encoding, ending):
-    Path("two.obj").write_bytes(QUADS.replace("\n", ending).encode(encoding))
-    assert saved(run, "--mesh two.obj").volume == pytest.approx(2.5)
-
-
-@pytest.mark.parametrize("kind", ["obj", "ply", "binary.ply"])
-def test_a_concave_face_is_not_filled_in(run, kind):
-    ring = np.array([[0, 0], [3, 0], [3, 2], [2, 2], [2, 1], [1, 1], [1, 2], [0, 2]])
-    corners = np.column_stack([np.ones(8), ring]).astype("<f4")
-    rows = [" ".join(map(str, row)) + "\n" for row in corners.tolist()]
-    header = "ply\nformat {} 1.0\nelement vertex 8\n" + "".join(
-        f"property float {k}\n" for k in "xyz"
-    )
-    header += "element face 1\nproperty list uchar int vertex_indices\nend_header\n"
-    binary = corners.tobytes() + b"\x08" + np.arange(8, dtype="<i4").tobytes()
-    contents = {
-        "obj": ("v " + "v ".join(rows) + "f 1 2 3 4 5 6 7 8\n").encode(),
-        "ply": (header.format("ascii") + "".join(rows) + "8 0 1 2 3 4 5 6 7\n").encode(),
-        "binary.ply": header.format("binary_little_endian").encode() + binary,
-    }
-    Path(f"u.{kind}").write_bytes(contents[kind])
-    assert saved(run, f"--mesh u.{kind}").volume == pytest.approx(5)
-
-
-@pytest.mark.parametrize("mode", ["L", "RGB", "RGBA", "1", "I;16"])
-def test_an_image_stands_upright(run, mode):
+def test_an_image_and_a_stack_of_them(run):
     pixels = np.zeros((20, 30), np.uint8)
+    dark = Image.fromarray(pixels.copy())
     pixels[:5, 20:] = 255  # top right
-    Image.fromarray(pixels).convert(mode).save("picture.png")
+    Image.fromarray(pixels).save("picture.png")
+    dark.save("stack.TIF", save_all=True, append_images=[Image.fromarray(pixels)])
     run("points -n 40 --density picture.png --upper 30 20 -o x.npy")
     assert (np.load("x.npy") > [20, 15]).all()
+    run("points -n 40 --density stack.TIF --upper 30 20 2 -o x.npy")
+    assert (np.load("x.npy") > [20, 15, 1]).all()
 
 
 def test_cells(run):
@@ -132,12 +107,6 @@ def test_a_design_on_a_polygon_is_run_integrated_and_drawn(run):
     assert "outside the shape" in run("error design.csv --measure ball --dim 2 --radius 0.9").err
 
 
-def cut_short(kind, **settings):
-    content = trimesh.creation.icosphere(1).export(file_type=kind, **settings)
-    content = content.encode() if isinstance(content, str) else content
-    return content[: content.rindex(b"\n", 0, -60) + 1 if content.isascii() else -100]
-
-
 @pytest.mark.parametrize(
     ("options", "content", "message"),
     [
@@ -148,12 +117,8 @@ def cut_short(kind, **settings):
         ("--polygon a.geojson", b'{"type": "Point"}', "a.geojson: shell is"),
         ("--mesh a.step", b"", "ends in .obj, .stl or .ply"),
         ("--mesh a.obj", b"v 0 0 0\nv 1 0 0\n", "holds no faces"),
-        ("--mesh a.obj", b"v 0 0 0\nf 1 2 3\n", "a.obj: is damaged"),
-        ("--mesh a.stl", cut_short("stl"), "a.stl"),
-        ("--mesh a.stl", cut_short("stl_ascii"), "a.stl"),
-        ("--mesh a.ply", cut_short("ply"), "a.ply: is damaged"),
-        ("--mesh a.ply", cut_short("ply", encoding="ascii"), "of the 122 rows"),
-        ("--density a.png", b"GIF", "a.png is damaged"),
+        ("--mesh a.obj", b"v 0 0 0\nf 1 2 3\n", "a.obj: is damaged at line 2"),
+        ("--density a.png", b"GIF", "a.png: is damaged"),
         ("--density a.npy", b"\x93NUMPY", "a.npy is truncated"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -222,8 +222,10 @@ def test_triangle_strips(form):
 
 
 def test_a_vertex_that_no_face_uses_may_be_missing():
-    vertices = [[0, 0, 0], [np.nan] * 3, [1, 0, 0], [0, 1, 0]]
-    assert np.isfinite(meshes.read("ply", plain_ply("ascii", vertices, [[0, 2, 3]]))[0]).all()
+    mesh = [[0, 0, 0], [np.nan] * 3, [1, 0, 0], [1, 1, 0], [0, 1, 0]], [[0, 2, 3, 4]]
+    for kind, content in [("ply", plain_ply("ascii", *mesh)), ("obj", obj_file(*mesh))]:
+        assert np.isfinite(meshes.read(kind, content)[0]).all()
+        assert area(kind, content) == 1
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -38,7 +38,7 @@ class Page:
 
     def text(self, tag: int) -> str:
         found = self.fields[tag][1].tobytes() if tag in self.fields else b""
-        return found.decode("latin-1").strip("\0 ")
+        return found.decode("latin-1").partition("\0")[0].strip()
 
     @property
     def size(self) -> tuple[int, int]:

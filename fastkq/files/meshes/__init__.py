@@ -6,7 +6,7 @@ Seeded results depend on the order of the triangles, so that order is kept from 
 import numpy as np
 
 from fastkq._support.specs import Array, Indices
-from fastkq.files.meshes import obj, ply, stl
+from fastkq.files.meshes import faces, obj, ply, stl
 
 _READERS = {"obj": obj.read, "stl": stl.read, "ply": ply.read}
 
@@ -17,4 +17,8 @@ def read(kind: str, content: bytes) -> tuple[Array, Indices]:
         raise ValueError("is no mesh by its name; give a file that ends in .obj, .stl or .ply")
     # Vertices that are not finite are refused by name, and those too large by the measure.
     with np.errstate(all="ignore"):
-        return _READERS[kind](content)
+        vertices, triangles = _READERS[kind](content)
+    # A scanner's grid has NaN where it saw nothing.
+    if not np.isfinite(vertices).all():
+        return faces.without_unused(vertices, triangles)
+    return vertices, triangles

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastkq._support.specs import Array, Indices
+from fastkq.measures.shapes import regions
 
 NO_FACES = "holds no faces; export a mesh, or give points with --samples"
 _ROUNDING = 1e-9  # as a share of an area or of a full turn
@@ -70,35 +71,34 @@ def _fan_test(vertices: Array, faces: Indices) -> tuple[NDArray[np.bool_], Array
 
 
 def _enclosed(ring: list[tuple[float, ...]]) -> Any:
-    """By a ring that touches itself. An edge that it runs twice, a bridge to a hole, is none."""
-    shapely = import_module("shapely")
-    runs = Counter((min(ends), max(ends)) for ends in zip(ring, ring[1:] + ring[:1], strict=True))
-    edges = shapely.MultiLineString([(a, b) for (a, b), n in runs.items() if n % 2 and a != b])
+    """None if the ring crosses itself. An edge that it runs twice, a bridge to a hole, is none."""
+    shapely, places = import_module("shapely"), set(ring)
+    steps = [(a, b) for a, b in zip(ring, ring[1:] + ring[:1], strict=True) if a != b]
+    if len(steps) == len(places) > 2 and (polygon := shapely.Polygon(ring)).is_valid:
+        return polygon
+    runs = Counter((min(ends), max(ends)) for ends in steps)
+    edges = shapely.MultiLineString([ends for ends, count in runs.items() if count % 2])
     if len(ring) > _MOST_NODED and not edges.is_simple:
         return None
-    return shapely.build_area(shapely.node(edges))
+    edges = shapely.node(edges)
+    has_no_crossing = places.issuperset(map(tuple, shapely.get_coordinates(edges).tolist()))
+    return shapely.build_area(edges) if has_no_crossing else None
 
 
 def _split(vertices: Array, face: Indices, normal: Array) -> Indices | None:
     """As seen along its normal. None if it crosses itself from there."""
     shapely = import_module("shapely")
     flat = np.delete(vertices[face], np.abs(normal).argmax(), axis=1)
-    # GEOS fails on some valid polygons with holes, but seldom on their mirror images too.
-    for view in (flat, flat[:, ::-1], -flat, -flat[:, ::-1]):
-        ring = list(map(tuple, view.tolist()))
-        rows = dict(zip(ring, face.tolist(), strict=True))
-        try:
-            polygon = shapely.Polygon(view)
-            region = polygon if polygon.is_valid else _enclosed(ring)
-            places = map(tuple, shapely.get_coordinates(region).tolist())
-            if region is None or not all(place in rows for place in places):
-                return None
-            found = shapely.get_coordinates(shapely.constrained_delaunay_triangles(region))
-        except shapely.errors.GEOSException:
-            continue
-        closed = np.array([rows[tuple(place)] for place in found.tolist()], np.int64)
-        return closed.reshape(-1, 4)[:, :3]
-    return None
+    ring = list(map(tuple, flat.tolist()))
+    try:
+        if (region := _enclosed(ring)) is None:
+            return None
+        corners = np.empty(0) if region.is_empty else regions.triangles(region)
+    except (ValueError, shapely.errors.GEOSException):  # it all but crosses itself, or overflows
+        return None
+    rows = dict(zip(ring, face.tolist(), strict=True))
+    found = [rows.get(tuple(place), -1) for place in corners.reshape(-1, 2).tolist()]
+    return None if -1 in found else np.array(found, np.int64).reshape(-1, 3)
 
 
 def _report_crossed(vertices: Array, triangles: Indices, crossed: dict[int, Indices]) -> None:

@@ -248,11 +248,7 @@ def read(content: bytes) -> tuple[Array, Indices]:
     (_read_binary if is_binary else _read_text)(content, end.end(), elements)
     vertices = np.stack([_joined(axis.values).ravel() for axis in axes], 1, dtype=np.float64)
     corners, sizes = zip(*(_faces(*each, len(vertices)) for each in lists), strict=True)
-    triangles = faces.triangulated(vertices, _joined(list(corners)), _joined(list(sizes)))
-    # A scanner's grid has NaN where it saw nothing.
-    if not np.isfinite(vertices).all():
-        return faces.without_unused(vertices, triangles)
-    return vertices, triangles
+    return vertices, faces.triangulated(vertices, _joined(list(corners)), _joined(list(sizes)))
 
 
 def write_points(stream: BinaryIO, x: Array) -> None:
