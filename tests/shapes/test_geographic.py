@@ -137,6 +137,12 @@ def test_a_long_edge_is_doubted(west, east, way, width):
     assert polygon.volume == pytest.approx(area(width, 0, 40))
 
 
+def test_a_box_round_nearly_all_of_the_globe_is_doubted():
+    with pytest.warns(UserWarning, match="longitude -179 to 179, which is taken the shorter"):
+        geographic(box(-179, -60, 179, 80))
+    assert geographic(box(-180, -60, 179, 80)).volume == pytest.approx(area(359, -60, 80))
+
+
 def test_a_coarse_ring_from_the_seam_circles_the_pole():
     ring = parallel([60, 70, 80, 70], [-180, -90, 0, 90])
     with pytest.warns(UserWarning, match="shorter way"):

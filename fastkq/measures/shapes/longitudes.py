@@ -19,8 +19,9 @@ from fastkq.measures.shapes.regions import Part
 # In degrees, and 0.1 mm on the ground. Published outlines have numbers like 180.00000000000006.
 ROUNDING = 1e-9
 _FARTHEST = 540.0  # a longitude that leaves room for a whole turn east or west of any other
-# In degrees. A longer edge across the antimeridian may well be meant to go the other way round.
-_PLAIN_CROSSING = 30.0
+# In degrees. A longer edge across the antimeridian may well be meant to go the other way round, and
+# so may any in a taller ring, such as a box from -179 to 179 round nearly all of the globe.
+_PLAIN_CROSSING, _PLAIN_HEIGHT = 30.0, 90.0
 _OPEN_SEA = 4.5  # degrees either way from (0, 0), where there is no land
 _CENTRED = 0.01  # of a figure's size, by which its middle may miss the origin
 _IN_DEGREES = re.compile(r"CRS:?(84|83|27)|\b4\d{3}\b")  # OGC's names, and EPSG's range of codes
@@ -97,7 +98,8 @@ def _turns(name: str, ring: Array) -> Array:
     jumps[_is_a_whole_turn(step, rise)] = 0
     on_a_pole = (np.abs(lat) == 90) & (rise == 0)
     jumps[on_a_pole] = 0
-    doubtful = np.flatnonzero((jumps != 0) & (np.abs(step + 360 * jumps) > _PLAIN_CROSSING))
+    plain = _PLAIN_CROSSING if np.ptp(lat) <= _PLAIN_HEIGHT else ROUNDING
+    doubtful = np.flatnonzero((jumps != 0) & (np.abs(step + 360 * jumps) > plain))
     if len(doubtful) and import_module("shapely").Polygon(ring).is_valid:
         ends = np.column_stack([lon, np.roll(lon, -1)])[doubtful]
         # An edge that ends on the antimeridian, or is written beyond it, needs no jump to cross it.
