@@ -31,10 +31,9 @@ class Draws(NamedTuple):
     names: tuple[str, ...] = ()
 
 
-def flattened(samples: Samples, weights: Any, scores: Any = None, n: int = 1) -> Draws:
-    """The rows run through the first chain, then the second. ``n`` of them are to be chosen."""
-    if _is_table(samples, weights, scores, n):
-        _warn_of_draws_as_columns(samples)
+def flattened(samples: Samples, weights: Any, scores: Any = None) -> Draws:
+    """The rows run through the first chain, then the second."""
+    if _is_table(samples):
         draws, titles = Draws(samples, weights, scores), columns(samples)
     else:
         layout = _Layout(samples, weights)
@@ -76,25 +75,11 @@ def _shape(value: Any) -> tuple[int, ...] | None:
         return None
 
 
-def _is_table(samples: Any, weights: Any, scores: Any, n: int) -> bool:
-    """Two axes are rows and columns, whatever their names, unless that cannot fit the call."""
+def _is_table(samples: Any) -> bool:
+    """Two axes are rows and columns, unless their names say that the draws lie otherwise."""
     if isinstance(samples, Mapping) or _ndim(samples) > 2:
         return False
-    if not _has_dims(samples) or _draw_dims(samples) in ((), samples.dims[:1]):
-        return True
-    if weights is not None:
-        return _shape(weights) == tuple(samples.shape[:1])
-    return n <= len(samples) if scores is None else _shape(scores) == tuple(samples.shape)
-
-
-def _warn_of_draws_as_columns(samples: Any) -> None:
-    if _has_dims(samples) and samples.ndim == 2 and samples.dims[1] in _draw_dims(samples):
-        warn(
-            f"samples has the dimensions {samples.dims}, but with two axes it is read as a table: "
-            f"{len(samples):,} points in {samples.shape[1]:,}-D. To have each draw as a point, "
-            f"give samples.to_dataset(name={samples.name or 'x'!r}); for the table, samples.values",
-            UserWarning,
-        )
+    return not _has_dims(samples) or _draw_dims(samples) in ((), samples.dims[:1])
 
 
 def _numbers(name: str, value: Any) -> Array:

@@ -86,7 +86,7 @@ def thin(
         If ``scores`` cannot work: the density does not vanish at a boundary, or the scores have
         the wrong sign or are far from the samples' scale. If a column is named like weights or log
         weights, and neither ``weights`` nor ``scores`` is given. If it is not clear which axes of
-        a dict or a DataArray count the draws.
+        a dict count the draws.
 
     Examples
     --------
@@ -113,7 +113,7 @@ def thin(
     >>> walks[step, walker].shape
     (50,)
     """
-    draws = flattened(samples, weights, scores, checks.integer("n", n))
+    draws = flattened(samples, weights, scores)
     names = draws.names or columns(samples)
     return thin_named(draws.samples, n, names, kernel, draws.weights, draws.scores, rng, progress)
 

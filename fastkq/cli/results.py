@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -105,8 +106,9 @@ def runs_in(path: Path, source: Source, args: argparse.Namespace, only_one: bool
             chosen = (numeric or truths) if only_one else sorted(numeric + truths)
             chosen = [] if only_one and len(chosen) > 1 else chosen
         names = [design.table.names[k] for k in chosen]
+        counts = Counter(names)
         results = {
-            f"{name} (column {k + 1})" if names.count(name) > 1 else name: Result(
+            f"{name} (column {k + 1})" if counts[name] > 1 else name: Result(
                 design.results(k), design.not_yet_run(k)
             )
             for k, name in zip(chosen, names, strict=True)

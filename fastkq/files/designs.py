@@ -7,6 +7,7 @@ survives spreadsheets and data frames, and leaves the file plain CSV.
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import BinaryIO
 
 import numpy as np
@@ -72,7 +73,6 @@ class Design:
     Attributes
     ----------
     rows : the cells of all.
-    inputs : those given, or else those that the header describes; maybe none.
     axes, weight : the positions of the coordinates' columns, and of the weights' if there is one.
     """
 
@@ -85,7 +85,7 @@ class Design:
     ) -> None:
         if not table.layout.names:
             raise TableError("has no header; name its columns in a first row, as in x1,x2,result")
-        self.table, self.rows, self.inputs = table, table.rows(), list(inputs)
+        self.table, self.rows, self._given = table, table.rows(), list(inputs)
         is_sample = not inputs and has_all(table.names, names)
         wanted = names if is_sample else [each.name for each in inputs]
         self.axes = [self.position(name) for name in wanted]
@@ -94,13 +94,18 @@ class Design:
         self.weight = self._weight({*self.axes, *chosen}, max(self.axes) if is_sample else -1)
         title = "" if self.weight is None else table.names[self.weight]
         is_rewritten = not self.axes and titles.REWRITTEN.fullmatch(title)
-        readings = rewritten.readings(title, table.names) if is_rewritten else {}
-        self.axes = self.axes or [*readings] or self._unnamed_axes({*chosen, self.weight})
+        self._readings = rewritten.readings(title, table.names) if is_rewritten else {}
+        self.axes = self.axes or [*self._readings] or self._unnamed_axes({*chosen, self.weight})
         sure = [k for k in (*self.axes, self.weight, *chosen) if k is not None]
         table.settle_decimal(sure, self.result_columns())
-        if readings:
-            nodes = self.parsed(self.axes)
-            self.inputs = rewritten.likeliest([*readings.values()], nodes, self.weights())
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        """Those given, or else those that the header describes; maybe none."""
+        if not self._readings:
+            return self._given
+        nodes = self.parsed(self.axes)
+        return rewritten.likeliest([*self._readings.values()], nodes, self.weights())
 
     def position(self, name: str) -> int:
         return titles.position(self.table.names, name, self.table.layout.top_line)
@@ -144,7 +149,8 @@ class Design:
         rows = [row for row in self.rows if row.fields[k]]
         if self.table.kinds[k] == kinds.ROW_NUMBERS or kinds.numbers_things(name, rows, k):
             return False
-        return 2 * sum(map(numbers.is_number, filled)) > len(filled)
+        is_numeric = 2 * sum(map(numbers.is_number, filled)) > len(filled)
+        return is_numeric and not numbers.are_bracketed(filled)
 
     @property
     def others(self) -> list[int]:
@@ -170,7 +176,8 @@ class Design:
     def result_columns(self) -> list[int]:
         """The added quantities. Before the inputs, 1, 2, 3, ... is none, under any name."""
         found = [k for k in self.others if self._is_quantity(k)]
-        is_counter = [k < min(self.axes) and kinds.counts_rows(self.rows, k) for k in found]
+        start = min(self.axes)
+        is_counter = [k < start and kinds.counts_rows(self.rows, k) for k in found]
         return [k for k, counts in zip(found, is_counter, strict=True) if not counts] or found
 
     def truth_columns(self) -> list[int]:

@@ -35,8 +35,9 @@ Content = Rule | Array | Source
 def check_suffix(path: Path, *written: str) -> None:
     """Refuse a name that promises another format than CSV or those ``written``."""
     if path.suffix.lower() in _PROMISES - set(written):
+        *others, last = ".csv", *written
         raise ValueError(
-            f"cannot write {path} as {path.suffix}; end its name in .csv or {' or '.join(written)}"
+            f"cannot write {path} as {path.suffix}; end its name in {', '.join(others)} or {last}"
         )
 
 
@@ -47,7 +48,7 @@ def naming(path: Path, faults: type[ValueError] = TableError) -> Iterator[None]:
         yield
     except faults as error:
         kind = limits.LimitError if isinstance(error, limits.LimitError) else ValueError
-        raise kind(f"{path}: {error}") from None
+        raise kind(f"{path}: {error}".replace("\n", " ")) from None
 
 
 def _file_and_sheet(path: Path) -> tuple[Path, str | None]:

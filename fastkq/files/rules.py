@@ -48,22 +48,24 @@ def records(
     return writing.of_numbers([*header, designs.weight_title(named, header)], nodes, weights)
 
 
-def _is_passed_over(table: Table, k: int) -> bool:
+def _is_passed_over(table: Table, k: int, has_known_titles: bool) -> bool:
     """Row numbers, labels, dates and empty columns are. One of faulty numbers is not."""
     name, kind, rows = table.names[k], table.kinds[k], table.layout.rows
     if kind == kinds.ROW_NUMBERS or titles.is_known(name):
         return kind == kinds.ROW_NUMBERS
     if kind == kinds.NUMBERS:
-        return table.kinds.count(kinds.NUMBERS) > 1 and kinds.numbers_things(name, rows, k)
+        return kinds.numbers_things(name, rows, k)
     cells = [row.fields[k] for row in rows]
     if kind == kinds.EMPTY:
-        return not any(cells) or bool(name and titles.known(table.names))
+        return not any(cells) or (bool(name) and has_known_titles)
     return kind == kinds.DATES or 2 * sum(map(numbers.holds_a_number, cells)) < len(cells)
 
 
 def columns_of(table: Table, may_count_rows: bool = False) -> Columns:
     """Without a header, a first column that counts the rows is refused, unless it ``may``."""
-    kept = [k for k in range(len(table.names)) if not _is_passed_over(table, k)]
+    has_known = titles.known(table.names) > 0
+    kept = [k for k in range(len(table.names)) if not _is_passed_over(table, k, has_known)]
+    kept = kept or [k for k, kind in enumerate(table.kinds) if kind == kinds.NUMBERS]
     names, rows, line = [table.names[k] for k in kept], table.layout.rows, table.layout.top_line
     if not kept:
         raise TableError(f"line {line}: no column holds numbers; give one for each coordinate")

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fastkq._support import checks
+from fastkq._support import checks, limits
 from fastkq._support.specs import Array
 from fastkq.files import archive, formats, images, meshes, rules
 from fastkq.files.table import Expected, Source, Table, TableError, titles
+from fastkq.files.table.encoding import Text
 from fastkq.rule import Rule
 
 _BYTES_PER_BYTE = 20  # of memory, to parse a file
@@ -99,7 +100,9 @@ def polygon(path: Path, decimal: str | None, geographic: bool = False) -> Any:
 def mesh(path: Path, decimal: str | None) -> tuple[Array, Any]:
     content = formats.content_of(path, _BYTES_PER_BYTE)
     with formats.naming(path, ValueError):
-        return meshes.read(path.suffix.lower()[1:], content)
+        text = Text(content)
+        limits.need_memory(_BYTES_PER_BYTE * text.size, "unpacking it", "simplify the mesh")
+        return meshes.read(path.suffix.lower()[1:], text.unpacked())
 
 
 def raster(path: Path, decimal: str | None) -> Array:

@@ -126,7 +126,7 @@ def test_plot_reads_a_sample(run, chain):
         ("thin chain.csv -n 2 --columns group", "line 2: 'a b' is not a finite number"),
         ("thin chain.csv -n 2 --columns x --scores chain.csv", "--scores has 120 rows of 2"),
         ("thin chain.csv missing.csv -n 2", "missing.csv"),
-        ("thin chain.csv -n 2 -o kept.parquet", ".csv or .npy"),
+        ("thin chain.csv -n 2 -o kept.parquet", "end its name in .csv, .npy, "),
         ("rule -n 2 --dim 2 --columns x", "--samples, which is missing"),
         ("error --samples chain.csv", "required: file"),
     ],

@@ -9,8 +9,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from fastkq.files.samples.roles import Choice
-from fastkq.files.samples.sample import Sample
 from fastkq.files.table import encoding, writing
 
 VALUES = np.array([[4.1, 2.5], [3.6, -1.125], [5.8, 4.7], [2.2, 0.9], [0.5, 1e-3]])
@@ -76,6 +74,37 @@ SAME = {
         last(note=["a, b", 'run #2, "c"', "", "50% off", "1\n2.5,3\n"]),
         "note (words)",
     ),
+    "r, filtered": (
+        "mu Tau\n" + "".join(f"{7 * i + 7} {a} {b}\n" for i, (a, b) in enumerate(VALUES)),
+        "column 1 (row numbers)",
+    ),
+    "r, resampled": (
+        FRAME.set_axis(["7", "7.1", "12", "3", "7.2"]).to_csv(quoting=2),
+        "column 1 (row numbers)",
+    ),
+    "r, read again": (
+        first(**{"X.1": [4, 2, 9, 1, 3], "X": [7, 3, 9, 20, 1]}),
+        "X.1, X (row numbers)",
+    ),
+    "readr": (first(**{"...1": [7, 3, 9, 20, 1]}), "...1 (row numbers)"),
+    "pymc": (
+        last(lp=-1.5, energy=2.5, diverging=False, step_size=0.1),
+        "lp, energy, diverging, step_size (the sampler's own)",
+    ),
+    "comma and space": (
+        first(site=["hill", "lake shore", "north field 2", "a", "b"]).replace(",", ", "),
+        "site (words)",
+    ),
+    "words that start as comments do": (
+        first(note=["% done", "!", "#3 again", "// x", "#4"][::-1]).replace("#4", "ok"),
+        "note (words)",
+    ),
+    "an unnamed note": (last(**{"": ["", "", "odd", "", ""]}), "column 3 (words)"),
+    "names of groups above": ("Run,Parameters,\n" + first(g="a"), "g (words)"),
+    "in brackets": (CLEAN.replace("-1.125", "(1.125)"), "none"),
+    "minus last": (CLEAN.replace("-1.125", "1.125-"), "none"),
+    "errors in brackets": (last(se="(0.25)"), "se (words)"),
+    "padded with nul": (last(note="ab\0\0"), "note (words)"),
     "truth": (last(ok=True), "ok (words)"),
     "an empty column": (last(note=""), "note (no values)"),
     **{
@@ -107,19 +136,11 @@ REFUSED = {
     r"pandas' column numbers": "0,1\n" + ROWS,
     r"needs one row of numbers": HEADER,
     r"needs one row of numbers for": "",
+    r"line 2: '#DIV/0!' .* column 1": last({"quoting": 1}).replace("4.1", "#DIV/0!"),
+    r"line 3: '#ЗНАЧ!' .* column 1": CLEAN.replace("3.6", "#ЗНАЧ!"),
+    r"not a text table": CLEAN.replace("5.8,4.7", "5.\0\0\0\0\0"),
     r"cut or damaged gzip": gzip.compress(CLEAN.encode())[:-9],
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def call(*contents, columns=(), weight=None, decimal=None):
-        paths = [tmp_path / f"chain{i}.csv" for i in range(len(contents))]
-        for path, content in zip(paths, contents, strict=True):
-            path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return Sample(paths, decimal, Choice(columns, weight))
-
-    return call
 
 
 def written(sample, rows):
@@ -175,6 +196,12 @@ def test_names_and_order_are_kept(read, names):
         ("a,b,c,weight", {}, [0, 1, 2], 3),
         ("x,y,z,W", {}, [0, 1, 2], 3),
         ("u,v,w,weight", {}, [0, 1, 2], 3),
+        ("t,u,v,w", {}, [0, 1, 2, 3], None),
+        ("lp__,a,b,w", {}, [1, 2, 3], None),
+        ("lp__,w,a,b", {}, [1, 2, 3], None),
+        ("lp__,a,b,w", {"weight": "w"}, [1, 2], 3),
+        ("a,lp,energy,c", {}, [0, 1, 2, 3], None),
+        ("a,log_weight,c,weight", {}, [0, 2], 3),
         ("a,b,c,weight", {"columns": ["c,A"]}, [2, 0], 3),
         ("a,b,c,weight", {"columns": ["weight", "2"]}, [3, 1], None),
         ("a,b,c,weight", {"weight": "none"}, [0, 1, 2, 3], None),

@@ -147,14 +147,11 @@ def test_weights_or_other_shapes_settle_a_dict():
     assert kq.Empirical({"a": TABLE[:, :2], "b": TABLE}).dim == 5
 
 
-def test_two_axes_stay_rows_and_columns_where_they_can():
+def test_two_named_axes_are_read_by_their_names():
     mu, theta = as_dataset(CUBE).mu, az.extract(as_idata(CUBE), var_names="theta")
-    for samples in (mu, mu.T, theta):
-        with pytest.warns(UserWarning, match=r"read as a table.*to_dataset"):
-            assert kq.Empirical(samples) == kq.Empirical(samples.values)
-        assert len(kq.Empirical(samples.to_dataset()).samples) == 180
-    with pytest.warns(UserWarning, match="3 points in 60-D"):
-        assert_array_equal(kq.thin(mu, 2, rng=0), kq.thin(mu.values, 2, rng=0))
+    for samples, table in ((mu, TABLE[:, :1]), (mu.T, TABLE[:, :1]), (theta, TABLE[:, 1:])):
+        assert_array_equal(kq.Empirical(samples).samples, table)
+    assert kq.Empirical(mu.rename(chain="row", draw="column")) == kq.Empirical(mu.values)
     assert_array_equal(kq.thin(mu, 9, rng=0), kq.thin(TABLE[:, 0], 9, rng=0))
     assert_array_equal(kq.thin(theta, 9, rng=0), kq.thin(TABLE[:, 1:], 9, rng=0))
     by_name = kq.thin(mu, 9, scores=-mu.to_dataset())

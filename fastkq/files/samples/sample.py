@@ -13,7 +13,7 @@ from fastkq._support.warn import warn
 from fastkq.files import formats
 from fastkq.files.samples.chain import Chain
 from fastkq.files.samples.roles import Choice, Roles, are_log_weights, counts_rows
-from fastkq.files.table import Source, numbers, titles
+from fastkq.files.table import Source, titles
 from fastkq.files.table.kinds import ROW_NUMBERS
 from fastkq.files.table.writing import Records
 from fastkq.measures import Empirical
@@ -104,7 +104,7 @@ class Sample:
     def _refuse(self, row: int, column: int, value: float, fault: str) -> NoReturn:
         c = int(np.searchsorted(self._starts, row, side="right")) - 1
         chain = self._chains[c]
-        (label,) = numbers.labels(chain.names, [chain.places(self._chains[0])[column]])
+        (label,) = titles.labels(chain.names, [chain.places(self._chains[0])[column]])
         where = chain.line_of(row - self._starts[c])
         raise ValueError(f"{chain.path}: {where}: {value}, in {label}, {fault}")
 

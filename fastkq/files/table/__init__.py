@@ -1,8 +1,9 @@
 """The one reader and writer of tables. It knows nothing of what a column is for.
 
 Reading has four steps. `encoding` and `workbook` turn bytes into a `Source` of lines. `cells`
-splits those. `header` finds the names, and the kind of each column. `columns` gives a `Table`,
-whose columns `numbers` parses. `writing` and `amending` go the other way.
+splits those. `layout` puts together what the first of them show: the `body`, the `header` with its
+`titles`, and the `kinds` of the columns. `columns` gives a `Table`, whose `numbers` are parsed on
+request. `writing` and `amending` go the other way.
 """
 
 from fastkq.files.table.cells import Line, TableError

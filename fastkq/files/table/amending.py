@@ -71,7 +71,9 @@ def _as_records(table: Table, changes: Changes) -> writing.Records:
         *map(changed, map(table.verbatim, lines[top:]), changes.rows),
         *(changed([], new) for new in changes.added),
     ]
-    records = writing.Records(written, own, table.decimal, ending, table.source.has_mark)
+    is_needless = isinstance(table.source, Workbook) and "".join(written).isascii()
+    has_mark = table.source.has_mark and not is_needless
+    records = writing.Records(written, own, table.decimal, ending, has_mark)
     if own != " ":
         return records
     return writing.with_delimiter(records, "," if table.decimal == "." else ";")

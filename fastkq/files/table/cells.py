@@ -7,7 +7,8 @@ from itertools import dropwhile
 from typing import NamedTuple
 
 # A spreadsheet's #N/A or ##### is a missing value, not a comment.
-_CELL_ERROR = r"(?:N/?A|NV|DIV/0!|[A-Z]++[!?])(?:[\s,;|]|$)|#++ *+(?:[,;|\t]|$)"
+_ERROR_NAME = r"NA|NV|[^\W\d]/[^\W\d]|[¡¿]?[^\W\da-z]++(?:/0)?[!?]"  # in any language
+_CELL_ERROR = rf'(?:{_ERROR_NAME})(?:[\s,;|"]|$)|#++ *+(?:[,;|\t"]|$)'
 _COMMENT = re.compile(rf"\s*+\"?(?:#(?!{_CELL_ERROR})|%|//|!|```)|\s*+#{{12,}}+\s*$")
 # A quoted cell is matched too, so that a # inside it is stepped over. "run #2" is a label.
 _TRAILING_COMMENT = re.compile(rf'"[^"]*+"|(\s#(?!\d|{_CELL_ERROR}))')

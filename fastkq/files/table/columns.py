@@ -73,13 +73,13 @@ class Table:
         self.names = self.layout.names or [""] * len(self.kinds)
         self.remarks: list[tuple[int, str]] = []
         # Chains that were pasted together repeat their header.
-        above = self.layout.above if expected.any_names else ()
+        above = set(self.layout.above if expected.any_names else ())
         self._repeated = {line for number, line in source.head[0] if number in above}
         self._counts: list[int] = []
         self._has_warned = False
 
     def labels(self, columns: Sequence[int]) -> list[str]:
-        return numbers.labels(titles.shortened(self.names), columns)
+        return titles.labels(self.names, columns)
 
     def _sorted(self, first: int, block: str) -> tuple[Numbered, Numbered]:
         """The rows of a block, and the other lines among them."""
@@ -209,7 +209,7 @@ class Table:
         for k, cell in enumerate(cells.split(line, self.layout.delimiter, number)):
             if _TOTAL.fullmatch(cell) and cell not in others and cell not in before:
                 raise TableError(
-                    f"line {number}: {cell!r}, in {self.labels([k])[0]}, marks a summary of the "
+                    f"line {number}: {cell!r}, in {self.labels([min(k, len(self.names) - 1)])[0]}, marks a summary of the "
                     "other rows; remove that row, or change that word"
                 )
 

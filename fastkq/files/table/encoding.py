@@ -108,6 +108,9 @@ class Text(Source):
                 return max(size, stated * (stated <= _BEST_DEFLATION * len(self._content)))
         return done
 
+    def unpacked(self) -> bytes:
+        return b"".join(self._chunks()) if self._content.startswith(_GZIP) else self._content
+
     def _decoded(self) -> Iterator[str]:
         decoder = None
         try:
@@ -127,7 +130,7 @@ class Text(Source):
                 text, returns = "\r" * returns + text, 0
             whole = text.rstrip("\r")
             returns += len(text) - len(whole)
-            is_holed = "\0" in whole and _STRAY_NUL.search("".join(held[-1:])[-1:] + whole, 0)
+            is_holed = "\0" in whole and _STRAY_NUL.search((held or ["\n"])[-1][-1] + whole, 1)
             if is_holed or len(held) * _BLOCK > _LONGEST_LINE:
                 raise TableError("is not a text table; save it as CSV")
             if "\r" in whole:

@@ -5,25 +5,17 @@ that are known or expected; failing that, the last one that is as wide as they a
 """
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from typing import NamedTuple
 
-from fastkq.files.table import cells, kinds, numbers, titles
+from fastkq.files.table import cells, numbers, titles
+from fastkq.files.table.body import Body, cells_at
 from fastkq.files.table.cells import Line, Numbered, TableError
 from fastkq.files.table.encoding import Source
-from fastkq.files.table.kinds import NUMBERS
 
-_ONE_UNIT = (
-    r"(?:[GMkhcmµμun]?(?:m|g|s|A|K|mol|Hz|N|Pa|J|W|V|T|[lL]|Wh|eV|bar|rad|Ω)|°[CF]?|deg\w*|%|1|min|h"
-    r"|in|ft|lbs?|psi|pp[mb]|rpm|dB|days?|years?|yr|sec|counts?|[$€£]|USD|EUR|none|unitless)"
-    r"(?:\^?-?\d|[²³])?"
-)
-_UNIT = re.compile(rf"|:?-+:?|[(\[].*[)\]]|{_ONE_UNIT}(?:[/*·. ]{_ONE_UNIT}){{0,6}}")
 _NAME = re.compile(r"\S*")
 _FEWEST_NUMBERED = 3  # columns, from which a rising first row of whole numbers is a header
-_PREAMBLE = 12  # lines of settings, at most
 _TELLING = 2  # known titles, which show a header whatever else the line holds
 
 
@@ -41,111 +33,9 @@ class Expected(NamedTuple):
     any_names: bool = False
 
 
-class Body(NamedTuple):
-    """What the rows show.
-
-    Attributes
-    ----------
-    first : the place of the first among the lines.
-    numeric : the columns that hold numbers.
-    width, widths : how many cells most rows have, and how many titles a header may have.
-    may_have_row_names : whether the first cell may be the row's name or number.
-    """
-
-    delimiter: str
-    first: int
-    numeric: list[int]
-    width: int
-    widths: range
-    may_have_row_names: bool
-
-
-def _at(line: Line, columns: Sequence[int]) -> list[str]:
-    return [line.fields[k] for k in columns if k < len(line.fields)]
-
-
-def _are_units(fields: list[str]) -> bool:
-    return all(map(_UNIT.fullmatch, fields)) and not all(map(numbers.is_number, fields))
-
-
-def _is_row(line: Line, numeric: list[int], width: int) -> bool:
-    """A faulty first row counts too, so that it is refused and never taken for a header."""
-    fields = _at(line, numeric)
-    found = sum(map(numbers.is_meant_as_number, fields))
-    missing = sum(not cell or numbers.is_missing(cell) for cell in fields)
-    is_unitless = not any(cell.strip("-") for cell in fields) and "-" in fields
-    is_title = len(line.fields) != width and (
-        not numbers.is_number(line.fields[0]) or found == 1 < len(line.fields)
-    )
-    if not fields or is_title or is_unitless or _are_units(line.fields):
-        return False
-    return missing == len(fields) or (found > 0 and 2 * (found + missing) >= len(fields))
-
-
-def _may_be_row_names(rows: list[Line], text: str) -> bool:
-    """Of the first column. ``text`` is that of the first row."""
-    start, width = rows[0].fields[0], len(rows[0].fields)
-    if width < 3:
-        return width == 2 and (
-            has_quoted_start(text) or (kinds.counts_rows(rows, 0) and "," not in text)
-        )
-    if has_quoted_start(text) or start in ("0", "1") or not numbers.is_number(start):
-        return True
-    if all(map(numbers.is_whole, rows[0].fields)) or not kinds.are_whole(rows, 0):
-        return False
-    values = [float(row.fields[0].replace(",", ".")) for row in rows]
-    return all(a < b for a, b in pairwise(values))  # as is left of 1, 2, 3, ... by a filter
-
-
-def has_quoted_start(text: str) -> bool:
-    """As R writes a row: its name in quotes, and its numbers without."""
-    return text.startswith('"') and not text.rstrip(cells.DELIMITERS).endswith('"')
-
-
-def _is_plain_header(line: Line) -> bool:
-    is_value = (numbers.holds_a_number(cell) or numbers.is_missing(cell) for cell in line.fields)
-    return len(line.fields) > 1 and _known(line.fields) > 0 and not any(is_value)
-
-
-def body_of(source: Source, lines: list[Line], delimiter: str) -> Body:
-    likely = [line for line in lines if any(map(numbers.is_number, line.fields))]
-    if not likely:
-        at = [
-            f"line {n}: {' '.join(row)[:60]!r} is not a row of numbers; " for n, row in lines[-1:]
-        ]
-        raise TableError(f"{''.join(at)}the file needs one row of numbers for each point")
-    width = Counter(len(line.fields) for line in reversed(likely)).most_common(1)[0][0]
-    numeric = [k for k, kind in enumerate(kinds.by_cells(likely, width)) if kind == NUMBERS]
-    # Settings above a header, such as "seed,42", may look like rows.
-    worded = takewhile(lambda line: not all(map(numbers.is_number, line.fields)), lines[:_PREAMBLE])
-    headers = (i for i, line in enumerate(worded) if _is_plain_header(line))
-    start = min(next(headers, 0), lines.index(likely[-1]))
-    sound = (
-        i
-        for i, line in enumerate(lines[start:], start)
-        if sum(map(numbers.is_number, _at(line, numeric))) == max(len(numeric), 1)
-    )
-    first = next(sound, lines.index(likely[-1]))
-    while first and _is_row(lines[first - 1], numeric, width):
-        first -= 1
-    is_named = _may_be_row_names(lines[first:], source.head[0][first][1])
-    # A header may leave out row names, or words at the end. It may also name empty cells at the
-    # end of the rows, which still show by their delimiters.
-    narrowest = min(width - is_named, max(numeric, default=0) + 1)
-    slots = len(cells.verbatim(cells.without_comment(source.head[0][-1][1]), delimiter))
-    return Body(
-        delimiter,
-        first,
-        numeric,
-        width,
-        range(narrowest, max(width, slots, *(len(row.fields) for row in lines[first:])) + 1),
-        is_named,
-    )
-
-
 def _is_numbered_header(lines: list[Line], numeric: list[int], any_names: bool) -> bool:
     """Whether the first line names the columns 0, 1, 2, as pandas does, or by years."""
-    first, *others = (_at(line, numeric) for line in lines)
+    first, *others = (cells_at(line, numeric) for line in lines)
     if others and lines[0].fields == ["", *map(str, range(len(lines[-1].fields) - 1))]:
         return True
     if not any_names or len(first) < _FEWEST_NUMBERED:
@@ -181,16 +71,11 @@ def _split_titles(text: str, number: int, delimiter: str, widest: int) -> list[s
     depth = 0
     for field in fields:
         is_unit = delimiter == " " and field[:1] in ("(", "[")
-        whole += [[]] if not whole or not (depth or is_unit) else []
+        if not whole or not (depth or is_unit):
+            whole.append([])
         whole[-1].append(field)
         depth = max(depth + sum(map(field.count, "([")) - sum(map(field.count, ")]")), 0)
     return fields if depth else [delimiter.join(parts) for parts in whole]
-
-
-def _known(fields: list[str]) -> int:
-    """How many titles are known. Alone, W is more likely the unit."""
-    found = [field for field in fields if titles.is_known(field)]
-    return 0 if {field.lower() for field in found} == {"w"} else len(found)
 
 
 def _by_titles(candidates: Numbered, body: Body, expected: Expected) -> Line | None:
@@ -201,7 +86,7 @@ def _by_titles(candidates: Numbered, body: Body, expected: Expected) -> Line | N
         sure = sum(
             titles.is_wanted(field, wanted) or titles.is_described(field) for field in fields
         )
-        score = _known(fields) + _TELLING * sure
+        score = titles.surely_known(fields) + _TELLING * sure
         is_prose = body.delimiter == " " or (is_comment and body.delimiter not in text)
         has_numbers = any(map(numbers.is_number, fields))
         if len(fields) in body.widths:
@@ -209,7 +94,8 @@ def _by_titles(candidates: Numbered, body: Body, expected: Expected) -> Line | N
             fits = fits and not (is_comment and body.delimiter not in text and score < len(fields))
         else:  # a header may name columns that are still empty
             least = max(_TELLING + is_comment, len(fields) / 2) if is_prose else _TELLING
-            fits = score >= least and not expected.any_names
+            has_more = len(fields) > max(body.width, titles.known(fields))
+            fits = score >= least and not expected.any_names and (has_more or not is_comment)
         if fits and not (is_comment and expected.any_names):
             rank = score * bool(sure), not is_comment, not has_numbers
             ranked.append((rank, Line(number, fields)))
@@ -222,8 +108,8 @@ def _is_header_with_units(upper: Line, lower: Line, body: Body) -> bool:
         return False
     if titles.known(upper.fields):
         return True
-    units = sum(bool(_UNIT.fullmatch(field)) for field in lower.fields)
-    names_groups = "" in _at(upper, [k for k in body.numeric if k]) and all(lower.fields[1:])
+    units = sum(titles.is_unit(field) for field in lower.fields)
+    names_groups = "" in cells_at(upper, [k for k in body.numeric if k]) and all(lower.fields[1:])
     is_wide = body.delimiter != " " and len(lower.fields) > 2 and not names_groups
     return 2 * units >= len(lower.fields) or is_wide
 
@@ -231,8 +117,8 @@ def _is_header_with_units(upper: Line, lower: Line, body: Body) -> bool:
 def _holds(is_value: Callable[[str], bool], line: Line, body: Body) -> bool:
     """Whether a line below the header is a faulty row, and no units."""
     is_aligned = len(line.fields) in body.widths or body.delimiter != " "
-    fields = _at(line, body.numeric) if is_aligned else line.fields
-    found = sum(is_value(cell) and not _UNIT.fullmatch(cell) for cell in fields)
+    fields = cells_at(line, body.numeric) if is_aligned else line.fields
+    found = sum(is_value(cell) and not titles.is_unit(cell) for cell in fields)
     return found > 0 if is_aligned else 2 * found >= len(fields)
 
 
@@ -272,22 +158,22 @@ def find(source: Source, lines: list[Line], body: Body, expected: Expected) -> l
     """The header and the lines of units below it; none if there is no header."""
     (texts, comments), first, numeric = source.head, body.first, body.numeric
     earlier = [comment for comment in comments if comment[0] < lines[first].number]
-    is_sound = all(map(numbers.is_number, _at(lines[first], numeric)))
+    is_sound = all(map(numbers.is_number, cells_at(lines[first], numeric)))
     found = _by_titles(sorted(texts[: first + (not is_sound)] + earlier), body, expected)
     if found is None and _is_numbered_header(lines[first:], numeric, expected.any_names):
         found = lines[first]
     if found is None:
         above = [_titles(text, number, body) for number, text in texts[:first]]
         found = _by_width(above, body, expected.any_names)
-        if found and _holds_no_names(found, expected) and found != above[-1]:
-            found = None
         if found and _holds_no_names(found, expected):
-            bad = next((cell for cell in found.fields if not numbers.is_number(cell)), "")
-            raise TableError(
-                f"line {found.number}: {bad[:60]!r} is not a finite number; correct or remove "
-                "that row"
-            )
-    if found and _are_units(found.fields) and body.delimiter != " ":
+            if found == above[-1]:
+                bad = next((cell for cell in found.fields if not numbers.is_number(cell)), "")
+                remedy = "correct or remove that row"
+                raise TableError(
+                    f"line {found.number}: {bad[:60]!r} is not a finite number; {remedy}"
+                )
+            found = None
+    if found and titles.are_units(found.fields) and body.delimiter != " ":
         just_above = [(n, t) for n, t in earlier if n == found.number - 1 and body.delimiter in t]
         found = _in_a_comment(just_above, body, True) or found
     found = found or _in_a_comment(earlier, body, expected.any_names)

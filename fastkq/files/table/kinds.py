@@ -15,6 +15,8 @@ def _kind(cells: list[str]) -> str:
     filled = [cell for cell in cells if not numbers.is_blank(cell)]
     if not filled:
         return EMPTY
+    if numbers.are_bracketed(filled):
+        return WORDS
     if 2 * sum(numbers.is_meant_as_number(c) or numbers.is_missing(c) for c in filled) >= len(
         filled
     ):

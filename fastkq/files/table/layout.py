@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fastkq._support import limits
 from fastkq.files.table import cells, header, kinds, numbers, titles
+from fastkq.files.table.body import Body, find_body, has_quoted_start
 from fastkq.files.table.cells import Line, Numbered, TableError
 from fastkq.files.table.encoding import Source
 from fastkq.files.table.header import Expected
@@ -84,7 +85,7 @@ def _refuse_doubt(rows: list[Line], may_be_decimals: bool) -> None:
 
 
 def _names(
-    top: Line, lines: list[Line], texts: dict[int, str], body: header.Body, expected: Expected
+    top: Line, lines: list[Line], texts: dict[int, str], body: Body, expected: Expected
 ) -> list[str]:
     """One for each column. R gives none to its row names, and people none to notes at the side."""
 
@@ -114,7 +115,7 @@ def padded(rows: list[Line], width: int) -> list[Line]:
 def find(source: Source, decimal: str | None, expected: Expected) -> Layout:
     delimiter = source.delimiter or _delimiter(source.head[0], decimal)
     lines = [Line(n, cells.split_row(text, delimiter, n) or [""]) for n, text in source.head[0]]
-    body = header.body_of(source, lines, delimiter)
+    body = find_body(source.head[0], lines, delimiter)
     top, texts = header.find(source, lines, body, expected), dict(source.head[0])
     start = top[-1].number + 1 if top else lines[body.first].number
     if start > lines[-1].number:
@@ -129,7 +130,7 @@ def find(source: Source, decimal: str | None, expected: Expected) -> Layout:
         is_bare = not any(mark in texts[start] for mark in ('"', ", "))
         _refuse_doubt(rows, delimiter == "," and is_bare and not (decimal or source.delimiter))
     has_row_names = names[:1] == [""] and (
-        bool(top[0].fields[0]) or header.has_quoted_start(texts[rows[0].number])
+        bool(top[0].fields[0]) or has_quoted_start(texts[rows[0].number])
     )
     found = kinds.of_columns(names, width, rows, has_row_names)
     return Layout(delimiter, names, found, rows, [line.number for line in top])

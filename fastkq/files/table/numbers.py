@@ -18,6 +18,8 @@ TRUTHS = {
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋", "0123456789.-+")
 # Loose, for telling rows of numbers from rows of names.
 _NUMERIC = re.compile(r"[-+－＋]?[.,．]?\d[\d.,．' ]*+(?:[eEdD]?[-+]?\d++)?")
+# As accounts write a negative number. (1) and (2) are more often labels, so those need a mark.
+_ACCOUNTED = re.compile(r"\(([\d.,' ]++)\)|([\d.,' ]++)-")
 _MISSING = re.compile(r"[-+]?(?:nan|inf(?:inity)?|na|n/a|null|none|#.+|\*+|-+|\?)", re.IGNORECASE)
 _DATE = re.compile(
     r"\d{4}[-/]\d\d?(?!\d)|\d\d?([-/.])\d\d?\1\d{2}|\d{4}\.\d\d?\.\d|\d\d?:\d\d"
@@ -32,7 +34,16 @@ _WHOLE = re.compile(r"[-+]?\d++(?:[.,]0*)?|\d(?:\.\d+)?[eE]\+\d+")
 
 
 def is_numeric(field: str) -> bool:
-    return _NUMERIC.fullmatch(field) is not None
+    if _NUMERIC.fullmatch(field):
+        return True
+    return field[-1:] in (")", "-") and bool(
+        _ACCOUNTED.fullmatch(field) and re.search(r"\d[.,]\d", field)
+    )
+
+
+def are_bracketed(cells: Iterable[str]) -> bool:
+    """A whole column in brackets holds remarks, such as standard errors, and no debts."""
+    return all(cell.startswith("(") for cell in cells)
 
 
 def is_date(field: str) -> bool:
@@ -76,7 +87,7 @@ def decimal_mark(rows: Iterable[Line], delimiter: str) -> str | None:
             if len(marks) > 1 and len(set(marks)) == 1:
                 return "." if marks[0] == "," else ","
             # 1.234 is a thousand and more only where semicolons hint at decimal commas.
-            if not _GROUPED.fullmatch(field):
+            if not _GROUPED.fullmatch(field.strip("()-")):
                 return marks[-1]
             if marks[0] == "," or delimiter == ";":
                 doubtful = doubtful or (number, field)
@@ -88,18 +99,10 @@ def decimal_mark(rows: Iterable[Line], delimiter: str) -> str | None:
     return None
 
 
-def labels(names: Sequence[str], columns: Iterable[int]) -> list[str]:
-    """How a message names each of these columns."""
-    return [
-        f"column {k + 1}" + (f" ({names[k]})" if names[k : k + 1] and names[k] else "")
-        for k in columns
-    ]
-
-
 def parse(
     rows: list[Line], decimal: str, columns: Sequence[str], words: Sequence[Mapping[str, float]]
 ) -> Array:
-    """The rows, all of one length, as finite numbers. ``columns`` are their `labels`. ``words``
+    """The rows, all of one length, as finite numbers. ``columns`` are their `titles.labels`. ``words``
     gives for each column the other cells that it may hold, in lower case, with their values.
     """
     group, point = "." if decimal == "," else ",", re.escape(decimal)
@@ -115,7 +118,10 @@ def parse(
             values[i] = [float(field.replace(",", ".")) for field in fields]
             continue
         for k, field in enumerate(fields):
-            match = pattern.fullmatch(field.translate(_FULL_WIDTH))
+            owed = _ACCOUNTED.fullmatch(field)
+            match = pattern.fullmatch(
+                f"-{owed[1] or owed[2]}" if owed else field.translate(_FULL_WIDTH)
+            )
             if match and not (match[3] and decimal not in field):
                 values[i, k] = float(f"{match[1].translate(table)}e{match[2] or match[3] or 0}")
             elif field.lower() in words[k]:

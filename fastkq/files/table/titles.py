@@ -1,11 +1,12 @@
 """The titles of columns: those that fastkq knows, and what people and programs make of them."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from fastkq._support import checks
 from fastkq._support.titles import WEIGHT_NAME
 from fastkq.files.table.cells import TableError, without_comment
+from fastkq.files.table.numbers import is_number
 
 OWN_WEIGHTS = "weight (quadrature)"  # their title where another column is called a weight
 # With the inputs' distributions; and the same after R has put a dot for every other character.
@@ -20,6 +21,13 @@ COUNTER_NAME = re.compile(
     r"[ _.]?(?:id|no\.?|nr\.?|number|index|#)?|[of]id"
 )
 DATE_NAME = re.compile(r"date|datetime|timestamp")
+_ONE_UNIT = (
+    r"(?:[GMkhcmµμun]?(?:m|g|s|A|K|mol|Hz|N|Pa|J|W|V|T|[lL]|Wh|eV|bar|rad|Ω)|°[CF]?|deg\w*|%|1|min|h"
+    r"|in|ft|lbs?|psi|pp[mb]|rpm|dB|days?|years?|yr|sec|counts?|[$€£]|USD|EUR|none|unitless)"
+    r"(?:\^?-?\d|[²³])?"
+)
+_UNIT = re.compile(rf"|:?-+:?|[(\[].*[)\]]|{_ONE_UNIT}(?:[/*·. ]{_ONE_UNIT}){{0,6}}")
+_LONGEST_SHOWN = 60
 _UNIT_AT_THE_END = re.compile(r"[(\[（][^()\[\]]*+[)\]）]$| (?:in|/) \S++$|, \S++$")
 
 
@@ -39,6 +47,21 @@ def is_known(title: str) -> bool:
 
 def known(titles: Sequence[str]) -> int:
     return sum(map(is_known, titles))
+
+
+def surely_known(titles: Sequence[str]) -> int:
+    """As `known`; but a W with no other known title is more likely the unit."""
+    found = [title for title in titles if is_known(title)]
+    return 0 if {title.lower() for title in found} == {"w"} else len(found)
+
+
+def is_unit(cell: str) -> bool:
+    """Or what stands for none: nothing, a dash or 1."""
+    return _UNIT.fullmatch(cell) is not None
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    return all(map(is_unit, cells)) and not all(map(is_number, cells))
 
 
 def is_code(title: str) -> bool:
@@ -88,14 +111,19 @@ def matching(titles: Sequence[str], name: str) -> list[int]:
     return []
 
 
-def shortened(titles: Sequence[str]) -> list[str]:
+def shortened(title: str) -> str:
     """For messages."""
-    return ["weight" if is_described(title) else title for title in titles]
+    return "weight" if is_described(title) else title[:_LONGEST_SHOWN]
+
+
+def labels(titles: Sequence[str], columns: Iterable[int]) -> list[str]:
+    """How a message names each of these columns."""
+    return [f"column {k + 1}" + f" ({shortened(titles[k])})" * bool(titles[k]) for k in columns]
 
 
 def position(titles: Sequence[str], name: str, line: int) -> int:
     if len(found := matching(titles, name)) != 1:
-        names = checks.brief_list([*filter(None, shortened(titles))])
+        names = checks.brief_list([shortened(title) for title in titles if title])
         raise TableError(
             f"line {line}: {len(found) or 'no'} columns are named {name!r}, in {names}; give that "
             "name to one"
