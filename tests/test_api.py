@@ -174,7 +174,7 @@ def test_every_public_object_pickles():
         *(kq.Report("sbq", "stalled", 2), kq.Rule(X), kq.Independent([stats.expon(), 2])),
         kq.estimate(X, X),
         *(kq.Sphere(), kq.Ball(), kq.Simplex(X), kq.Polygon(X), kq.Surface(X, [[0, 1, 2]])),
-        *(kq.Density(X, 0, 1), kq.RieszEnergy(1)),
+        *(kq.Density(X, 0, 1), kq.RieszEnergy(1), kq.Polygon(X, geographic=True)),
     ]
     for value in values:
         copy = pickle.loads(pickle.dumps(value))
