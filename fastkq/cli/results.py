@@ -63,6 +63,9 @@ def _check_the_measure(runs: Runs) -> None:
     outside = runs.measure.is_out_of_bounds(runs.nodes)
     if isinstance(runs.measure, Shape):
         outside[:] = False
+        if runs.design.names == ["lon", "lat"] and runs.measure.ground is runs.measure:
+            remedy = "if the design was made with --geographic, give that again"
+            warnings.warn(f"lon and lat are taken as flat; {remedy}", stacklevel=1)
         for i in np.flatnonzero(runs.measure.is_off(runs.nodes))[:1]:
             raise TableError(
                 f"line {runs.design.rows[i].number}: {runs.nodes[i].tolist()} is outside the "

@@ -36,6 +36,7 @@ def test_a_design_is_run_integrated_and_judged(run):
     Path("runs.csv").write_text("\n".join([f"{header},height", *filled]))
     # The mean latitude is [φ sin φ + cos φ] over [sin φ].
     assert "64.68" in run(f"integrate runs.csv {options}").out
+    assert "made with --geographic" in run("integrate runs.csv --polygon land.geojson").err
     table = np.loadtxt(rows, delimiter=",")
     rule = kq.Rule(table[:, :2], table[:, 2], kq.Gaussian(200), kq.Polygon(NORTH, geographic=True))
     assert f"{rule.wce:.6e}"[:5] in run(f"error design.csv {options} --lengthscale 200").out
