@@ -1,4 +1,4 @@
-"""Reading a mesh of a million triangles, against trimesh."""
+"""Reading a mesh of 200,000 triangles, against trimesh."""
 
 import io
 from functools import partial
@@ -31,7 +31,7 @@ def by_trimesh(kind: str, content: bytes) -> trimesh.Trimesh:
 
 
 def section(run: Run) -> str:
-    mesh, rows = trimesh.Trimesh(*cases.torus(run.pick(1000, 6)), process=False), []
+    mesh, rows = trimesh.Trimesh(*cases.torus(run.pick(448, 6)), process=False), []
     for name, (kind, settings) in FILES.items():
         content = exported(mesh, settings)
         ours, theirs = partial(meshes.read, kind, content), partial(by_trimesh, kind, content)
