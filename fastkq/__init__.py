@@ -12,7 +12,7 @@ from fastkq.energies import KernelEnergy, RieszEnergy, TanakaEnergy
 from fastkq.error import RoundingFloorWarning, worst_case_error
 from fastkq.files import load
 from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning
-from fastkq.kernels import Gaussian, Matern
+from fastkq.kernels import Gaussian, Matern, Polyharmonic, Radial, RadialMatern, RationalQuadratic
 from fastkq.measures import (
     Ball,
     Density,
@@ -59,6 +59,10 @@ __all__ = [
     "Matern",
     "Normal",
     "Polygon",
+    "Polyharmonic",
+    "Radial",
+    "RadialMatern",
+    "RationalQuadratic",
     "Refine",
     "Relax",
     "Report",

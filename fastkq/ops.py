@@ -5,18 +5,20 @@ matrix, and results have the same bits on any number of threads. ``backend="nump
 slow twins.
 
 Without ``tol`` every sum is direct, and exact to rounding. ``tol`` bounds the ℓ² norm of the error
-over that of the result, and allows a sum in linear time: for a Riesz potential or a Gaussian in up
-to three dimensions, where that is the faster.
+over that of the result, and allows a sum in linear time: for a Riesz potential, a Gaussian or a
+radial kernel in up to three dimensions, where that is the faster.
 """
 
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastkq import _backend
 from fastkq._backend import Backend
 from fastkq._support import checks, specs
+from fastkq._support.executors import checked_executor
 from fastkq._support.specs import Array
 from fastkq.kernels import Kernel, checked_kernel
 from fastkq.kernels.matrix import kernel_matrix
@@ -123,6 +125,7 @@ def riesz_potential(
     *,
     gradient: bool = False,
     tol: float | None = None,
+    executor: Executor | None = None,
     backend: Backend = "numba",
 ) -> Any:
     """Σ_j charges_j φ(|x_i - y_j|), with the φ of `riesz_energy`. Coincident pairs are skipped.
@@ -141,6 +144,8 @@ def riesz_potential(
         Return the gradients in x too.
     tol : float, optional
         The ℓ² norm of the error over that of the result. By default the sum is exact to rounding.
+    executor : concurrent.futures.Executor, optional
+        Shares out a direct sum, such as over a Dask cluster. The result has the same bits.
     backend : {"numba", "numpy"}, default "numba"
         "numpy" runs the slow reference twins.
 
@@ -159,7 +164,9 @@ def riesz_potential(
     x, y = checks.point_sets(x, y, _FARTHEST)
     v, gradient = Columns("charges", charges, len(y)), checks.flag("gradient", gradient)
     goal = Goal(_tolerance(tol), True, gradient)
-    values, gradients = PairSums(backend, _riesz(s, x.shape[1]), x, y, goal)(v.real)
+    values, gradients = PairSums(
+        backend, _riesz(s, x.shape[1]), x, y, goal, checked_executor(executor)
+    )(v.real)
     return (v.restored(values), v.restored(gradients)) if gradient else v.restored(values)
 
 
@@ -178,7 +185,7 @@ def gram(
     x : array_like of shape (n, dim)
     y : array_like of shape (m, dim), optional
         By default x.
-    kernel : Gaussian or Matern
+    kernel : kernel
     out : float64 ndarray of shape (n, m), optional
         Where to write it.
     backend : {"numba", "numpy"}, default "numba"
@@ -205,8 +212,10 @@ def kernel_matvec(
     *,
     kernel: Kernel,
     tol: float | None = None,
+    gradient: bool = False,
+    executor: Executor | None = None,
     backend: Backend = "numba",
-) -> NDArray[Any]:
+) -> Any:
     """K(x, y) @ v, without forming K.
 
     Parameters
@@ -216,15 +225,21 @@ def kernel_matvec(
         None is x. If both hold the same points, a direct sum visits each pair once.
     v : array_like of shape (m,) or (m, columns)
         Real or complex.
-    kernel : Gaussian or Matern
+    kernel : kernel
     tol : float, optional
         The ℓ² norm of the error over that of the result. By default the sum is exact to rounding.
+    gradient : bool, default False
+        Return the gradients in x too. Coincident points add none.
+    executor : concurrent.futures.Executor, optional
+        Shares out a direct sum, such as over a Dask cluster. The result has the same bits.
     backend : {"numba", "numpy"}, default "numba"
         "numpy" runs the slow reference twins.
 
     Returns
     -------
-    ndarray of shape (n,) or (n, columns)
+    values : ndarray of shape (n,) or (n, columns)
+    gradients : ndarray of shape (n, dim) or (n, dim, columns)
+        Only with ``gradient``.
 
     Examples
     --------
@@ -235,8 +250,12 @@ def kernel_matvec(
     """
     x, y = checks.point_sets(x, y)
     columns, potential = Columns("v", v, len(y)), checked_kernel(kernel).potential(x.shape[1])
-    sums = PairSums(backend, potential, x, y, Goal(_tolerance(tol)))
-    return columns.restored(sums(columns.real).values)
+    goal = Goal(_tolerance(tol), True, checks.flag("gradient", gradient))
+    values, gradients = PairSums(backend, potential, x, y, goal, checked_executor(executor))(
+        columns.real
+    )
+    found = columns.restored(values)
+    return (found, columns.restored(gradients)) if gradient else found
 
 
 def operator(
@@ -246,6 +265,7 @@ def operator(
     kernel: Kernel | None = None,
     s: float | None = None,
     tol: float | None = None,
+    executor: Executor | None = None,
     backend: Backend = "numba",
 ) -> "LinearOperator":
     """The matrix of `kernel_matvec` or of `riesz_potential`, for SciPy's solvers.
@@ -257,11 +277,13 @@ def operator(
     x : array_like of shape (n, dim)
     y : array_like of shape (m, dim), optional
         By default x.
-    kernel : Gaussian or Matern, optional
+    kernel : kernel, optional
     s : float, optional
         The exponent of a Riesz potential. Give either this or ``kernel``.
     tol : float, optional
         The ℓ² norm of the error over that of the result. By default the sum is exact to rounding.
+    executor : concurrent.futures.Executor, optional
+        Shares out a direct sum, such as over a Dask cluster. The result has the same bits.
     backend : {"numba", "numpy"}, default "numba"
         "numpy" runs the slow reference twins.
 
@@ -291,4 +313,6 @@ def operator(
     potential = checked_kernel(kernel).potential(dim) if s is None else _riesz(s, dim)
     targets = np.array(x, order="C")
     sources = targets if checks.same_points(x, y) else np.array(y, order="C")
-    return PairOperator(backend, potential, targets, sources, _tolerance(tol))
+    return PairOperator(
+        backend, potential, targets, sources, _tolerance(tol), checked_executor(executor)
+    )

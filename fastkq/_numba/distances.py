@@ -14,7 +14,7 @@ from fastkq._numba import vecmath
 from fastkq._numba.launch import Parallel, inline, inner
 from fastkq._numba.lookups import lanes_below
 from fastkq._numba.matmul import PATCH_ROWS, multiply
-from fastkq._numba.potentials import ROW, row_room
+from fastkq._numba.row import ROW, row_room
 from fastkq._numba.simd import LANES, fma, if_less, load, pointer, prefetch, splat, store, total
 from fastkq._support.aligned import aligned_zeros
 from fastkq._support.specs import Array

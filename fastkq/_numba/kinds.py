@@ -11,9 +11,10 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
 
-from fastkq._numba import vecmath
+from fastkq._numba import tables, vecmath
 from fastkq._numba.launch import OPTIONS
-from fastkq._support.specs import MATERN_POLYNOMIALS, Array, Potential
+from fastkq._support.profile import Profile
+from fastkq._support.specs import MATERN_POLYNOMIALS, POLYHARMONIC_SIGNS, Array, Potential
 
 MOST_UNROLLED_AXES = 12
 # Past this, Matérn's polynomial factors can outweigh an exponential that has underflowed.
@@ -52,6 +53,37 @@ class WideMatern(NamedTuple):
     p3: float
 
 
+class RootExp(NamedTuple):
+    """(1 + p1 t + p2 t² + p3 t³) exp(-t), for t = rate × r."""
+
+    rate: float
+    p1: float
+    p2: float
+    p3: float
+
+
+class OddPower(NamedTuple):
+    """a1 r + a3 r³ + a5 r⁵."""
+
+    a1: float
+    a3: float
+    a5: float
+
+
+class EvenPower(NamedTuple):
+    """(a2 r² + a4 r⁴) log r."""
+
+    a2: float
+    a4: float
+
+
+class Tabled(NamedTuple):
+    """`tables.table_of` a profile. That of the gradient's factor is empty if it is not wanted."""
+
+    values: Array
+    factors: Array
+
+
 class Charged(NamedTuple):
     """A Riesz kind whose sources have weights, and whose coincident pairs give 0."""
 
@@ -59,7 +91,7 @@ class Charged(NamedTuple):
 
 
 class Screened(NamedTuple):
-    """A `Charged` kind less a polynomial in t = 2 r² / reach² - 1, and 0 from t = 1 on.
+    """A `Charged` or radial kind less a polynomial in t = 2 r² / reach² - 1, and 0 from t = 1 on.
 
     ``values`` and ``slopes`` point to that polynomial's terms, highest first, for the value and
     for the gradient's factor. ``sizes`` counts them, and is 0 for a part that is not wanted.
@@ -90,19 +122,38 @@ def compile_potential(potential: Potential, unroll: bool, gradients: bool = True
 
     Without ``gradients`` the result serves for values alone.
     """
-    family, s, lengthscale, is_extreme = potential
+    family, s, lengthscale, is_extreme, profile = potential
     lengths = np.asarray(lengthscale, np.float64).tobytes()
-    return _compiled(family, s, lengths, is_extreme, unroll, gradients)
+    return _compiled(family, s, lengths, is_extreme, profile, unroll, gradients)
+
+
+def _radial(profile: Profile, gradients: bool) -> Any:
+    form, order = profile.form or ("", 0)
+    if form == "matern":
+        return RootExp((2 * order + 1) ** 0.5, *MATERN_POLYNOMIALS[order, 1:].tolist())
+    if form == "polyharmonic":
+        terms = [POLYHARMONIC_SIGNS[order] * (power == order) for power in range(6)]
+        return OddPower(*terms[1::2]) if order % 2 else EvenPower(*terms[2::2])
+    factors = tables.table_of(profile, True) if gradients else np.empty(0)
+    return Tabled(tables.table_of(profile, False), factors)
 
 
 @lru_cache(maxsize=64)
 def _compiled(
-    family: str, s: float, lengths: bytes, is_extreme: bool, unroll: bool, gradients: bool
+    family: str,
+    s: float,
+    lengths: bytes,
+    is_extreme: bool,
+    profile: Profile | None,
+    unroll: bool,
+    gradients: bool,
 ) -> Compiled:
     scales: Any = np.frombuffer(lengths)
     value, gradient = 1.0, np.ones(len(scales))
     kind: Any
-    if family == "gaussian":
+    if profile is not None:
+        kind, scales, gradient = _radial(profile, gradients), 1 / scales**2, 1 / scales**2
+    elif family == "gaussian":
         kind, scales, gradient = Gauss(0.0), -0.5 / scales**2, -1 / scales**2
     elif family == "matern":
         form = Matern if len(scales) <= _MOST_PLAIN_MATERN_AXES else WideMatern
@@ -134,14 +185,15 @@ def type_test(*classes: type) -> Any:
 
 
 is_log = type_test(Log)
-is_weighted = type_test(Gauss, Matern, WideMatern, Charged, Screened)
-RIESZ = (Log, Coulomb, Power)
+RIESZ, RADIAL = (Log, Coulomb, Power), (RootExp, OddPower, EvenPower, Tabled)
+is_radial = type_test(*RADIAL)
+is_weighted = type_test(Gauss, Matern, WideMatern, Charged, Screened, *RADIAL)
 
 
 def weighted(kind: Any) -> Any:
     """The kind for a sum over weighted sources. A nested tuple cannot enter a ``prange`` loop."""
 
 
-@overload(weighted, jit_options=OPTIONS)
+@overload(weighted, jit_options={**OPTIONS, "forceinline": True})
 def _choose_weighted(kind):  # type: ignore[no-untyped-def]  # the signatures must match
     return (lambda kind: Charged(kind)) if kind.instance_class in RIESZ else (lambda kind: kind)

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastkq._numba.simd import HAS_AVX512, LANES, vector
+from fastkq._numba.simd import HAS_AVX512, LANES, fused, vector
 
 EXPONENTS = 2048  # of float64
 
@@ -81,3 +81,81 @@ def compress(_: Any, a: Any, mask: Any) -> Any:
         return _from_lanes(builder, lanes, lambda lane: builder.extract_element(args[0], lane))
 
     return vector(vector, types.int64), emit
+
+
+@intrinsic
+def lanes_not_numbers(_: Any, a: Any) -> Any:
+    """An integer whose bit k says that lane k is NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        is_nan = builder.fcmp_unordered("uno", args[0], args[0])
+        return builder.zext(builder.bitcast(is_nan, _MASK), _I64)
+
+    return types.int64(vector), emit
+
+
+def _in_every_lane(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_INDICES(ir.Undefined), number, _I32(0))
+    return _shuffled(builder, first, first, [0] * LANES)
+
+
+def _shuffled(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(_I32, len(lanes))(lanes))
+
+
+@intrinsic
+def low_bits(_: Any, a: Any, count: Any) -> Any:
+    """The number from 1 to 2 whose mantissa is the last ``count`` bits of a's."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = _in_every_lane(builder, builder.sub(builder.shl(_I64(1), args[1]), _I64(1)))
+        kept = builder.and_(builder.bitcast(args[0], _INDICES), mask)
+        return builder.bitcast(builder.or_(kept, _INDICES([1023 << 52] * LANES)), _VECTOR)
+
+    return vector(vector, types.int64), emit
+
+
+@intrinsic
+def row_offsets(_: Any, a: Any, count: Any) -> Any:
+    """The bits of a above its last ``count``, as an integer, times LANES."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = builder.lshr(builder.bitcast(args[0], _INDICES), _in_every_lane(builder, args[1]))
+        return builder.bitcast(builder.mul(rows, _INDICES([LANES] * LANES)), _VECTOR)
+
+    return vector(vector, types.int64), emit
+
+
+@intrinsic
+def row_polynomials(_: Any, rows: Any, offsets: Any, places: Any) -> Any:
+    """Lane j gets Σ_k rows[offsets[j] + k] places[j]^k, over LANES terms. All three are pointers.
+
+    A gather for each term would cost several times as much. Here each row is one load, and each
+    step of Estrin's scheme also does a step of their transposition.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def loaded(memory: Any, offset: Any, kind: Any) -> Any:
+            address = builder.bitcast(builder.gep(memory, [offset]), kind.as_pointer())
+            return builder.load(address, align=8)
+
+        sums = [loaded(args[0], loaded(args[1], _I64(j), _I64), _VECTOR) for j in range(LANES)]
+        powers, group = loaded(args[2], _I64(0), _VECTOR), 1
+        while len(sums) > 1:
+            # A vector holds partial sums for ``group`` points: a run of lanes for each power.
+            even = [
+                half + start + lane
+                for start in range(0, LANES, 2 * group)
+                for half in (0, LANES)
+                for lane in range(group)
+            ]
+            merged = []
+            for i in range(0, len(sums), 2):
+                low = _shuffled(builder, sums[i], sums[i + 1], even)
+                high = _shuffled(builder, sums[i], sums[i + 1], [lane + group for lane in even])
+                own = [i * group + lane % (2 * group) for lane in range(LANES)]
+                merged.append(fused(builder, high, _shuffled(builder, powers, powers, own), low))
+            sums, powers, group = merged, builder.fmul(powers, powers), 2 * group
+        return sums[0]
+
+    return vector(rows, offsets, places), emit

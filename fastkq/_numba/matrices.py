@@ -158,7 +158,7 @@ def _strips(n: int, m: int, work: int, share_rows: bool) -> Iterator[Indices]:
 
 def _by_blocks(potential: Potential, x: Array, y: Array, v: Array, out: Array) -> None:
     same, (n, dim) = x is y, x.shape
-    kind, scales, _, _ = compile_potential(potential, True)
+    kind, scales, _, _ = compile_potential(potential, True, False)
     x = plain(x)
     points: Any
     if _is_product(potential):
@@ -206,7 +206,7 @@ def _fill_small(kind: Any, scales: Any, x: Array, y: Array, out: Array) -> None:
 def gram(potential: Potential, x: Array, y: Array, out: Array) -> None:
     """Write k(x_i, y_j) into the C-contiguous ``out``."""
     work = out.size * (x.shape[1] + 2)
-    kind, scales, _, _ = compile_potential(potential, work >= LARGE)
+    kind, scales, _, _ = compile_potential(potential, work >= LARGE, False)
     if work < LARGE:
         _fill_small(kind, scales, plain(x), plain(y), out)
     elif x.shape[1] > MOST_UNROLLED_AXES:

@@ -10,11 +10,11 @@ import numpy as np
 from numba import prange
 from numba.extending import overload
 
-from fastkq._numba.kinds import RIESZ, Screened, compile_potential
+from fastkq._numba.kinds import Gauss, Screened, compile_potential
 from fastkq._numba.launch import OPTIONS, Parallel, inline, inner
 from fastkq._numba.lookups import bit_count, compress, lanes_below
 from fastkq._numba.pairs import calls
-from fastkq._numba.potentials import ROW
+from fastkq._numba.row import ROW
 from fastkq._numba.simd import (
     LANES,
     fma,
@@ -37,24 +37,31 @@ _LINE = _FULL + 2 * LANES  # room for one coordinate of the picked sources
 _picked_room = stack_room(4 * _LINE // LANES)
 
 
-def _screened(kind: Any, field: NearField, level: int) -> Any:
+@inline
+def _from_first_term(polynomials: Array, level: int) -> Any:
+    """A level's polynomial and its size, without the zeros in front."""
+    size, first = polynomials.shape[1], 0
+    while first < size - 1 and polynomials[level, first] == 0:
+        first += 1
+    return pointer(polynomials, level * size + first), size - first
+
+
+def _screened(kind: Any, scales: Any, field: NearField, level: int) -> Any:
     """The kind less its smooth part at this level. A Gaussian has none."""
 
 
 @overload(_screened, jit_options=OPTIONS)
-def _choose_screened(kind: Any, field: NearField, level: int) -> Any:
-    def riesz(kind: Any, field: NearField, level: int) -> Any:
-        sizes = (field.values.shape[1], field.slopes.shape[1])
-        values, slopes = (
-            pointer(field.values, level * sizes[0]),
-            pointer(field.slopes, level * sizes[1]),
-        )
-        return Screened(kind, field.reach[level, 0] ** 2, values, slopes, sizes)
+def _choose_screened(kind: Any, scales: Any, field: NearField, level: int) -> Any:
+    def split(kind: Any, scales: Any, field: NearField, level: int) -> Any:
+        values, value_terms = _from_first_term(field.values, level)
+        slopes, slope_terms = _from_first_term(field.slopes, level)
+        squared_reach = field.reach[level, 0] ** 2 * scales[0]
+        return Screened(kind, squared_reach, values, slopes, (value_terms, slope_terms))
 
-    def gaussian(kind: Any, field: NearField, level: int) -> Any:
+    def gaussian(kind: Any, scales: Any, field: NearField, level: int) -> Any:
         return kind
 
-    return riesz if kind.instance_class in RIESZ else gaussian
+    return gaussian if kind.instance_class is Gauss else split
 
 
 @inline
@@ -162,7 +169,7 @@ def _meet_pieces(
                     x[i // LANES, k, i % LANES] = targets.points[targets.order[start + i], k]
             box = pieces.boxes[piece]
             while box >= 0:
-                screened = _screened(kind, field, field.levels[box])
+                screened = _screened(kind, scales, field, field.levels[box])
                 _meet(screened, scales, job, field, charges, box, (x, count, sums), sources)
                 box = field.above[box]
             for i in range(count):

@@ -12,7 +12,7 @@ from numba import prange
 
 from fastkq._numba.kinds import compile_potential, weighted
 from fastkq._numba.launch import Parallel, entry
-from fastkq._numba.potentials import ROW
+from fastkq._numba.row import ROW
 from fastkq._numba.simd import LANES
 from fastkq._numba.tile import (
     Gradients,
@@ -122,7 +122,7 @@ def self_sums(
 ) -> tuple[Array, Array]:
     """`cross_sums` of a kernel with y = x, visiting each pair once."""
     values, slopes = _self_sums(potential, x, weights, job_for(True, gradients))
-    return values + weights, slopes
+    return values + potential.at_zero * weights, slopes
 
 
 @Parallel

@@ -8,8 +8,9 @@ from typing import Any
 
 from numba.extending import overload
 
-from fastkq._numba import vecmath
+from fastkq._numba import radial, vecmath
 from fastkq._numba.kinds import (
+    RADIAL,
     Charged,
     Coulomb,
     Gauss,
@@ -19,9 +20,12 @@ from fastkq._numba.kinds import (
     Screened,
     WideMatern,
     is_log,
+    is_radial,
     type_test,
+    weighted,
 )
 from fastkq._numba.launch import OPTIONS, inline
+from fastkq._numba.row import SLOPE, VALUE, A, B, C, begin_exp, nothing
 from fastkq._numba.simd import (
     HAS_AVX512,
     LANES,
@@ -35,16 +39,11 @@ from fastkq._numba.simd import (
     reciprocal,
     rough_rsqrt,
     splat,
-    stack_room,
     store,
 )
 
-ROW = 48
-_ROOM = ROW + vecmath.CHAINS
-_A, _B, _C, _VALUE, _SLOPE = (k * _ROOM * LANES for k in range(5))  # what the passes hand on
-row_room = stack_room(5 * _ROOM)
 _NEGLIGIBLE_T = 1e4  # Matérn's factor for an axis is 0 from here on, and t³ is still finite
-_is_gauss = type_test(Gauss)
+_ends_without_differences = type_test(Gauss, *RADIAL)
 
 
 def _by_kind(step: int) -> Any:
@@ -79,17 +78,6 @@ def _squared_distance(dim: int, delta: Any) -> Any:
     return r2
 
 
-@inline
-def _begin_exp(exponent: Any, row: Any, at: int) -> None:
-    rest, power = vecmath.reduce_exp(exponent)
-    store(row, _A + at, rest)
-    store(row, _B + at, power)
-
-
-def _nothing(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
-    pass
-
-
 def _middle_exp(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
     vecmath.finish_exp(row, at // LANES)
 
@@ -103,15 +91,15 @@ def _end_log(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -
 def _begin_coulomb(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
     if not HAS_AVX512:  # its estimate is quick enough for one pass
         r2 = _squared_distance(len(scales), delta)
-        store(row, _A + at, r2)
-        store(row, _B + at, rough_rsqrt(r2))
+        store(row, A + at, r2)
+        store(row, B + at, rough_rsqrt(r2))
 
 
 def _end_coulomb(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
     # A rough root and a series in its defect e are exact to rounding, and keep the slow
     # double-precision divider out of the loop. Single precision needs 2^-126 < r² < 2^126.
-    r2 = _squared_distance(len(scales), delta) if HAS_AVX512 else load(row, _A + at)
-    y = rough_rsqrt(r2) if HAS_AVX512 else load(row, _B + at)
+    r2 = _squared_distance(len(scales), delta) if HAS_AVX512 else load(row, A + at)
+    y = rough_rsqrt(r2) if HAS_AVX512 else load(row, B + at)
     y2 = y * y
     e = fma(negate(r2), y2, 1.0)
     y3 = y2 * y
@@ -123,18 +111,18 @@ def _end_coulomb(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: in
 def _begin_power(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
     r2 = _squared_distance(len(scales), delta)
     mantissa, scale = vecmath.reduce_power(kind.table, r2)
-    store(row, _A + at, mantissa)
-    store(row, _B + at, scale)
-    store(row, _C + at, r2 if kind.is_slope else splat(1.0))
+    store(row, A + at, mantissa)
+    store(row, B + at, scale)
+    store(row, C + at, r2 if kind.is_slope else splat(1.0))
 
 
 def _middle_power(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
-    vecmath.finish_power(kind.table, kind.squarings, row, pointer(row, _B), at // LANES)
+    vecmath.finish_power(kind.table, kind.squarings, row, pointer(row, B), at // LANES)
 
 
 def _end_power(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
-    power = load(row, _A + at) * load(row, _B + at)
-    return power * load(row, _C + at), power
+    power = load(row, A + at) * load(row, B + at)
+    return power * load(row, C + at), power
 
 
 def _begin_charged(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
@@ -154,27 +142,34 @@ def _end_charged(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: in
     return if_less(0.0, r2, value, 0.0), if_less(0.0, r2, factor, 0.0)
 
 
+@inline
+def _screened_square(kind: Any, scales: Any, delta: Any) -> Any:
+    if is_radial(kind.bare):
+        return radial.squared_distance(scales, delta)
+    return _squared_distance(len(scales), delta)
+
+
 def _begin_screened(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
     _begin(kind.bare, scales, delta, work, row, at)
-    r2 = _squared_distance(len(scales), delta)
-    store(row, _SLOPE + at, fma(r2, 2 / kind.squared_reach, -1.0))
+    r2 = _screened_square(kind, scales, delta)
+    store(row, SLOPE + at, fma(r2, 2 / kind.squared_reach, -1.0))
 
 
 def _middle_screened(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
     _middle(kind.bare, scales, delta, work, row, at)
-    t = pointer(row, _SLOPE)
+    t = pointer(row, SLOPE)
     if kind.sizes[0]:
-        vecmath.polynomial(kind.values, kind.sizes[0], t, pointer(row, _VALUE), at // LANES)
+        vecmath.polynomial(kind.values, kind.sizes[0], t, pointer(row, VALUE), at // LANES)
     if kind.sizes[1]:
         vecmath.polynomial(kind.slopes, kind.sizes[1], t, t, at // LANES)
 
 
 def _end_screened(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
-    value, factor = _end(Charged(kind.bare), scales, delta, work, row, at)
-    r2 = _squared_distance(len(scales), delta)
+    value, factor = _end(weighted(kind.bare), scales, delta, work, row, at)
+    r2 = _screened_square(kind, scales, delta)
     return (
-        if_less(r2, kind.squared_reach, value - load(row, _VALUE + at), 0.0),
-        if_less(r2, kind.squared_reach, factor - load(row, _SLOPE + at), 0.0),
+        if_less(r2, kind.squared_reach, value - load(row, VALUE + at), 0.0),
+        if_less(r2, kind.squared_reach, factor - load(row, SLOPE + at), 0.0),
     )
 
 
@@ -183,11 +178,11 @@ def _begin_gauss(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: in
     exponent = splat(-0.0)
     for k in range(len(scales)):
         exponent = fma(load(delta, k * LANES) * scales[k], load(delta, k * LANES), exponent)
-    _begin_exp(exponent, row, at)
+    begin_exp(exponent, row, at)
 
 
 def _end_gauss(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
-    value = load(row, _A + at) * load(row, _B + at)
+    value = load(row, A + at) * load(row, B + at)
     return value, value
 
 
@@ -195,7 +190,7 @@ def _begin_matern(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: i
     exponent = splat(-0.0)
     for k in range(len(scales)):
         exponent = fma(fabs(load(delta, k * LANES)), -scales[k], exponent)
-    _begin_exp(exponent, row, at)
+    begin_exp(exponent, row, at)
 
 
 @inline
@@ -210,7 +205,7 @@ def _end_matern(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int
     # Axis k of the gradient has p - p' in place of its own p. Products from the left and then
     # from the right supply the other axes' p without dividing.
     p1, p2, p3 = kind
-    decay = load(row, _A + at) * load(row, _B + at)
+    decay = load(row, A + at) * load(row, B + at)
     left = splat(1.0)
     for k in range(len(scales)):
         difference = load(delta, k * LANES)
@@ -238,8 +233,8 @@ def _begin_wide(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int
         t = if_less(t, _NEGLIGIBLE_T, t, _NEGLIGIBLE_T)
         product, power = vecmath.split(product * fma(fma(fma(p3, t, p2), t, p1), t, 1.0))
         exponent += fma(power, vecmath.LN2, negate(t))
-    store(row, _C + at, product)
-    _begin_exp(exponent, row, at)
+    store(row, C + at, product)
+    begin_exp(exponent, row, at)
 
 
 def _end_wide(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
@@ -250,19 +245,20 @@ def _end_wide(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) 
         t = if_less(t, _NEGLIGIBLE_T, t, _NEGLIGIBLE_T)
         rate = _matern_slope(kind, t, difference) / fma(fma(fma(p3, t, p2), t, p1), t, 1.0)
         store(delta, k * LANES, rate)
-    value = load(row, _A + at) * load(row, _B + at) * load(row, _C + at)
+    value = load(row, A + at) * load(row, B + at) * load(row, C + at)
     return value, value
 
 
 _STEPS: dict[type, tuple[Any, Any, Any]] = {
-    Log: (_nothing, _nothing, _end_log),
-    Coulomb: (_begin_coulomb, _nothing, _end_coulomb),
+    Log: (nothing, nothing, _end_log),
+    Coulomb: (_begin_coulomb, nothing, _end_coulomb),
     Power: (_begin_power, _middle_power, _end_power),
     Charged: (_begin_charged, _middle_charged, _end_charged),
     Screened: (_begin_screened, _middle_screened, _end_screened),
     Gauss: (_begin_gauss, _middle_exp, _end_gauss),
     Matern: (_begin_matern, _middle_exp, _end_matern),
     WideMatern: (_begin_wide, _middle_exp, _end_wide),
+    **radial.STEPS,
 }
 
 
@@ -290,6 +286,6 @@ def interact(
     row: Any,
 ) -> Any:
     """(value, factor) for one prepared block. The gradient on axis k is ``factor * delta[k]``."""
-    if work is not None or not _is_gauss(kind):
+    if work is not None or not _ends_without_differences(kind):
         _subtract(len(scales), here, y, block, delta)
     return _end(kind, scales, delta, work, row, slot * LANES)

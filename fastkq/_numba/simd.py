@@ -140,6 +140,7 @@ splat = _unary(lambda builder, a: a)
 lane_numbers = _unary(lambda builder, a: builder.fadd(a, _F64([float(i) for i in range(LANES)])))
 negate = _unary(lambda builder, a: builder.fneg(a))
 fabs = _unary(lambda builder, a: _call(builder, "fabs", a))
+sqrt = _unary(lambda builder, a: _call(builder, "sqrt", a))
 rough_rsqrt = _unary(_rough_rsqrt)  # 1/√a to 14 bits with AVX-512, and else in single precision
 reciprocal = _unary(_reciprocal)  # 1/a to 1 ulp; not finite at 0
 copysign = _binary(lambda builder, a, b: _call(builder, "copysign", a, b))

@@ -11,7 +11,8 @@ import numpy as np
 from fastkq._numba import vecmath
 from fastkq._numba.kinds import is_log, is_weighted, type_test
 from fastkq._numba.launch import inner
-from fastkq._numba.potentials import ROW, interact, prepare, row_room
+from fastkq._numba.potentials import interact, prepare
+from fastkq._numba.row import ROW, row_room
 from fastkq._numba.simd import (
     LANES,
     fabs,

@@ -22,9 +22,12 @@ from fastkq._numba.simd import (
     fma,
     if_less,
     load,
+    negate,
     pointer,
     reciprocal,
+    rough_rsqrt,
     splat,
+    sqrt,
     stack_room,
     store,
 )
@@ -104,6 +107,16 @@ def finish_log(t: Any, k: Any) -> Any:
     for j in range(2, len(_ATANH), 2):
         odd, even = fma(odd, t4, _ATANH[j]), fma(even, t4, _ATANH[j + 1])
     return fma(t, fma(odd, t2, even), k * LN2)
+
+
+@inline
+def inverse_root(x: Any) -> Any:
+    """1 / √x to 1 ulp, for positive normal x. With AVX-512, from an estimate of defect e."""
+    if not HAS_AVX512:
+        return 1.0 / sqrt(x)
+    y = rough_rsqrt(x)
+    e = fma(negate(x) * y, y, 1.0)
+    return fma(y * e, fma(e, fma(e, 0.3125, 0.375), 0.5), y)
 
 
 CHAINS = 8 if HAS_AVX512 else 3  # Horner chains side by side: as many as the registers hold

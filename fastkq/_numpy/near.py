@@ -8,11 +8,15 @@ from fastkq._support.specs import Array, Cloud, NearField, Pieces, Potential, Su
 
 def _terms(potential: Potential, field: NearField, level: int, delta: Array) -> tuple[Array, Array]:
     values, gradients = values_at(potential, delta), gradients_at(potential, delta)
-    if potential.is_kernel:
+    if potential.family == "gaussian":
         return values, gradients
-    s, t = potential.parameter, 2 * (delta**2).sum(axis=0) / field.reach[level, 0] ** 2 - 1
-    values -= (np.sign(s) or -0.5) * np.polyval(field.values[level], t)
-    gradients += (abs(s) or 1.0) * np.polyval(field.slopes[level], t) * delta
+    s, t = potential.parameter, 2 * ((delta / field.reach[level, :, None, None]) ** 2).sum(0) - 1
+    value_factor, slope_factor = (
+        (1, 1) if potential.is_kernel else (np.sign(s) or -0.5, -abs(s) or -1)
+    )
+    values -= value_factor * np.polyval(field.values[level], t)
+    slopes = slope_factor * np.polyval(field.slopes[level], t)
+    gradients -= slopes * delta / potential.lengthscale[:, None, None] ** 2
     return np.where(t < 1, values, 0.0), np.where(t < 1, gradients, 0.0)
 
 

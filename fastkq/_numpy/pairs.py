@@ -50,13 +50,24 @@ def _kernel(potential: Potential, delta: Array) -> tuple[Array, Array]:
     ) * c / lengthscale
 
 
+def _in_lengthscales(potential: Potential, delta: Array) -> Array:
+    return np.asarray(np.sqrt(((delta / potential.lengthscale[:, None, None]) ** 2).sum(axis=0)))
+
+
 def values_at(potential: Potential, delta: Array) -> Array:
+    if potential.profile is not None:
+        return potential.profile(_in_lengthscales(potential, delta))
     if potential.family == "riesz":
         return _riesz(potential.parameter, delta, False)
     return _kernel(potential, delta)[0]
 
 
 def gradients_at(potential: Potential, delta: Array) -> Array:
+    if potential.profile is not None:
+        r = _in_lengthscales(potential, delta)
+        with np.errstate(all="ignore"):
+            factors = np.where(r > 0, potential.profile.slopes(np.where(r > 0, r, 1.0)) / r, 0.0)
+        return factors * delta / potential.lengthscale[:, None, None] ** 2
     if potential.family == "riesz":
         return _riesz(potential.parameter, delta, True)
     return np.asarray(np.multiply(*_kernel(potential, delta)))
@@ -103,7 +114,7 @@ def self_sums(
 def gram(potential: Potential, x: Array, y: Array, out: Array) -> None:
     """Write k(x_i, y_j) into ``out``."""
     for rows, delta in _strips(x, y):
-        out[rows] = _kernel(potential, delta)[0]
+        out[rows] = values_at(potential, delta)
 
 
 def kernel_products(potential: Potential, x: Array, y: Array, v: Array) -> Array:

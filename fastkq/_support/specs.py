@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fastkq._support.profile import Profile
+
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -15,24 +17,34 @@ MATERN_POLYNOMIALS = np.array(
     [[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1 / 3, 0], [1, 1, 2 / 5, 1 / 15]], dtype=np.float64
 )
 
+# By order: the signs of r, r² log r, r³, r⁴ log r and r⁵ that are conditionally positive definite.
+POLYHARMONIC_SIGNS = {1: -1.0, 2: 1.0, 3: 1.0, 4: -1.0, 5: -1.0}
+
 
 class Potential(NamedTuple):
     """A function of the difference of two points.
 
     ``parameter`` is s for "riesz" and nu for "matern". ``lengthscale`` has one entry per axis;
     "riesz" reads only its length. ``family`` selects the formula, and only the backends read it.
-    ``is_extreme`` says that r² may lie outside the range of single precision.
+    ``is_extreme`` says that r² may lie outside the range of single precision. A "radial" one is its
+    ``profile`` at the distance in lengthscales.
     """
 
-    family: Literal["riesz", "gaussian", "matern"]
+    family: Literal["riesz", "gaussian", "matern", "radial"]
     parameter: float
     lengthscale: Array
     is_extreme: bool = False
+    profile: Profile | None = None
 
     @property
     def is_kernel(self) -> bool:
-        """Whether it has the value 1 at 0, so that sums over pairs include the diagonal."""
+        """Whether sums over pairs include the diagonal, with the value `at_zero`."""
         return self.family != "riesz"
+
+    @property
+    def at_zero(self) -> float:
+        """The term for a pair of coincident points."""
+        return self.profile.at_zero if self.profile else float(self.is_kernel)
 
     @property
     def is_singular(self) -> bool:
@@ -266,8 +278,8 @@ class NearField(NamedTuple):
     partners : each box's partners, or -1. Its targets also meet those of the box ``above``.
     levels : each box's row in the next three.
     reach : per axis, the half-axes of the ellipsoid outside which pairs may be dropped.
-    values, slopes : for a Riesz potential, polynomials in t = 2 r² / reach² - 1, highest term
-        first, to take off r^-s (or log r²) and off r^-(s + 2).
+    values, slopes : polynomials in t = 2 r² / reach² - 1, highest term first, to take off r^-s (or
+        log r²) and off r^-(s + 2); or off a radial kernel's φ and φ'(r) / r. A Gaussian has none.
     pairs : how many there are between partners, within reach or not.
     """
 

@@ -3,5 +3,19 @@
 from fastkq.kernels.base import KERNELS, Kernel, checked_kernel
 from fastkq.kernels.gaussian import Gaussian
 from fastkq.kernels.matern import Matern
+from fastkq.kernels.polyharmonic import Polyharmonic
+from fastkq.kernels.radial import Radial
+from fastkq.kernels.radial_matern import RadialMatern
+from fastkq.kernels.rational_quadratic import RationalQuadratic
 
-__all__ = ["KERNELS", "Gaussian", "Kernel", "Matern", "checked_kernel"]
+__all__ = [
+    "KERNELS",
+    "Gaussian",
+    "Kernel",
+    "Matern",
+    "Polyharmonic",
+    "Radial",
+    "RadialMatern",
+    "RationalQuadratic",
+    "checked_kernel",
+]

@@ -36,13 +36,13 @@ class Kernel(Value, ABC):
     def potential(self, dim: int) -> Potential:
         """The kernel as the hot loops take it."""
 
-    @abstractmethod
     def decay_rate(self, u: Array) -> Array:
-        """-κ'(u) / κ(u), elementwise."""
+        """-κ'(u) / κ(u), elementwise, for a product over axes."""
+        raise NotImplementedError
 
-    @abstractmethod
     def resolving_degree(self, span: float) -> int:
         """The degree of polynomial that stands in for k(x, ·) across ``span`` lengthscales."""
+        raise NotImplementedError
 
     def lengthscales(self, dim: int) -> Array:
         """One lengthscale for each axis."""

@@ -1,6 +1,7 @@
 """The kernel matrix, behind both `ops.gram` and a call of a kernel."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,15 @@ from fastkq import _backend
 from fastkq._backend import Backend
 from fastkq._support import checks, limits
 from fastkq._support.specs import Array, Potential
+
+
+def _fill(loops: Any, potential: Potential, x: Array, y: Array, out: Array) -> None:
+    with np.errstate(all="ignore"):
+        loops.gram(potential, x, y, out)
+    profile = potential.profile
+    may_fail = profile is not None and (profile.form is None or profile.form[0] != "matern")
+    if profile is not None and may_fail and not checks.within(out, np.inf):
+        raise profile.no_value(x, y, potential.lengthscale)
 
 
 def kernel_matrix(
@@ -35,14 +45,14 @@ def kernel_matrix(
         if np.may_share_memory(out, x) or np.may_share_memory(out, y):
             raise ValueError("out overlaps x or y; give it memory of its own")
         if out.flags.carray and out.size:
-            loops.gram(potential, x, y, np.asarray(out))
+            _fill(loops, potential, x, y, np.asarray(out))
             return out
     if not limits.fits(size := 8 * len(x) * len(y)):
         what = f"a {len(x):,} × {len(y):,} kernel matrix"
         limits.need_memory(size, what, "ops.kernel_matvec multiplies by it without forming it")
     matrix = np.empty(shape)
     if matrix.size:
-        loops.gram(potential, x, y, matrix)
+        _fill(loops, potential, x, y, matrix)
     if out is None:
         return matrix
     out[...] = matrix

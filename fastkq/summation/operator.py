@@ -1,5 +1,6 @@
 """A matrix of pair interactions as a SciPy `LinearOperator`."""
 
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,25 @@ class PairOperator(LinearOperator):
     of random signs, and later products leave it as it is.
     """
 
-    def __init__(self, backend: str, potential: Potential, x: Array, y: Array, tol: float) -> None:
+    def __init__(
+        self,
+        backend: str,
+        potential: Potential,
+        x: Array,
+        y: Array,
+        tol: float,
+        executor: Executor | None = None,
+    ) -> None:
         super().__init__(np.float64, (len(x), len(y)))
         self._arguments = backend, potential, x, y, tol
         self._transposed: PairOperator | None = self if x is y else None
-        self._sums = PairSums(backend, potential, x, y, Goal(tol, reused=True))
+        self._sums = PairSums(backend, potential, x, y, Goal(tol, reused=True), executor)
+        self._executor = executor
         if len(x) and len(y):
             self._sums.settle([np.random.default_rng(0).normal(size=len(y)), np.ones(len(y))])
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Without the executor, which belongs to this process."""
         return type(self), self._arguments
 
     def _matmat(self, v: Any) -> NDArray[Any]:
@@ -37,7 +48,7 @@ class PairOperator(LinearOperator):
     def _adjoint(self) -> "PairOperator":
         if self._transposed is None:
             backend, potential, x, y, tol = self._arguments
-            self._transposed = PairOperator(backend, potential, y, x, tol)
+            self._transposed = PairOperator(backend, potential, y, x, tol, self._executor)
             self._transposed._transposed = self
         return self._transposed
 

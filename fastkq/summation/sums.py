@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from fastkq import _backend
 from fastkq._support import checks, costs, limits
 from fastkq._support.specs import Array, Potential, Sums
+from fastkq.summation.direct import direct_sums, side_by_side
 from fastkq.summation.fast import FastSum, Goal, covers, fast_sum
 
 T = TypeVar("T")
@@ -18,7 +20,6 @@ _LEAST_COORDINATE, _LARGEST_EXPONENT = 2.0**-440, 480
 _LARGEST_IN_SINGLE = 2.0**55  # whose r² is a single-precision number
 _TWIN_SLOWDOWN = 100
 _MOST_RETRY_SECONDS = 60.0  # on the twins, after the jitted loops have overflowed
-_NONE = np.empty(0)
 
 
 class _Way(NamedTuple):
@@ -106,7 +107,16 @@ class PairSums:
     A plan is made when first needed, and kept.
     """
 
-    def __init__(self, backend: str, potential: Potential, x: Array, y: Array, goal: Goal) -> None:
+    def __init__(
+        self,
+        backend: str,
+        potential: Potential,
+        x: Array,
+        y: Array,
+        goal: Goal,
+        executor: Executor | None = None,
+    ) -> None:
+        self._executor = executor
         self._loops, self._potential, self._goal = _backend.loops(backend), potential, goal
         self._x, self._y = x, x if checks.same_points(x, y) else y
         self._fast: dict[bool, FastSum | None] = {}
@@ -119,7 +129,11 @@ class PairSums:
                 np.zeros((len(self._x), v.shape[1])), np.zeros((*self._x.shape, v.shape[1]))
             )
         if self._potential.is_kernel:
-            return self._sums(_Way(self._loops, self._potential), v)
+            with np.errstate(all="ignore"):
+                found = self._sums(_Way(self._loops, self._potential), v)
+            if (profile := self._potential.profile) and not _is_finite(found):
+                raise profile.no_value(self._x, self._y, self._potential.lengthscale)
+            return found
         return _first_finite(
             self._ways(), len(self._x), len(self._y), lambda way: self._sums(way, v)
         )
@@ -157,23 +171,10 @@ class PairSums:
         if self._goal.tol and (fast := self._fast_sum(way, v.shape[1])):
             found = [fast(np.ascontiguousarray(column), not self._goal.reused) for column in v.T]
             if found[-1] is not None:  # once it has given up, it stays so
-                return self._side_by_side(found)
+                return side_by_side(found, self._goal.gradients)
         (loops, potential, _), x, y, columns = way, self._x, self._y, v.shape[1]
-        if potential.is_kernel:
-            _need_direct(
-                potential, len(x), len(y), self._goal.tol, columns * costs.column_share(columns)
-            )
-            return Sums(loops.kernel_products(potential, x, y, v), _NONE)
-        _need_direct(potential, len(x), len(y), self._goal.tol, columns)
-        gradients = self._goal.gradients
-        return self._side_by_side(
-            [loops.cross_sums(potential, x, y, v[:, c], gradients) for c in range(columns)]
-        )
-
-    def _side_by_side(self, columns: list[Any]) -> Sums:
-        wanted = self._goal.gradients
-        if len(columns) == 1:
-            values, gradients = columns[0]
-            return Sums(values[:, None], gradients[..., None] if wanted else _NONE)
-        values, gradients = zip(*columns, strict=True)
-        return Sums(np.stack(values, -1), np.stack(gradients, -1) if wanted else _NONE)
+        is_shared = potential.is_kernel and not self._goal.gradients
+        times = columns * (costs.column_share(columns) if is_shared else 1)
+        if self._executor is None:
+            _need_direct(potential, len(x), len(y), self._goal.tol, times)
+        return direct_sums(loops, potential, x, y, v, self._goal.gradients, self._executor)
