@@ -32,6 +32,12 @@ class Profile:
         with np.errstate(all="ignore"):
             return np.where(r > 0, self.values(np.where(r > 0, r, 1.0)), self.at_zero)
 
+    def quickly(self, r: Array) -> Array:
+        """The same from its table, unless it has a closed form that is quicker."""
+        if self.form and self.form[0] == "polyharmonic":
+            return self(r)
+        return np.where(r > 0, self.panels(r), self.at_zero)
+
     def no_value(self, x: Array, y: Array, lengthscale: Array) -> ValueError:
         """The error for a result between these points that is not finite."""
         spans = np.maximum(x.max(axis=0) - y.min(axis=0), y.max(axis=0) - x.min(axis=0))

@@ -13,7 +13,7 @@ from fastkq._support.specs import Array, Indices, Sums
 from fastkq.summation.plan import Plan
 from fastkq.summation.tree import counts
 
-_SAMPLES = (96, 32)  # for a Riesz potential, and for a Gaussian, whose errors are more even
+_SAMPLES = (96, 32)  # for most potentials, and for a Gaussian, whose errors are more even
 _GOLDEN = (math.sqrt(5) - 1) / 2  # jitters the sample, which must not keep step with a lattice
 
 
@@ -27,7 +27,7 @@ class _Sample(NamedTuple):
 def _masses(plan: Plan, charges: Array) -> Array:
     """Each box's Σ|charges|, and then a 0. For a Gaussian the number of its sources will do."""
     ranges = plan.tree.boxes.sources
-    if plan.potential.is_kernel:
+    if plan.potential.family == "gaussian":
         return counts(ranges).astype(np.float64)
     before = np.append(0.0, np.cumsum(np.abs(charges)[plan.tree.sources.order]))
     return np.append(before[ranges[:, 1]] - before[ranges[:, 0]], 0.0)
@@ -50,7 +50,7 @@ def _sample(plan: Plan, charges: Array, gradients: bool) -> _Sample:
     targets = targets[leaves]
     squares = targets * (_likely_errors(plan, charges, gradients)[leaves] ** 2 + 1e-300)
     chances = (targets / targets.sum() + squares / squares.sum()) / 2
-    size = _SAMPLES[plan.potential.is_kernel]
+    size = _SAMPLES[plan.potential.family == "gaussian"]
     ends, steps = np.cumsum(chances), np.arange(size)
     draws = (steps + (steps + 1) * _GOLDEN % 1) / size
     leaf = np.searchsorted(ends, draws)
@@ -87,8 +87,8 @@ def relative_error(
         if not len(ours):
             continue
         error, size = _norm(ours[indices] - exact, weights), _norm(ours, repeats)
-        if plan.potential.is_kernel:  # no sample would find the one pair that is just cut off
-            error = max(error, math.exp(-plan.sharpness) * max(charges.max(), -charges.min()))
+        if plan.cut:  # no sample would find the one pair that is just cut off
+            error = max(error, plan.cut * max(charges.max(), -charges.min()))
         if total:  # |Σ e| <= √n |e|
             size = abs(np.average(ours, weights=repeats)) * math.sqrt(
                 len(x) if repeats is None else repeats.sum()

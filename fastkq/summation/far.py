@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastkq._support.aligned import aligned_zeros
-from fastkq._support.specs import Array, Families, Indices, Pieces, Sums, Transfer
+from fastkq._support.specs import PADDING, Array, Families, Indices, Pieces, Sums, Transfer
 from fastkq.summation import waves
 from fastkq.summation.tree import Tree, counts
 from fastkq.summation.waves import Waves
@@ -53,38 +53,34 @@ class _Level(NamedTuple):
     batches: list[_Batch]
     lead: int
     ring: int
-    scale: float
+    weights: Array
 
 
 class FarField:
-    """``scales`` multiplies the ``difference`` at each level that has it. With a ``top`` that is
-    every level but the last, and otherwise it is one level.
+    """``weights`` are those of the ``transfer``'s waves, at each level that has a difference. These
+    levels run on to the last but one, and with a ``top`` they start at the root.
     """
 
     def __init__(
-        self, loops: Any, tree: Tree, top: Top | None, difference: Waves, scales: dict[int, float]
+        self, loops: Any, tree: Tree, top: Top | None, transfer: Transfer, weights: dict[int, Array]
     ) -> None:
-        self._loops, self._tree, self._top, self._difference = loops, tree, top, difference
-        self._orders = difference.transfer.orders
-        self._width: int = self._orders[0] * self._orders[1] * difference.transfer.matrices.shape[2]
-        self._size: int = loops.thread_count() * max(
-            _LEAST_BATCH, _BATCH_NUMBERS // len(difference.weights)
-        )
-        self._rows = np.cumsum(~tree.is_leaf & bool(top)) - 1
+        self._loops, self._tree, self._top, self._transfer = loops, tree, top, transfer
+        self._orders, self._length = transfer.orders, len(transfer.kept) * PADDING
+        self._width: int = self._orders[0] * self._orders[1] * transfer.matrices.shape[2]
+        self._size: int = loops.thread_count() * max(_LEAST_BATCH, _BATCH_NUMBERS // self._length)
+        self._rows = np.cumsum(~tree.is_leaf & (bool(top) or len(weights) > 1)) - 1
         self._own_rows = self._all_rows = int(self._rows[-1]) + 1
         self._counts = counts(tree.boxes.sources), counts(tree.boxes.targets)
-        self._levels = [self._level(level, scale) for level, scale in scales.items()]
+        self._levels = [self._level(*pair) for pair in weights.items()]
         # The root is the only child of a box that does not exist.
         self._root = self._sides(np.zeros(1, np.int64), np.array([[0, -1]]))
         self._ring = max((level.ring for level in self._levels), default=0)
 
     @property
     def bytes(self) -> int:
-        return 8 * (
-            self._all_rows * self._width + (self._ring + self._size) * len(self._difference.weights)
-        )
+        return 8 * (self._all_rows * self._width + (self._ring + self._size) * self._length)
 
-    def _level(self, level: int, scale: float) -> _Level:
+    def _level(self, level: int, weights: Array) -> _Level:
         tree, size = self._tree, self._size
         boxes = tree.at(level)
         boxes = boxes[~tree.is_leaf[boxes]]
@@ -100,7 +96,7 @@ class FarField:
         held = np.where(colleagues < 0, -1, colleagues % ring)
         parts = (slice(start, start + size) for start in range(0, len(boxes), size))
         batches = [_Batch(*self._sides(boxes[p], tree.children[boxes[p]]), held[p]) for p in parts]
-        return _Level(batches, lead, ring, scale)
+        return _Level(batches, lead, ring, weights)
 
     def _sides(self, boxes: Indices, children: Indices) -> tuple[_Side, _Side]:
         tree = self._tree
@@ -128,18 +124,18 @@ class FarField:
     def add_to(self, out: Sums, charges: Array) -> None:
         series = aligned_zeros(self._all_rows, self._width)
         family = waves.to_parent(self._orders[2], self._tree.dim)
+        first = 0 if self._top else 1  # of the levels whose boxes have series of their own
+        for level in reversed(self._levels[first:]):
+            for side, _, _ in level.batches:
+                self._merge(family, side, charges, series, side.rows, series)
         if self._top:
-            for level in reversed(self._levels):
-                for side, _, _ in level.batches:
-                    self._merge(family, side, charges, series, side.rows, series)
             self._convolve_root(self._top, charges, series, out)
-        transfer, length = self._difference.transfer, len(self._difference.weights)
+        transfer, length = self._transfer, self._length
         held, sums = (
             aligned_zeros(self._ring, length),
             aligned_zeros(min(self._size, self._ring), length),
         )
-        for batches, lead, ring, scale in self._levels:
-            weights = scale * self._difference.weights
+        for depth, (batches, lead, ring, weights) in enumerate(self._levels):
             for number in range(-lead, len(batches)):
                 if number + lead < len(batches):
                     side = batches[number + lead].sources
@@ -149,7 +145,7 @@ class FarField:
                     _, side, colleagues = batches[number]
                     self._loops.weighted_sums(held, colleagues, weights, sums)
                     self._loops.split(transfer, sums, side.families, series, False)
-                    if self._top:
+                    if depth >= first:
                         self._loops.split(
                             family, series, side.families._replace(rows=side.rows), series, True
                         )

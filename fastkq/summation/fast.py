@@ -10,6 +10,7 @@ from fastkq._support.aligned import plain
 from fastkq._support.specs import Array, Indices, Potential, Sums
 from fastkq.summation import audit
 from fastkq.summation.close_pairs import norm_gain
+from fastkq.summation.layouts import NoSplittingError
 from fastkq.summation.plan import Plan
 from fastkq.summation.prices import Prices, direct_seconds
 from fastkq.summation.splitting import SHARPEST, WHOLE_GAUSSIAN
@@ -24,7 +25,9 @@ _SAFETY = 4.0  # between the measured error and the tolerance, since the measure
 def covers(potential: Potential) -> bool:
     """Whether there is a fast sum for it."""
     is_riesz = potential.family == "riesz" and potential.parameter <= _STEEPEST
-    return len(potential.lengthscale) <= 3 and (is_riesz or potential.family == "gaussian")
+    return len(potential.lengthscale) <= 3 and (
+        is_riesz or potential.family in ("gaussian", "radial")
+    )
 
 
 class Goal(NamedTuple):
@@ -70,8 +73,8 @@ class FastSum:
         self, loops: Any, potential: Potential, x: Array, y: Array, goal: Goal, budget: float
     ) -> None:
         self._loops, self._potential, self._goal = loops, potential, goal
-        self._x = _distinct(x, not potential.is_kernel)
-        self._y = self._x if x is y else _distinct(y, not potential.is_kernel)
+        self._x = _distinct(x, merge := potential.family != "gaussian")
+        self._y = self._x if x is y else _distinct(y, merge)
         merged = direct_seconds(potential, len(self._x.points) * len(self._y.points))
         self._merging_pays = merged < budget and len(self._x.points) + len(self._y.points) < len(
             x
@@ -101,8 +104,12 @@ class FastSum:
         if not self._may_pay(sharpness):
             return None
         x, y = self._x.points, self._y.points
-        with np.errstate(all="ignore"):
-            plan = Plan(self._loops, self._potential, x, y, sharpness)
+        try:
+            with np.errstate(all="ignore"):
+                plan = Plan(self._loops, self._potential, x, y, sharpness, self._goal.gradients)
+        except NoSplittingError as error:
+            self.obstacle = str(error)
+            return None
         return plan if plan.seconds < min(self._budget, limits.MOST_SECONDS) else None
 
     def _sharper(self, sharpness: float, excess: float) -> Plan | None:

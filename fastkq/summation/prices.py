@@ -12,6 +12,8 @@ from fastkq.summation.tree import Tree
 
 def _operations(potential: Potential) -> int:
     """About how many a pair takes, beside those on its coordinates."""
+    if potential.profile:
+        return 20 if potential.profile.form == ("polyharmonic", 1) else 30
     return 20 if potential.is_kernel or potential.parameter in (0, 1) else 40
 
 
@@ -24,8 +26,9 @@ class Prices:
 
     def __init__(self, potential: Potential, sharpness: float) -> None:
         self._dim = dim = len(potential.lengthscale)
-        self._is_gaussian = potential.is_kernel
-        order, modes, terms = splitting.sizes(min(sharpness, splitting.SHARPEST), self._is_gaussian)
+        self._is_gaussian = potential.family == "gaussian"
+        self.sizes = splitting.sizes(min(sharpness, splitting.SHARPEST), self._is_gaussian)
+        order, modes, terms = self.sizes
         self.pair = costs.near_pair_seconds(
             dim, _operations(potential) + terms * (not self._is_gaussian)
         )

@@ -21,7 +21,7 @@ _LEAST_SECONDS = 0.1  # of a direct sum; under it a plan could not repay compili
 
 def _may_pay(potential: Potential, pairs: float) -> bool:
     return (
-        potential.is_kernel
+        potential.family == "gaussian"
         and covers(potential)
         and direct_seconds(potential, pairs) > _LEAST_SECONDS
     )

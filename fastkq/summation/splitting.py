@@ -15,6 +15,7 @@ short-ranged as it is, so it is one level's difference, or else the rest.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -32,6 +33,8 @@ WHOLE_GAUSSIAN = 746.0  # exp(-c) underflows, so the near field alone leaves not
 _TOP_PERIOD = 4  # the root is 1 wide, and the window falls between 1 and 3
 _LEAST_ORDER = 4  # so that the gradient of a nearly flat Gaussian is right too
 _NODES = 40  # for the series of m and for its integrals; they resolve the sharpest bump
+
+OfSquares = Callable[[Array], Array]  # a function of r²
 
 
 class Sizes(NamedTuple):
@@ -84,19 +87,30 @@ def _smoothed(s: float, sharpness: float) -> Smoothed:
     return Smoothed(s, chebyshev.chebint(slopes, lbnd=1, scl=-0.25), slopes)
 
 
-def _squares(ticks: Any, dim: int) -> Array:
-    return np.asarray(sum(np.ix_(*[ticks**2] * dim)))
+def _on_a_grid(function: OfSquares, count: int, step: float, sides: Array) -> Array:
+    """At ``count`` steps along each axis of a box with these ``sides``, in reaches."""
+    squares = np.arange(count) ** 2
+    if np.ptp(sides) or len(sides) < 3:
+        return function(sum(np.ix_(*[squares * (step * side) ** 2 for side in sides])))
+    # In a cube, few of the distances differ.
+    values = function(np.arange(3 * squares[-1] + 1) * (step * sides[0]) ** 2)
+    return np.asarray(values[sum(np.ix_(squares, squares, squares))])
 
 
-def _difference(smoothed: Smoothed, dim: int, modes: int) -> Array:
-    """The cosine terms of m_½ - m_1, with m_h(r) = φ(h) + h^-s m(r / h)."""
-    squares, s = _squares(np.linspace(0, PERIOD / 2, modes + 3), dim), smoothed.s
-    finer = math.log(2) * scipy.special.exprel(s * math.log(2)) + 2.0**s * smoothed(4 * squares)
-    return waves.cosine_terms(np.where(squares < 1, finer - smoothed(squares), 0.0), modes)
+def difference_terms(finer: OfSquares, coarser: OfSquares, sides: Array, modes: int) -> Array:
+    """The cosine terms of m_½ - m_1. Each takes r² in units of its own reach."""
+
+    def difference(squares: Array) -> Array:
+        result, inside = np.zeros(squares.shape), squares < 1
+        result[inside] = finer(4 * squares[inside]) - coarser(squares[inside])
+        return result
+
+    samples = _on_a_grid(difference, modes + 3, PERIOD / 2 / (modes + 2), sides)
+    return waves.cosine_terms(samples, modes)
 
 
-def _top(smoothed: Smoothed, dim: int, sharpness: float) -> Array:
-    """The cosine terms of a periodic function that is m wherever two points of the root can be.
+def top_waves(smoothed: OfSquares, sides: Array, sharpness: float, order: int) -> Waves:
+    """A periodic function that is m wherever two points of the root can be.
 
     It is m times a window on each axis, plus its images.
     """
@@ -104,11 +118,11 @@ def _top(smoothed: Smoothed, dim: int, sharpness: float) -> Array:
     half = modes + 2
     ticks = np.arange(2 * half + 1) * (_TOP_PERIOD / 2 / half)
     window = scipy.special.erfc((ticks - 2) * math.sqrt(sharpness + 2)) / 2
-    samples = smoothed(_squares(ticks, dim))
-    for _ in range(dim):
+    samples = _on_a_grid(smoothed, len(ticks), ticks[1], sides)
+    for _ in sides:
         samples = samples * window
         samples = np.moveaxis((samples + samples[..., ::-1])[..., : half + 1], -1, 0)
-    return waves.cosine_terms(samples, modes)
+    return waves.within_root(waves.cosine_terms(samples, modes), _TOP_PERIOD, order)
 
 
 class RieszSplit(NamedTuple):
@@ -123,9 +137,14 @@ class RieszSplit(NamedTuple):
 @lru_cache(maxsize=4)
 def riesz(s: float, dim: int, sharpness: float) -> RieszSplit:
     smoothed, (order, modes, terms) = _smoothed(s, sharpness), sizes(sharpness, False)
+
+    def finer(squares: Array) -> Array:
+        """m_h(r) is φ(h) + h^-s m(r / h)."""
+        return math.log(2) * float(scipy.special.exprel(s * math.log(2))) + 2**s * smoothed(squares)
+
     return RieszSplit(
-        waves.within_root(_top(smoothed, dim, sharpness), _TOP_PERIOD, order),
-        waves.between_colleagues(_difference(smoothed, dim, modes), order),
+        top_waves(smoothed, np.ones(dim), sharpness, order),
+        waves.between_colleagues(difference_terms(finer, smoothed, np.ones(dim), modes), order),
         *(
             np.asarray(chebyshev.cheb2poly(series[:terms])[::-1], np.float64)
             for series in smoothed[1:]

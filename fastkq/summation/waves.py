@@ -95,8 +95,14 @@ def _waves(terms: Array, period: float, centres: Array, side: float, order: int)
     inside = _pad(np.asarray(sum(k**2 for k in grid) <= (modes + 0.5) ** 2), 1).reshape(-1, PADDING)
     kept = np.flatnonzero(inside.any(axis=1))
     matrices = _wave_matrices(centres, side, order, 2 * np.pi / period * np.arange(modes + 1))
-    weights = _pad(terms[grid], 1).reshape(-1, PADDING)[kept].ravel()
-    return Waves(_transfer(matrices, dim, kept), weights)
+    transfer = _transfer(matrices, dim, kept)
+    return Waves(transfer, weights_of(terms, transfer))
+
+
+def weights_of(terms: Array, transfer: Transfer) -> Array:
+    """Of the waves that a transfer keeps."""
+    mode = np.arange(1, 2 * len(terms)) // 2
+    return _pad(terms[np.ix_(*[mode] * terms.ndim)], 1).reshape(-1, PADDING)[transfer.kept].ravel()
 
 
 def between_colleagues(terms: Array, order: int) -> Waves:
