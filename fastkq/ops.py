@@ -22,8 +22,8 @@ from fastkq._support.executors import checked_executor
 from fastkq._support.specs import Array
 from fastkq.kernels import Kernel, checked_kernel
 from fastkq.kernels.matrix import kernel_matrix
+from fastkq.summation.audit import Goal
 from fastkq.summation.columns import Columns
-from fastkq.summation.fast import Goal
 from fastkq.summation.sums import PairSums, riesz_total
 
 if TYPE_CHECKING:

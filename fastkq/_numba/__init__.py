@@ -10,7 +10,7 @@ from fastkq._numba.legendre import legendre_gradient, legendre_sums
 from fastkq._numba.matrices import gram, kernel_products
 from fastkq._numba.means import kernel_mean
 from fastkq._numba.mesh import move, spread
-from fastkq._numba.near import near_sums
+from fastkq._numba.near import near_products, near_sums
 from fastkq._numba.neighbours import cell_grid, holes, overlaps
 from fastkq._numba.pairs import cross_sums, pair_energy, pair_gradient, self_sums, survey
 from fastkq._numba.products import product_jacobian, product_sums, wave_tables
@@ -42,6 +42,7 @@ __all__ = [
     "merge",
     "moments",
     "move",
+    "near_products",
     "near_sums",
     "number_cells",
     "offer_swaps",

@@ -4,7 +4,7 @@ A few targets that lie close together pick, from their partner boxes, the source
 their bounding box. The tile loop then runs over those alone.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -13,6 +13,7 @@ from numba.extending import overload
 from fastkq._numba.kinds import Gauss, Screened, compile_potential
 from fastkq._numba.launch import OPTIONS, Parallel, inline, inner
 from fastkq._numba.lookups import bit_count, compress, lanes_below
+from fastkq._numba.matmul import multiply
 from fastkq._numba.pairs import calls
 from fastkq._numba.row import ROW
 from fastkq._numba.simd import (
@@ -26,9 +27,18 @@ from fastkq._numba.simd import (
     stack_room,
     store,
 )
-from fastkq._numba.tile import job_for, tile
+from fastkq._numba.tile import job_for, kernel_row, tile
 from fastkq._numba.workers import queue, rooms, take
-from fastkq._support.specs import Array, Cloud, Indices, NearField, Pieces, Potential, Sums
+from fastkq._support.specs import (
+    MOST_SHARED,
+    Array,
+    Cloud,
+    Indices,
+    NearField,
+    Pieces,
+    Potential,
+    Sums,
+)
 
 # Targets in a group. More of them share the picking, but have a wider bounding box.
 _FEWEST, _MOST = 8, 3 * LANES
@@ -64,6 +74,46 @@ def _choose_screened(kind: Any, scales: Any, field: NearField, level: int) -> An
     return gaussian if kind.instance_class is Gauss else split
 
 
+class _Products(NamedTuple):
+    """The job for several columns. A source's "charge" is then its row in ``charges``.
+
+    ``points`` are the group's, and ``out`` points to its first row. ``work`` has room for the
+    group's kernel values, and then for the picked sources' charges.
+    """
+
+    points: Array
+    charges: Array
+    out: Any
+    work: Array
+
+
+def _add(kind: Any, scales: Any, job: Any, group: Any, sources: Array, taken: int) -> None:
+    """Add so many packed sources to the sums of a group."""
+
+
+@overload(_add, jit_options=OPTIONS)
+def _choose_add(kind: Any, scales: Any, job: Any, group: Any, sources: Array, taken: int) -> Any:
+    def by_tile(kind: Any, scales: Any, job: Any, group: Any, sources: Array, taken: int) -> Any:
+        (x, count, sums), blocks = group, (0, (taken + LANES - 1) // LANES)
+        tile(kind, scales, job, x, (0, count), sources, blocks, taken, False, sums, None)
+
+    def by_product(kind: Any, scales: Any, job: Any, group: Any, sources: Array, taken: int) -> Any:
+        count, width, whole = group[1], job.charges.shape[1], (taken + LANES - 1) // LANES * LANES
+        for i in range(count):
+            kernel_row(
+                kind, scales, job.points[i], sources, job.work[i * _LINE : i * _LINE + whole]
+            )
+        picked = pointer(job.work, _MOST * _LINE)
+        for j in range(taken):
+            row = int(sources[j // LANES, len(scales), j % LANES]) * width
+            for at in range(0, width, LANES):
+                store(picked, j * width + at, load(job.charges, row + at))
+        values = (pointer(job.work, 0), _LINE, 1)
+        multiply((job.out, width), values, (picked, width), (count, taken, width), True)
+
+    return by_product if job.instance_class is _Products else by_tile
+
+
 @inline
 def _group_end(keys: Indices, start: int, stop: int) -> int:
     """Cut where the curve through the cells makes its longest jump."""
@@ -88,7 +138,7 @@ def _meet(
     room: Array,
 ) -> None:
     """Add the partners of ``box`` to the sums of a group: (targets, their number, their sums)."""
-    (x, count, sums), dim, picked = group, len(scales), _picked_room()
+    (x, count, _), dim, picked = group, len(scales), _picked_room()
     lows, highs, inverses = per_axis(scales), per_axis(scales), per_axis(scales)
     for k in range(dim):
         low = high = x[0, k, 0]
@@ -135,8 +185,26 @@ def _meet(
             for b in range(blocks):
                 store(room, (b * (dim + 1) + k) * LANES, load(picked, k * _LINE + b * LANES))
             store(picked, k * _LINE, load(picked, k * _LINE + _FULL))
-        tile(kind, scales, job, x, (0, count), room, (0, blocks), taken, False, sums, None)
+        _add(kind, scales, job, group, room, taken)
         found -= taken
+
+
+@inline
+def _climb(
+    kind: Any,
+    scales: Any,
+    job: Any,
+    field: NearField,
+    charges: Array,
+    box: int,
+    group: Any,
+    room: Array,
+) -> None:
+    """`_meet` a leaf, and the boxes above it."""
+    while box >= 0:
+        screened = _screened(kind, scales, field, field.levels[box])
+        _meet(screened, scales, job, field, charges, box, group, room)
+        box = field.above[box]
 
 
 @inner
@@ -167,11 +235,9 @@ def _meet_pieces(
             for i in range(count):
                 for k in range(dim):
                     x[i // LANES, k, i % LANES] = targets.points[targets.order[start + i], k]
-            box = pieces.boxes[piece]
-            while box >= 0:
-                screened = _screened(kind, scales, field, field.levels[box])
-                _meet(screened, scales, job, field, charges, box, (x, count, sums), sources)
-                box = field.above[box]
+            _climb(
+                kind, scales, job, field, charges, pieces.boxes[piece], (x, count, sums), sources
+            )
             for i in range(count):
                 home = targets.order[start + i]
                 if len(out.values):
@@ -233,3 +299,91 @@ def near_sums(
             out,
             room,
         )
+
+
+@inner
+def _multiply_pieces(
+    kind: Any,
+    scales: Any,
+    field: NearField,
+    targets: Cloud,
+    rows: Array,
+    pieces: Pieces,
+    tasks: Indices,
+    charges: Array,
+    out: Array,
+    room: Array,
+    work: Array,
+) -> None:
+    x, sources = room[: _MOST // LANES], room[_MOST // LANES :]
+    while True:
+        piece = take(tasks)
+        if piece < 0:
+            return
+        start = pieces.starts[piece]
+        while start < pieces.stops[piece]:
+            count = _group_end(targets.keys, start, pieces.stops[piece]) - start
+            for i in range(count):
+                for k in range(len(scales)):
+                    x[i // LANES, k, i % LANES] = targets.points[start + i, k]
+            job = _Products(
+                targets.points[start:], charges, pointer(out, start * out.shape[1]), work
+            )
+            _climb(kind, scales, job, field, rows, pieces.boxes[piece], (x, count, x), sources)
+            start += count
+
+
+@Parallel
+def _multiply_all(
+    kind: Any,
+    scales: Any,
+    field: NearField,
+    targets: Cloud,
+    rows: Array,
+    pieces: Pieces,
+    tasks: Indices,
+    charges: Array,
+    out: Array,
+    room: Array,
+    work: Array,
+) -> None:
+    for worker in prange(len(room)):
+        _multiply_pieces(
+            kind,
+            scales,
+            field,
+            targets,
+            rows,
+            pieces,
+            tasks,
+            charges,
+            out,
+            room[worker],
+            work[worker],
+        )
+
+
+def near_products(
+    potential: Potential,
+    field: NearField,
+    targets: Cloud,
+    pieces: Pieces,
+    charges: Array,
+    out: Array,
+) -> None:
+    """`near_sums` for values alone, and up to MOST_SHARED padded columns, with each pair's value
+    computed once. The targets, ``charges`` and ``out`` are all by place.
+    """
+    kind, scales, factor, _ = compile_potential(potential, True, False)
+    field, dim = field._replace(slopes=field.slopes[:, :0].copy()), len(scales)
+    rows, weighted = (
+        np.arange(field.sources.shape[1], dtype=np.float64),
+        charges if factor == 1 else factor * charges,
+    )
+    room, work = (
+        rooms(_MOST // LANES + ROW, dim + 1, LANES),
+        rooms(_MOST * _LINE + _FULL * MOST_SHARED),
+    )
+    for span in calls("near pairs", len(pieces.starts), 2 * field.pairs * (dim + 2)):
+        arguments = field, targets, rows, pieces, queue(*span), weighted, out, room, work
+        _multiply_all(True, kind, scales, *arguments)

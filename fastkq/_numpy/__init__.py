@@ -8,7 +8,7 @@ from fastkq._numpy.harmonics import harmonic_gradient, harmonic_sums, harmonic_t
 from fastkq._numpy.legendre import legendre_gradient, legendre_sums
 from fastkq._numpy.means import kernel_mean
 from fastkq._numpy.mesh import move, spread
-from fastkq._numpy.near import near_sums
+from fastkq._numpy.near import near_products, near_sums
 from fastkq._numpy.neighbours import cell_grid, holes, overlaps
 from fastkq._numpy.pairs import (
     cross_sums,
@@ -48,6 +48,7 @@ __all__ = [
     "merge",
     "moments",
     "move",
+    "near_products",
     "near_sums",
     "number_cells",
     "offer_swaps",

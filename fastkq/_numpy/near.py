@@ -41,3 +41,16 @@ def near_sums(
                 if len(out.gradients):
                     out.gradients[index] += (gradients * charges[first:last]).sum(axis=2).T
             box = field.above[box]
+
+
+def near_products(
+    potential: Potential,
+    field: NearField,
+    targets: Cloud,
+    pieces: Pieces,
+    charges: Array,
+    out: Array,
+) -> None:
+    """`near_sums` for the values of each column."""
+    for column, values in zip(charges.T, out.T, strict=True):
+        near_sums(potential, field, targets, pieces, column, Sums(values, np.empty((0, 0))))

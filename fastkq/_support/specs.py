@@ -268,6 +268,9 @@ class Families(NamedTuple):
     phases: Indices
 
 
+MOST_SHARED = 32  # columns that take each value of the near field at once
+
+
 class NearField(NamedTuple):
     """Which boxes meet directly, and how.
 

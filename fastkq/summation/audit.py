@@ -14,7 +14,25 @@ from fastkq.summation.plan import Plan
 from fastkq.summation.tree import counts
 
 _SAMPLES = (96, 32)  # for most potentials, and for a Gaussian, whose errors are more even
+SAFETY = 4.0  # between the measured error and the tolerance, since the measure is of a sample
 _GOLDEN = (math.sqrt(5) - 1) / 2  # jitters the sample, which must not keep step with a lattice
+
+
+class Goal(NamedTuple):
+    """Which sums are wanted, and how well.
+
+    Attributes
+    ----------
+    tol : the ℓ² norm of the error over that of the result, or 0 for the direct sum.
+    total : whether tol is for the sum of the values instead.
+    reused : whether the plan will serve other charges unchecked, and so has to suit any.
+    """
+
+    tol: float
+    values: bool = True
+    gradients: bool = False
+    total: bool = False
+    reused: bool = False
 
 
 class _Sample(NamedTuple):

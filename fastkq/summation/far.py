@@ -65,6 +65,7 @@ class FarField:
         self, loops: Any, tree: Tree, top: Top | None, transfer: Transfer, weights: dict[int, Array]
     ) -> None:
         self._loops, self._tree, self._top, self._transfer = loops, tree, top, transfer
+        self._targets, self._sources = tree.by_place
         self._orders, self._length = transfer.orders, len(transfer.kept) * PADDING
         self._width: int = self._orders[0] * self._orders[1] * transfer.matrices.shape[2]
         self._size: int = loops.thread_count() * max(_LEAST_BATCH, _BATCH_NUMBERS // self._length)
@@ -122,6 +123,7 @@ class FarField:
         return _Side(Families(places, rows, phases), self._rows[boxes], pieces)
 
     def add_to(self, out: Sums, charges: Array) -> None:
+        """Both are in the order of the tree."""
         series = aligned_zeros(self._all_rows, self._width)
         family = waves.to_parent(self._orders[2], self._tree.dim)
         first = 0 if self._top else 1  # of the levels whose boxes have series of their own
@@ -149,7 +151,7 @@ class FarField:
                         self._loops.split(
                             family, series, side.families._replace(rows=side.rows), series, True
                         )
-                    self._loops.evaluate(self._tree.targets, side.pieces, self._orders, series, out)
+                    self._loops.evaluate(self._targets, side.pieces, self._orders, series, out)
 
     def _merge(
         self,
@@ -164,7 +166,7 @@ class FarField:
         leaves = side.pieces.boxes
         own = self._own_rows + np.arange(len(leaves))
         self._loops.moments(
-            self._tree.sources, charges, side.pieces._replace(boxes=own), self._orders, series
+            self._sources, charges, side.pieces._replace(boxes=own), self._orders, series
         )
         for piece in np.flatnonzero(own != leaves):
             series[leaves[piece]] += series[own[piece]]
@@ -178,4 +180,4 @@ class FarField:
         tensor *= top.scale * weights
         self._loops.split(transfer, tensor, targets.families, series, False)
         series[0, 0] += top.constant * charge
-        self._loops.evaluate(self._tree.targets, targets.pieces, self._orders, series, out)
+        self._loops.evaluate(self._targets, targets.pieces, self._orders, series, out)

@@ -7,44 +7,17 @@ import numpy as np
 
 from fastkq._support import checks, costs, limits
 from fastkq._support.aligned import plain
-from fastkq._support.specs import Array, Indices, Potential, Sums
-from fastkq.summation import audit
-from fastkq.summation.close_pairs import norm_gain
-from fastkq.summation.layouts import NoSplittingError
-from fastkq.summation.plan import Plan
+from fastkq._support.specs import MOST_SHARED, Array, Indices, Potential, Sums
+from fastkq.summation import audit, forecast
+from fastkq.summation.audit import SAFETY, Goal
+from fastkq.summation.direct import direct_sums, side_by_side
+from fastkq.summation.plan import FEWEST_SHARED, Plan
 from fastkq.summation.prices import Prices, direct_seconds
+from fastkq.summation.radial import NoSplittingError
+from fastkq.summation.reasons import CANCELLATION, obstacle_to, warn_of_direct
 from fastkq.summation.splitting import SHARPEST, WHOLE_GAUSSIAN
 
-_BLUNTEST = 7.0
-_LEAST_TOLERANCE = 1e-13
-_USUAL_ERROR = (1.5, 4.0)  # of values and of gradients, over exp(-c); few sets of points have more
-_STEEPEST = 500.0  # s; the parts of the potential hold 2^s
-_SAFETY = 4.0  # between the measured error and the tolerance, since the measure is of a sample
-
-
-def covers(potential: Potential) -> bool:
-    """Whether there is a fast sum for it."""
-    is_riesz = potential.family == "riesz" and potential.parameter <= _STEEPEST
-    return len(potential.lengthscale) <= 3 and (
-        is_riesz or potential.family in ("gaussian", "radial")
-    )
-
-
-class Goal(NamedTuple):
-    """Which sums are wanted, and how well.
-
-    Attributes
-    ----------
-    tol : the ℓ² norm of the error over that of the result, or 0 for the direct sum.
-    total : whether tol is for the sum of the values instead.
-    reused : whether the plan will serve other charges unchecked, and so has to suit any.
-    """
-
-    tol: float
-    values: bool = True
-    gradients: bool = False
-    total: bool = False
-    reused: bool = False
+_STUNTED = 10.0  # times the expected price, from which a plan is as good as a direct sum
 
 
 class _Distinct(NamedTuple):
@@ -66,53 +39,55 @@ def _distinct(points: Array, merge: bool) -> _Distinct:
 class FastSum:
     """Σ_j charges_j potential(x_i - y_j), or its gradient, in less than ``budget`` seconds.
 
-    Repeated points of a Riesz potential are merged, since no tree can part them.
+    Repeated points are merged, since no tree can part them. A Gaussian's tree ends by itself.
+
+    Attributes
+    ----------
+    obstacle : why there is no plan, unless the direct sum is simply the faster.
     """
 
     def __init__(
-        self, loops: Any, potential: Potential, x: Array, y: Array, goal: Goal, budget: float
+        self,
+        loops: Any,
+        potential: Potential,
+        x: Array,
+        y: Array,
+        goal: Goal,
+        budget: float,
+        columns: int,
     ) -> None:
-        self._loops, self._potential, self._goal = loops, potential, goal
+        self._loops, self._potential, self._goal, self._columns = loops, potential, goal, columns
         self._x = _distinct(x, merge := potential.family != "gaussian")
         self._y = self._x if x is y else _distinct(y, merge)
-        merged = direct_seconds(potential, len(self._x.points) * len(self._y.points))
-        self._merging_pays = merged < budget and len(self._x.points) + len(self._y.points) < len(
-            x
-        ) + len(y)
-        self._budget = merged if self._merging_pays else budget
-        self._plan = self._planned(self._first_sharpness()) if self._may_pay(_BLUNTEST) else None
-
-    @property
-    def is_useful(self) -> bool:
-        """Whether it beats the caller's direct sum."""
-        return self._plan is not None or self._merging_pays
-
-    def _first_sharpness(self) -> float:
-        """One that usually passes. Halves of a unit let nearby tolerances share their set-up."""
-        goal, error = self._goal, _SAFETY * _USUAL_ERROR[self._goal.gradients]
-        if self._x is self._y and not (self._potential.is_kernel or goal.total or goal.reused):
-            with np.errstate(all="ignore"):
-                error /= norm_gain(self._loops, self._potential, self._x.points, not goal.values)
-        sharpness = math.log(max(error / goal.tol, 1))
-        return min(max(math.ceil(2 * sharpness) / 2, _BLUNTEST), SHARPEST)
-
-    def _may_pay(self, sharpness: float) -> bool:
         sizes = len(self._x.points), len(self._y.points)
-        return Prices(self._potential, sharpness).expected(*sizes) <= self._budget
+        merged = direct_seconds(potential, math.prod(sizes)) * columns
+        self._merging_pays = merged < budget and sum(sizes) < len(x) + len(y)
+        self._budget = merged if self._merging_pays else budget
+        self._plan: Plan | None = None
+        self._is_planned, self.obstacle = False, ""
+
+    def _expected(self, sharpness: float) -> float:
+        prices = Prices(self._potential, sharpness, self._columns)
+        return prices.expected(len(self._x.points), len(self._y.points))
 
     def _planned(self, sharpness: float) -> Plan | None:
-        if not self._may_pay(sharpness):
+        if self._expected(sharpness) > self._budget:
             return None
-        x, y = self._x.points, self._y.points
+        x, y, gradients = self._x.points, self._y.points, self._goal.gradients
         try:
-            with np.errstate(all="ignore"):
-                plan = Plan(self._loops, self._potential, x, y, sharpness, self._goal.gradients)
+            plan = Plan(self._loops, self._potential, x, y, sharpness, gradients, self._columns)
         except NoSplittingError as error:
-            self.obstacle = str(error)
+            self.obstacle = str(error) or self.obstacle
             return None
-        return plan if plan.seconds < min(self._budget, limits.MOST_SECONDS) else None
+        self.obstacle = plan.obstacle or self.obstacle
+        if plan.seconds >= min(self._budget, limits.MOST_SECONDS):
+            return None
+        if plan.obstacle and plan.seconds > _STUNTED * self._expected(sharpness):
+            warn_of_direct(f"{plan.near_pairs:,} of its pairs are", plan.near_pairs, plan.obstacle)
+        return plan
 
     def _sharper(self, sharpness: float, excess: float) -> Plan | None:
+        self.obstacle = CANCELLATION
         if sharpness < SHARPEST:
             wanted = sharpness + math.log(excess) + 1
             return self._planned(math.ceil(wanted) if wanted < SHARPEST else SHARPEST)
@@ -120,17 +95,40 @@ class FastSum:
 
     def _merged(self, charges: Array) -> Array:
         copy_of = self._y.copy_of
-        return charges if copy_of is None else np.asarray(np.bincount(copy_of, charges), np.float64)
+        if copy_of is None:
+            return charges
+        return np.column_stack([np.bincount(copy_of, column) for column in charges.T])
 
     def _sums(self, merged: Array) -> Sums:
-        x, y, goal = self._x.points, self._y.points, self._goal
-        if self._plan is not None:
-            return self._plan(merged, goal.values, goal.gradients)
-        limits.need_time(
-            self._budget, f"a direct sum over {len(x):,} × {len(y):,} distinct pairs", "raise tol"
+        x, y, goal, plan = self._x.points, self._y.points, self._goal, self._plan
+        if plan is None:
+            what = f"a direct sum over {len(x):,} × {len(y):,} distinct pairs"
+            limits.need_time(self._budget, what, "raise tol")
+            return direct_sums(self._loops, self._potential, x, y, merged, goal.gradients)
+        if goal.gradients or merged.shape[1] < FEWEST_SHARED:
+            found = [plan(column, goal.values, goal.gradients) for column in merged.T]
+            return side_by_side(found, goal.gradients)
+        parts = np.array_split(merged, -(-merged.shape[1] // MOST_SHARED), axis=1)
+        values = (
+            plan.products(merged) if len(parts) == 1 else np.hstack([*map(plan.products, parts)])
         )
-        values, gradients = self._loops.cross_sums(self._potential, x, y, merged, goal.gradients)
-        return Sums(values[: len(x) * goal.values], gradients[: len(x) * goal.gradients])
+        return Sums(values, np.empty(0))
+
+    def _excess(self, plan: Plan, merged: Array, found: Sums) -> float:
+        """The measured error of the worst column, over what it may be."""
+        copy_of, goal = self._x.copy_of, self._goal
+        repeats = None if copy_of is None else np.bincount(copy_of).astype(float)
+        errors = (
+            audit.relative_error(
+                plan,
+                np.array(column),
+                Sums(*(p[..., k] if len(p) else p for p in found)),
+                repeats,
+                goal.total,
+            )
+            for k, column in enumerate(merged.T)
+        )
+        return SAFETY / goal.tol * float(np.max([*errors]))
 
     def _repeated(self, found: Sums) -> Sums:
         copy_of = self._x.copy_of
@@ -139,22 +137,20 @@ class FastSum:
         )
 
     def __call__(self, charges: Array, checked: bool = True) -> Sums | None:
-        """The sums, from as sharp a plan as these charges need; or None if the direct sum is left.
-
-        If not ``checked``, the plan stays as it is. A result that is not finite is returned too.
+        """The sums for each column, from as sharp a plan as they need; or None if the direct sum is
+        left. If not ``checked``, the plan stays as it is. A result that is not finite is returned too.
         """
-        merged, copy_of, goal = self._merged(charges), self._x.copy_of, self._goal
-        repeats = np.bincount(copy_of).astype(float) if checked and copy_of is not None else None
+        merged, x, y = self._merged(charges), self._x.points, self._y.points
         with np.errstate(all="ignore"):
-            while self.is_useful:
+            if not self._is_planned and self._expected(forecast.BLUNTEST) <= self._budget:
+                first = forecast.sharpness(self._loops, self._potential, x, y, merged, self._goal)
+                self._plan = self._planned(first)
+            self._is_planned = True
+            while self._plan is not None or self._merging_pays:
                 found, plan = self._sums(merged), self._plan
                 if plan is None or plan.sharpness == WHOLE_GAUSSIAN or not checked:
                     return self._repeated(found)
-                excess = (
-                    _SAFETY
-                    / goal.tol
-                    * audit.relative_error(plan, merged, found, repeats, goal.total)
-                )
+                excess = self._excess(plan, merged, found)
                 if excess <= 1 or not all(np.isfinite(part).all() for part in found):
                     return self._repeated(found)
                 sharpness, self._plan = plan.sharpness, None
@@ -164,10 +160,10 @@ class FastSum:
 
 
 def fast_sum(
-    loops: Any, potential: Potential, x: Array, y: Array, goal: Goal, pairs: float
+    loops: Any, potential: Potential, x: Array, y: Array, goal: Goal, pairs: float, columns: int = 1
 ) -> FastSum | None:
     """A sum from sources y to targets x, unless so many direct ``pairs`` clearly cost less."""
-    if goal.tol < _LEAST_TOLERANCE or not covers(potential):
-        return None
     budget = direct_seconds(potential, pairs)
-    return FastSum(loops, potential, x, y, goal, budget) if budget > costs.plan_seconds(1) else None
+    if obstacle_to(potential, goal.tol) or budget <= costs.plan_seconds(1):
+        return None
+    return FastSum(loops, potential, x, y, goal, budget, columns)

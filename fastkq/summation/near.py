@@ -35,7 +35,7 @@ def near_field(tree: Tree, reach: Array, values: Array, slopes: Array) -> tuple[
     leaves = np.flatnonzero(tree.is_leaf & ((met > 0) | (above >= 0)))
     rows = np.zeros((tree.dim, len(tree.sources.order) + PADDING))
     if pairs:
-        rows[:, :-PADDING] = tree.sources.points.take(tree.sources.order, axis=0).T
+        rows[:, :-PADDING] = tree.by_place[1].points.T
     levels = np.minimum(tree.levels, len(reach) - 1)
     field = NearField(rows, boxes.sources, partners, above, levels, reach, values, slopes, pairs)
     return field, tree.pieces(boxes.targets, leaves, _LONGEST_PIECE)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from fastkq._support.specs import Array, Potential
+from fastkq.summation.audit import Goal
 from fastkq.summation.columns import Columns
-from fastkq.summation.fast import Goal
 from fastkq.summation.sums import PairSums
 
 
@@ -33,7 +33,7 @@ class PairOperator(LinearOperator):
         self._sums = PairSums(backend, potential, x, y, Goal(tol, reused=True), executor)
         self._executor = executor
         if len(x) and len(y):
-            self._sums.settle([np.random.default_rng(0).normal(size=len(y)), np.ones(len(y))])
+            self._sums.settle()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the executor, which belongs to this process."""

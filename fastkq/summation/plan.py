@@ -5,17 +5,24 @@ from typing import Any
 import numpy as np
 
 from fastkq._support import limits, progress
-from fastkq._support.aligned import plain
-from fastkq._support.specs import PADDING, Array, Potential, Sums
-from fastkq.summation import layouts
+from fastkq._support.aligned import aligned_zeros, padded
+from fastkq._support.specs import MOST_SHARED, PADDING, Array, Potential, Sums
+from fastkq.summation import layouts, radial
 from fastkq.summation.near import near_field
 from fastkq.summation.prices import Prices
+
+FEWEST_SHARED = 3  # columns, from which one near field for all of them is the faster
 
 
 class Plan:
     """From sources y to targets x, which are writable and C-contiguous.
 
-    ``seconds`` prices its boxes and its pairs.
+    Its tree suits so many ``columns`` at a time. Without ``gradients`` it may not suit those.
+
+    Attributes
+    ----------
+    seconds : the price of its boxes and of its ``near_pairs``, which are those between partners.
+    first_waves, error_scales, cut, obstacle : as in `layouts.Layout`.
     """
 
     def __init__(
@@ -26,35 +33,71 @@ class Plan:
         y: Array,
         sharpness: float,
         gradients: bool = True,
+        columns: int = 1,
     ) -> None:
         self.loops, self.potential, self.sharpness = loops, potential, sharpness
+        prices = Prices(potential, sharpness, columns)
         if potential.profile:
-            layout = layouts.radial(loops, potential, x, y, sharpness, gradients)
+            layout = radial.layout(loops, potential, x, y, prices, gradients)
         else:
-            divide = layouts.gaussian if potential.is_kernel else layouts.riesz
-            layout = divide(loops, potential, x, y, sharpness)
-        self.cut = layout.cut
+            divided = layouts.gaussian if potential.is_kernel else layouts.riesz
+            layout = divided(loops, potential, x, y, prices)
         self.tree, self.error_scales, self._far = layout.tree, layout.error_scales, layout.far
+        self.first_waves, self.cut, self.obstacle = layout.first_waves, layout.cut, layout.obstacle
         self._near, self._near_targets = near_field(self.tree, *layout.rest)
-        self.seconds = Prices(potential, sharpness).total(
-            self.tree, self._near.pairs, layout.first_waves
-        )
+        self.near_pairs = self._near.pairs
+        self.seconds = prices.total(self.tree, self._near.pairs, layout.first_waves)
 
-    def __call__(self, charges: Array, values: bool, gradients: bool) -> Sums:
-        n, dim = self.tree.targets.points.shape
+    def _need_memory(self, numbers: int) -> None:
+        n = len(self.tree.targets.points)
         limits.need_memory(
-            8 * n * (dim + 2) + (self._far.bytes if self._far else 0),
+            8 * numbers + (self._far.bytes if self._far else 0),
             f"a fast sum at {n:,} points",
             "raise tol, or split the targets into blocks",
         )
+
+    def _in_the_given_order(self, by_place: Array) -> Array:
+        found = np.empty(by_place.shape)
+        found[self.tree.targets.order[: len(by_place)]] = by_place
+        return found
+
+    def __call__(self, charges: Array, values: bool, gradients: bool) -> Sums:
+        (n, dim), targets = self.tree.targets.points.shape, self.tree.by_place[0]
+        self._need_memory(2 * n * (dim * gradients + 1) + len(charges))
         out = Sums(np.zeros(n * values), np.zeros((n * gradients, dim)))
+        by_place = np.append(charges.take(self.tree.sources.order), np.zeros(PADDING))
         with progress.task("fast sum", 2) as advance:
             if self._far:
-                self._far.add_to(out, plain(charges))
+                self._far.add_to(out, by_place)
             advance(1)
             if self._near.pairs:
-                by_place = np.append(charges[self.tree.sources.order], np.zeros(PADDING))
                 self.loops.near_sums(
-                    self.potential, self._near, self.tree.targets, self._near_targets, by_place, out
+                    self.potential, self._near, targets, self._near_targets, by_place, out
                 )
-        return out
+        return Sums(*map(self._in_the_given_order, out))
+
+    def products(self, charges: Array) -> Array:
+        """The values for up to MOST_SHARED columns of charges, which share the near field."""
+        (n, dim), (m, count) = self.tree.targets.points.shape, charges.shape
+        assert count <= MOST_SHARED
+        self._need_memory(3 * (n + m) * padded(count))
+        by_place, out = aligned_zeros(m, padded(count)), aligned_zeros(n, padded(count))
+        by_place[:, :count] = charges.take(self.tree.sources.order, axis=0)
+        with progress.task("fast sum", count + 1) as advance:
+            if self._far:
+                columns, sums = np.array(by_place[:, :count].T, order="C"), np.zeros((count, n))
+                for column, values in zip(columns, sums, strict=True):
+                    self._far.add_to(Sums(values, np.zeros((0, dim))), column)
+                    advance(1)
+                out[:, :count] = sums.T
+                del columns, sums
+            if self._near.pairs:
+                self.loops.near_products(
+                    self.potential,
+                    self._near,
+                    self.tree.by_place[0],
+                    self._near_targets,
+                    by_place,
+                    out,
+                )
+        return self._in_the_given_order(out[:, :count])

@@ -22,9 +22,10 @@ def direct_seconds(potential: Potential, pairs: float) -> float:
 
 
 class Prices:
-    """Seconds for a pair between touching boxes, for a halved box, and for a point."""
+    """Seconds for a pair between touching boxes, for a halved box, and for a point, in all columns."""
 
-    def __init__(self, potential: Potential, sharpness: float) -> None:
+    def __init__(self, potential: Potential, sharpness: float, columns: int = 1) -> None:
+        self.sharpness = sharpness
         self._dim = dim = len(potential.lengthscale)
         self._is_gaussian = potential.family == "gaussian"
         self.sizes = splitting.sizes(min(sharpness, splitting.SHARPEST), self._is_gaussian)
@@ -32,8 +33,9 @@ class Prices:
         self.pair = costs.near_pair_seconds(
             dim, _operations(potential) + terms * (not self._is_gaussian)
         )
-        self.box = costs.wave_box_seconds(dim, order, modes)
-        self.point = costs.series_point_seconds(dim, order)
+        self.pair *= columns * costs.column_share(columns)
+        self.box = costs.wave_box_seconds(dim, order, modes) * columns
+        self.point = costs.series_point_seconds(dim, order) * columns
         # Halving saves all but 2^-dim of a box's pairs, which the tree counts from both ends.
         self.most_pairs = 2 * self.box / self.pair / (1 - 2.0**-dim)
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from fastkq._support.aligned import plain
 from fastkq._support.specs import Array, Potential
-from fastkq.summation.fast import covers
 from fastkq.summation.plan import Plan
 from fastkq.summation.prices import Prices, direct_seconds
+from fastkq.summation.reasons import obstacle_to
 from fastkq.summation.splitting import SHARPEST, gaussian_reach
 
 ROUNDINGS = 80  # a bound for a plan's share of e², in units of eps times all its terms
@@ -22,7 +22,7 @@ _LEAST_SECONDS = 0.1  # of a direct sum; under it a plan could not repay compili
 def _may_pay(potential: Potential, pairs: float) -> bool:
     return (
         potential.family == "gaussian"
-        and covers(potential)
+        and not obstacle_to(potential)
         and direct_seconds(potential, pairs) > _LEAST_SECONDS
     )
 

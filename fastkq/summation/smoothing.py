@@ -41,7 +41,7 @@ class _Fit(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _fit(sharpness: float, start: float, terms: int, accuracy: float) -> _Fit:
+def _fit(sharpness: float, start: float, terms: int) -> _Fit:
     count = math.ceil(sharpness * FOLLOWED) + 20
     r = start + (FOLLOWED - start) * (chebyshev.chebpts2(count) + 1) / 2
     nodes, weights = legendre.leggauss(count)
@@ -54,7 +54,7 @@ def _fit(sharpness: float, start: float, terms: int, accuracy: float) -> _Fit:
         )
 
     left, singular, right = np.linalg.svd(cosines(r))
-    gains = singular / (singular**2 + math.exp(-2 * accuracy))
+    gains = singular / (singular**2 + math.exp(-2 * sharpness))
     t = chebyshev.chebpts1(_SERIES_NODES)
     series = np.linalg.solve(chebyshev.chebvander(t, len(t) - 1), cosines(np.sqrt((t + 1) / 2)))
     return _Fit(r, left.T, series[:terms] @ right.T * gains, left * (singular * gains))
@@ -97,10 +97,10 @@ def _to_powers(terms: int) -> Array:
 
 
 def smoothed(
-    profile: Profile, h: float, sharpness: float, terms: int, accuracy: float, whole: bool = False
+    profile: Profile, h: float, sharpness: float, terms: int, whole: bool = False
 ) -> Smoothed:
-    """φ is followed to about exp(-accuracy) of its size; if ``whole``, inside h too."""
-    fit = _fit(sharpness, 0.0 if whole else 1.0, terms, accuracy)
+    """φ is followed to about exp(-c) of its size; if ``whole``, inside h too."""
+    fit = _fit(sharpness, 0.0 if whole else 1.0, terms)
     values = profile.quickly(h * fit.r)
     base = float(values[0])  # a constant needs no smoothing, and would add its errors
     modes = fit.to_modes @ (values - base)
@@ -110,22 +110,24 @@ def smoothed(
     return Smoothed(profile, h, series, float(np.ptp(values)), float(residual))
 
 
-def cut_off(
-    profile: Profile, sharpness: float, spacing: float, diameter: float
-) -> tuple[float, float]:
-    """The r beyond which φ is negligible, up to the ``diameter``; and the most that it is there.
+class Reach(NamedTuple):
+    """The r beyond which φ is negligible beside its ``size``, and the most that it is there."""
 
-    It is measured against its greatest value, or if that is not at 0, against the greatest from the
-    points' ``spacing`` on.
-    """
+    r: float
+    size: float
+    cut: float
+
+
+def reach_of(profile: Profile, sharpness: float, spacing: float, diameter: float) -> Reach:
+    """Up to the ``diameter``. The size is the greatest at 0, or from the points' ``spacing`` on."""
     edges = profile.panels.edges
     ends = np.append(edges[edges < diameter], diameter)
     r = (ends[:-1, None] + np.diff(ends)[:, None] * np.arange(_STEPS) / _STEPS).ravel()
     r = np.append(r[r > spacing * _STEPS**-2], diameter)
     sizes = np.abs(profile.quickly(r))
-    size = max(abs(profile.at_zero), np.fmax.reduce(sizes[r >= min(spacing, diameter)]))
+    size = float(np.fmax.reduce(sizes[r >= min(spacing, diameter)], initial=abs(profile.at_zero)))
     counts = np.flatnonzero(~(sizes <= size * math.exp(-sharpness - _TAIL_MARGIN)))
     beyond = counts[-1] + 1 if len(counts) else 0
     if beyond == len(r):
-        return math.inf, 0.0
-    return float(r[beyond]) * (1 + 1e-12), float(sizes[beyond:].max())
+        return Reach(math.inf, size, 0.0)
+    return Reach(float(r[beyond]) * (1 + 1e-12), size, float(sizes[beyond:].max()))

@@ -10,8 +10,10 @@ import numpy as np
 from fastkq import _backend
 from fastkq._support import checks, costs, limits
 from fastkq._support.specs import Array, Potential, Sums
-from fastkq.summation.direct import direct_sums, side_by_side
-from fastkq.summation.fast import FastSum, Goal, covers, fast_sum
+from fastkq.summation.audit import Goal
+from fastkq.summation.direct import direct_sums
+from fastkq.summation.fast import FastSum, fast_sum
+from fastkq.summation.reasons import EXTREMES, obstacle_to, warn_of_direct
 
 T = TypeVar("T")
 
@@ -19,6 +21,7 @@ T = TypeVar("T")
 _LEAST_COORDINATE, _LARGEST_EXPONENT = 2.0**-440, 480
 _LARGEST_IN_SINGLE = 2.0**55  # whose r² is a single-precision number
 _TWIN_SLOWDOWN = 100
+_PROBED = 16  # targets, at which the two parts of a probe are compared
 _MOST_RETRY_SECONDS = 60.0  # on the twins, after the jitted loops have overflowed
 
 
@@ -49,9 +52,18 @@ def _need_direct(potential: Potential, n: int, m: int, tol: float, times: float 
     seconds = costs.least_pair_seconds(n * m * times, len(potential.lengthscale))
     if seconds > limits.MOST_SECONDS:
         remedy = "split it into blocks"
-        if covers(potential):
+        if not obstacle_to(potential):
             remedy += ", or raise tol" if tol else ", or pass tol= for a fast sum"
         limits.need_time(seconds, f"a direct sum over {n:,} × {m:,} pairs", remedy)
+
+
+def _explain(way: _Way, fast: FastSum | None, n: int, m: int, tol: float) -> None:
+    """Before a direct sum, which may take long."""
+    obstacle = obstacle_to(way.potential, tol) or EXTREMES * way.is_last_resort
+    if tol:
+        warn_of_direct(
+            f"{n:,} × {m:,} pairs are", n * m, obstacle or (fast.obstacle if fast else "")
+        )
 
 
 def _is_finite(result: Any) -> bool:
@@ -89,12 +101,14 @@ def riesz_total(backend: str, potential: Potential, x: Array, tol: float, gradie
         checks.apart("x", x)
 
     def attempt(way: _Way) -> Any:
+        fast = None
         if tol and not way.is_last_resort:
             goal = Goal(tol, values=not gradient, gradients=gradient, total=not gradient)
             fast = fast_sum(way.loops, way.potential, x, x, goal, n * n / 2)
-            found = fast(np.ones(n)) if fast else None
+            found = fast(np.ones((n, 1))) if fast else None
             if found is not None:
-                return 2 * found.gradients if gradient else float(found.values.sum())
+                return 2 * found.gradients[..., 0] if gradient else float(found.values.sum())
+        _explain(way, fast, n, n, tol)
         _need_direct(potential, n, n, tol)
         return (way.loops.pair_gradient if gradient else way.loops.pair_energy)(way.potential, x)
 
@@ -128,53 +142,71 @@ class PairSums:
             return Sums(
                 np.zeros((len(self._x), v.shape[1])), np.zeros((*self._x.shape, v.shape[1]))
             )
-        if self._potential.is_kernel:
-            with np.errstate(all="ignore"):
-                found = self._sums(_Way(self._loops, self._potential), v)
-            if (profile := self._potential.profile) and not _is_finite(found):
-                raise profile.no_value(self._x, self._y, self._potential.lengthscale)
-            return found
-        return _first_finite(
-            self._ways(), len(self._x), len(self._y), lambda way: self._sums(way, v)
-        )
+        return self._finite(lambda way: self._sums(way, v))
 
-    def settle(self, probes: list[Array]) -> None:
-        """Make a plan that is to be reused, if one pays, as sharp as these charges need."""
+    def _probe(self, way: _Way) -> Array:
+        """Random signs plus a constant, so scaled that both add alike to the result. Their errors
+        are unrelated, so one product then shows the larger of their relative errors.
+        """
+        signs, ones = np.random.default_rng(0).normal(size=len(self._y)), np.ones(len(self._y))
+        few = self._x[:: -(-len(self._x) // _PROBED)]
+        a, b = (way.loops.cross_sums(way.potential, few, self._y, q)[0] for q in (signs, ones))
+        scale = np.abs(a).sum() / np.abs(b).sum()
+        scale = math.copysign(scale, np.sign(a) @ b) if 0 < scale < math.inf else 1.0
+        return np.asarray((signs + scale * ones)[:, None] / max(1, abs(scale)))
 
-        def attempt(way: _Way) -> tuple[Sums, ...]:
+    def settle(self) -> None:
+        """Make a plan that is to be reused, if one pays, for charges of one sign or of random signs."""
+
+        def attempt(way: _Way) -> tuple[Array, ...]:
             fast = self._fast_sum(way, 1)
-            return tuple(filter(None, map(fast, probes))) if fast else ()
+            found = fast(self._probe(way)) if fast else None
+            if found is None:
+                _explain(way, fast, len(self._x), len(self._y), self._goal.tol)
+            return found or ()
 
-        _first_finite(self._ways(), len(self._x), len(self._y), attempt)
+        self._finite(attempt)
+
+    def _finite(self, attempt: Callable[[_Way], T]) -> T:
+        if not self._potential.is_kernel:
+            return _first_finite(self._ways(), len(self._x), len(self._y), attempt)
+        with np.errstate(all="ignore"):
+            found = attempt(_Way(self._loops, self._potential))
+        if (profile := self._potential.profile) and not _is_finite(found):
+            raise profile.no_value(self._x, self._y, self._potential.lengthscale)
+        return found
 
     def _ways(self) -> Iterator[_Way]:
-        if self._potential.is_kernel:
-            return iter([_Way(self._loops, self._potential)])
         if self._sizes is None:
             least, most, _ = first = self._loops.survey(self._x)
             other = first if self._x is self._y else self._loops.survey(self._y)
             self._sizes = min(least, other[0]), max(most, other[1])
         return _ways(self._loops, self._potential, *self._sizes)
 
+    def _direct_times(self, columns: int) -> float:
+        """A direct sum's cost over that for one column. A kernel's values serve all columns."""
+        is_shared = self._potential.is_kernel and not self._goal.gradients
+        return columns * (costs.column_share(columns) if is_shared else 1)
+
     def _fast_sum(self, way: _Way, columns: int) -> FastSum | None:
         (loops, potential, is_last_resort), x, y = way, self._x, self._y
-        if is_last_resort:
+        if is_last_resort or not self._goal.tol:
             return None
         if potential.is_extreme not in self._fast:
-            pairs = len(x) * len(y) * 1.0
-            if potential.is_kernel:  # the direct sum shares its kernel values
-                pairs *= costs.column_share(columns) / (2 if x is y else 1)
-            self._fast[potential.is_extreme] = fast_sum(loops, potential, x, y, self._goal, pairs)
+            pairs = len(x) * len(y) * self._direct_times(columns)
+            pairs /= 2 if x is y and potential.is_kernel else 1
+            self._fast[potential.is_extreme] = fast_sum(
+                loops, potential, x, y, self._goal, pairs, columns
+            )
         return self._fast[potential.is_extreme]
 
     def _sums(self, way: _Way, v: Array) -> Sums:
-        if self._goal.tol and (fast := self._fast_sum(way, v.shape[1])):
-            found = [fast(np.ascontiguousarray(column), not self._goal.reused) for column in v.T]
-            if found[-1] is not None:  # once it has given up, it stays so
-                return side_by_side(found, self._goal.gradients)
-        (loops, potential, _), x, y, columns = way, self._x, self._y, v.shape[1]
-        is_shared = potential.is_kernel and not self._goal.gradients
-        times = columns * (costs.column_share(columns) if is_shared else 1)
+        (loops, potential, _), x, y, goal = way, self._x, self._y, self._goal
+        fast = self._fast_sum(way, v.shape[1])
+        if fast and (found := fast(v, not goal.reused)) is not None:
+            return found
+        if not goal.reused:  # `settle` has done so
+            _explain(way, fast, len(x), len(y), goal.tol)
         if self._executor is None:
-            _need_direct(potential, len(x), len(y), self._goal.tol, times)
-        return direct_sums(loops, potential, x, y, v, self._goal.gradients, self._executor)
+            _need_direct(potential, len(x), len(y), goal.tol, self._direct_times(v.shape[1]))
+        return direct_sums(loops, potential, x, y, v, goal.gradients, self._executor)

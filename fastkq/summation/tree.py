@@ -10,7 +10,7 @@ Centres and walls are exact in float64. Where they would not be, a box stays who
 import itertools
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,6 +175,13 @@ class Tree:
     def depth(self) -> int:
         """The number of levels."""
         return len(self.starts) - 1
+
+    @cached_property
+    def by_place(self) -> tuple[Cloud, Cloud]:
+        """The targets and the sources in the tree's order, which the loops read without a jump."""
+        clouds = [self.targets] if self.targets is self.sources else [self.targets, self.sources]
+        moved = [Cloud(x.take(order, axis=0), np.arange(len(x)), keys) for x, order, keys in clouds]
+        return moved[0], moved[-1]
 
     def at(self, level: int) -> Indices:
         return np.arange(self.starts[level], self.starts[level + 1])

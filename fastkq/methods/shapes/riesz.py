@@ -10,8 +10,8 @@ from fastkq import ops
 from fastkq._support import costs, limits, progress, specs
 from fastkq._support.specs import Array
 from fastkq.methods.shapes.descent import Landscape, minimise
-from fastkq.summation.fast import covers
 from fastkq.summation.prices import Prices
+from fastkq.summation.reasons import obstacle_to
 
 _TOLERANCE = 1e-9  # of the fast sums; descent near a minimum lives on what is left of large forces
 _DIRECT_PAIRS = 1e8  # no plan beats so few, and looking for one takes time
@@ -36,7 +36,7 @@ def potentials(x: Array, y: Array, s: float) -> tuple[Array, Array]:
 
 def step_seconds(targets: int, n: int, dim: int, s: float) -> float:
     direct, potential = costs.riesz_seconds(targets, n, dim, s), specs.riesz(s, dim)
-    if not covers(potential):
+    if obstacle_to(potential):
         return direct
     return min(direct, 2 * Prices(potential, _SHARPNESS).expected(targets, n) + 2e-6 * n)
 
