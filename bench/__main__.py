@@ -16,6 +16,8 @@ SECTIONS = [
     "kernels",
     "multipole",
     "gauss_transform",
+    "radial_sums",
+    "radial_fast",
     "matrices",
     "limits",
     "loops",

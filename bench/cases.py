@@ -66,7 +66,7 @@ def sources(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return 1 - x, np.cos(np.arange(len(x)))
 
 
-def _differences(x: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
+def differences(x: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
     from pykeops.numpy import LazyTensor
 
     delta = LazyTensor(x[:, None, :]) - LazyTensor(y[None, :, :])
@@ -75,7 +75,7 @@ def _differences(x: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
 
 def keops_gradient(s: float) -> Contestant:
     def make(x: np.ndarray) -> Call:
-        delta, r2 = _differences(x, x)
+        delta, r2 = differences(x, x)
         r2 = r2 + 1e-100  # the diagonal's difference is 0
         # Its own power is single precision. For s = 0.5, roots are its fastest accurate form.
         terms = delta / r2 if s == 0 else delta * (r2.rsqrt().sqrt() / r2)
@@ -85,14 +85,14 @@ def keops_gradient(s: float) -> Contestant:
 
 
 def keops_energy(x: np.ndarray) -> Call:
-    r2 = _differences(x, x)[1]
+    r2 = differences(x, x)[1]
     terms = r2.sign() * (r2 + 1e-100).rsqrt().sqrt()
     return lambda: terms.sum(axis=1).sum()
 
 
 def keops_matvec(x: np.ndarray) -> Call:
     y, v = sources(x)
-    matrix = (-_differences(x, y)[1]).exp()
+    matrix = (-differences(x, y)[1]).exp()
     return lambda: matrix @ v
 
 

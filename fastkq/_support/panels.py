@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 
 TERMS = 24  # they follow a power of r across an octave to rounding
 NEAREST, FARTHEST = 2.0**-200, 2.0**100
+_BEYOND_ALL = 2.0**510  # up to which a function stays 0 that is so at FARTHEST
 _EPS = float(np.finfo(np.float64).eps)
 _ROUNDINGS = 4  # that the last terms of a series may amount to
 _NEGLIGIBLE = 1e-290  # smaller values lose digits to underflow
@@ -90,6 +91,7 @@ def _joined(low: Array, series: Array, end: float) -> Panels:
     low, series = low[order][low[order] < end], series[order][low[order] < end]
     kind = np.where(np.isnan(series[:, 0]), 2, ~series.any(axis=1))
     is_new = np.append(True, (kind[1:] == 0) | (kind[1:] != kind[:-1]))
+    end = _BEYOND_ALL if kind[-1] == 1 and end == FARTHEST else end
     return Panels(np.append(low[is_new], end), series[is_new])
 
 

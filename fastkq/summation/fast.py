@@ -137,8 +137,9 @@ class FastSum:
         )
 
     def __call__(self, charges: Array, checked: bool = True) -> Sums | None:
-        """The sums for each column, from as sharp a plan as they need; or None if the direct sum is
-        left. If not ``checked``, the plan stays as it is. A result that is not finite is returned too.
+        """The sums for each column, from as sharp a plan as they need; or None for the direct sum.
+
+        If not ``checked``, the plan stays as it is. A result that is not finite is returned too.
         """
         merged, x, y = self._merged(charges), self._x.points, self._y.points
         with np.errstate(all="ignore"):

@@ -28,7 +28,7 @@ _USUAL = (1.5, 4.0)  # that multiple, for values and for gradients; few sets of 
 _SHARE, _LEAST_PILOT = 1 / 32, 4000  # points. With fewer, its set-up costs what it saves
 _DEEPER = 5  # levels, by which all the points may take the tree further: as many as on a line
 _TARGETS = 32  # at which the size of the result is measured
-_MARGIN = 1.5  # on a forecast, since a plan that fails is paid for twice
+_MARGIN = 3.0  # on a forecast, since a plan that fails is paid for twice
 _COHERENT = 0.05  # the share of the errors that adds up with the charges, and not as noise does
 _MOST = 1000.0  # a larger multiple shows charges or targets that a share cannot stand for
 

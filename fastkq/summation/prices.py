@@ -22,7 +22,7 @@ def direct_seconds(potential: Potential, pairs: float) -> float:
 
 
 class Prices:
-    """Seconds for a pair between touching boxes, for a halved box, and for a point, in all columns."""
+    """Seconds for a pair between touching boxes, a halved box and a point, in all columns."""
 
     def __init__(self, potential: Potential, sharpness: float, columns: int = 1) -> None:
         self.sharpness = sharpness

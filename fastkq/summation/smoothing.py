@@ -2,7 +2,7 @@
 
 For a reach h, m_h is φ from r = h on, and has no frequency above c / h. It is found as the sum of
 cosines of such frequencies that follows φ from h to 3h with the least amplitudes. An even function
-with that band on a line has it as a radial function too. Inside h, a polynomial in r² stands for it.
+with that band on a line has it as a radial function too. Inside h, it is a polynomial in r².
 
 If such a sum also follows φ inside h, nothing is left over, and that level is the last.
 """

@@ -156,7 +156,7 @@ class PairSums:
         return np.asarray((signs + scale * ones)[:, None] / max(1, abs(scale)))
 
     def settle(self) -> None:
-        """Make a plan that is to be reused, if one pays, for charges of one sign or of random signs."""
+        """Make a plan to be reused, if one pays, for charges of one sign or of random signs."""
 
         def attempt(way: _Way) -> tuple[Array, ...]:
             fast = self._fast_sum(way, 1)

@@ -13,11 +13,10 @@ from fastkq.summation.plan import Plan
 @contextmanager
 def forced():
     """Deep trees, many batches and cut leaves. Yields the plans that were run."""
-    plans, run = [], Plan.__call__
+    plans = []
 
-    def record(plan, *args):
-        plans.append(plan)
-        return run(plan, *args)
+    def recorded(run):
+        return lambda plan, *args: plans.append(plan) or run(plan, *args)
 
     def box_seconds(dim, order, modes):
         return 400 * 3**dim * costs.near_pair_seconds(dim, 30)
@@ -28,7 +27,8 @@ def forced():
         patch.object(far, "_BATCH_NUMBERS", 1),
         patch.object(far, "_LEAST_BATCH", 2),
         patch.object(tree.Tree.pieces, "__defaults__", (100,)),
-        patch.object(Plan, "__call__", record),
+        patch.object(Plan, "__call__", recorded(Plan.__call__)),
+        patch.object(Plan, "products", recorded(Plan.products)),
     ):
         yield plans
 
