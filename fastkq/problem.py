@@ -10,10 +10,11 @@ import numpy as np
 
 from fastkq import _backend
 from fastkq._support import checks
-from fastkq._support.specs import Array, Mean, Samples
+from fastkq._support.specs import Array, Mean, MixedLines, Samples
+from fastkq.embeddings import mixed_lines, radial
 from fastkq.embeddings.base import Embedding, Separation
 from fastkq.embeddings.table import embed
-from fastkq.kernels import Gaussian, Kernel, checked_kernel
+from fastkq.kernels import Gaussian, Kernel, RadialKernel, checked_kernel
 from fastkq.measures import Measure, Shape, Uniform, checked_measure
 from fastkq.summation import rounded
 from fastkq.summation.quadratic import quadratic_form
@@ -24,14 +25,16 @@ _COSTLY_TERMS = 50_000  # from here the O(terms²) sum for k0 takes longer than 
 class Problem:
     """A kernel, a measure and a backend, validated and of one dimension.
 
-    Everything here is for the measure scaled to mass 1; callers apply ``mass``.
+    Everything here is for the measure scaled to mass 1, and the kernel scaled to 1 at 0. Callers
+    apply ``mass`` and ``variance``.
 
     Attributes
     ----------
     origin, width, bounds : the measure's frame and bounding box.
     inset : the widths by which `bounds` lie inside the measure's own.
     varying : the axes that are not held fixed.
-    potential : the kernel, as the hot loops take it.
+    variance : k(x, x).
+    potential : the kernel over its variance, as the hot loops take it.
     shape : the measure, if it is a `Shape`.
     is_lifted : whether the shape has a `Shape.ground` apart from itself. The kernel then acts
         there, so z, k0, errors, weights and methods are those of the problem `on_the_ground`.
@@ -70,7 +73,8 @@ class Problem:
         self.is_lifted = self.shape is not None and self.shape.ground is not self.shape
         self.kernel_is_named = named is not None
         self.kernel: Kernel = named or self._default_kernel()
-        self.potential = self.kernel.potential(self.dim)
+        self.potential = self.kernel._unit_potential(self.dim)
+        self.variance = self.kernel.potential(self.dim).at_zero
         self.backend = checks.choice("backend", backend, ("numba", "numpy"))
         self.varying, self._plainest = self.measure.essential()
         if self.is_lifted and np.ptp(self.potential.lengthscale):
@@ -78,8 +82,18 @@ class Problem:
                 f"the kernel's lengthscale is {checks.brief(self.kernel.lengthscale)}, but a "
                 "geographic polygon has the same for all directions; give one number, in km"
             )
-        if self.shape is None:  # a shape takes any kernel, and its points need none
+        if isinstance(self.kernel, RadialKernel):
+            self.on_the_ground()._need_values(np.empty((0, self.dim)))
+        elif self.shape is None:  # a shape takes any kernel, and its points need none
             self._embedding = embed(self.kernel, self.measure, self._plainest)
+
+    def _need_values(self, x: Array) -> None:
+        """Refuse a kernel that lacks a value at some distance within the measure and x."""
+        if isinstance(self.kernel, RadialKernel):
+            corners = radial.farthest_pair(self.measure, self.potential.lengthscale)
+            if len(x) and self.measure.is_off(x).any():
+                corners = np.vstack([*radial.extent(self.measure), x])
+            self.kernel._need_values(corners)
 
     @cached_property
     def _embedding(self) -> Embedding:
@@ -97,6 +111,17 @@ class Problem:
         return self._embedding.terms
 
     @property
+    def mean_cost(self) -> int:
+        """The kernel values that take as long as z at one point."""
+        return max(self._embedding.terms, self._embedding.cost)
+
+    @property
+    def kernel_error(self) -> float:
+        """A bound on the error, beyond rounding, of each entry of K and z, and of k0."""
+        own = self.kernel._table_error() if isinstance(self.kernel, RadialKernel) else 0.0
+        return own + self._embedding.error
+
+    @property
     def k0_is_costly(self) -> bool:
         return self.mean_terms > _COSTLY_TERMS
 
@@ -106,6 +131,8 @@ class Problem:
         if self._embedding.rival is None:
             return 0.0
         coarser = self._embedding.rival()
+        if isinstance(coarser, MixedLines):
+            return mixed_lines.distance(self.mean, coarser, self.k0, self.backend)
         cross = float(coarser.weights @ self.z(coarser.points))
         return math.sqrt(max(self.k0 - 2 * cross + quadratic_form(self.backend, *coarser), 0))
 
@@ -180,8 +207,8 @@ class Problem:
     def reduced(self) -> "Problem":
         """The problem on the `varying` axes alone, for the plainest equivalent measure.
 
-        A kernel is a product over axes that is 1 at 0, so nodes that hold the other axes at their
-        values have the same error and the same best weights in both problems.
+        An axis on which two points agree does not count in any kernel, so nodes that hold the other
+        axes at their values have the same error and the same best weights in both problems.
         """
         if self._plainest is None or self._plainest is self.measure:
             return self
@@ -192,7 +219,8 @@ class Problem:
     def reduced_for(self, x: Array) -> "tuple[Problem, Array]":
         """The problem and x `on_the_ground`; or `reduced`, if x holds the fixed axes' values."""
         if self.is_lifted:
-            return self.on_the_ground(), self.lifted("nodes", x)
+            return self.on_the_ground().reduced_for(self.lifted("nodes", x))
+        self._need_values(x)
         if 0 < len(self.varying) < self.dim and (self.completed(x[:, self.varying]) == x).all():
             return self.reduced(), x[:, self.varying]
         return self, x

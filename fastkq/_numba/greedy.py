@@ -35,7 +35,7 @@ def residual_rows(potential: Potential, candidates: Array) -> Callable[[Array, i
     """A function of (factor, rank, pivot) that writes, into ``factor[rank]``, the kernel between
     the pivot and every candidate, less the part that ``factor[:rank]`` already explains.
     """
-    kind, scales, _, _ = compile_potential(potential, unroll=False)
+    kind, scales, _, _ = compile_potential(potential, unroll=False, gradients=False)
     points, packed = np.array(candidates, order="C"), pack(candidates)
     count, dim = points.shape
 

@@ -50,7 +50,7 @@ def balanced_signs(potential: Potential, x: Array, block: int, passes: int) -> A
     """±1 for each pair of rows (2p, 2p + 1), so that Σ_p s_p (δ_2p - δ_2p+1) is small for the
     kernel in each run of ``block`` pairs. Every pass gives each pair in turn its best sign.
     """
-    kind, scales, _, _ = compile_potential(potential, unroll=False)
+    kind, scales, _, _ = compile_potential(potential, unroll=False, gradients=False)
     x, signs = plain(x), np.zeros(len(x) // 2)
     for start, stop in calls("halving", len(signs), 2 * block * (x.size + len(x)), 8 * block):
         _balance(True, kind, scales, x[2 * start : 2 * stop], block, passes, signs[start:stop])
@@ -188,7 +188,7 @@ def offer_swaps(
     Threads screen a ``batch`` against the rows as they stood before it. Those that pass are then
     tried in turn.
     """
-    kind, scales, _, _ = compile_potential(potential, unroll=False)
+    kind, scales, _, _ = compile_potential(potential, unroll=False, gradients=False)
     n, swaps = len(chosen), 0
     work = len(offered) * n * (pool.points.shape[1] + pool.features.shape[1] + 2)
     for start, stop in calls("swaps", len(offered), work, batch):

@@ -16,6 +16,9 @@ from fastkq._support.specs import (
     MaternBox,
     MaternNormal,
     Mean,
+    MixedLines,
+    Mixture,
+    Potential,
     Samples,
 )
 
@@ -106,10 +109,31 @@ def _over_shells(mean: GaussianShells, x: Array) -> tuple[Array, Array]:
     return z, outward[:, None] * u / np.where(r > 0, r, 1) / mean.lengthscale
 
 
+def _component(mean: Mixture | MixedLines, j: int) -> Mean:
+    """The mean of Gaussian j."""
+    scale = mean.scales[j]
+    if isinstance(mean, MixedLines):
+        rules = tuple((mean.points[a:b], mean.masses[a:b]) for a, b in mean.runs[j])
+        return Lines(Potential("gaussian", 0.0, scale * mean.lengthscale), rules)
+    if isinstance(own := mean.gaussian, GaussianBox):
+        return own._replace(lengthscale=scale * own.lengthscale)
+    return GaussianNormal(own.mean, own.rotation / scale, own.variance / scale**2)
+
+
+def _mixed(mean: Mixture | MixedLines, x: Array) -> tuple[Array, Array]:
+    z, gradient = np.zeros(len(x)), np.zeros(x.shape)
+    for j, weight in enumerate(mean.weights):
+        value, slope = kernel_mean(_component(mean, j), x, True)
+        z, gradient = z + weight * value, gradient + weight * slope
+    return z, gradient
+
+
 def kernel_mean(mean: Mean, x: Array, gradients: bool = False) -> tuple[Array, Array]:
     """z as (n,), and its gradient as (n, dim), if wanted."""
     if isinstance(mean, Samples):
         return cross_sums(mean.potential, x, mean.points, mean.weights, gradients)
+    if isinstance(mean, Mixture | MixedLines):
+        return _mixed(mean, x)
     if len(x) > 4096:  # bounds the temporaries of the Gauss rules
         parts = [kernel_mean(mean, part) for part in np.array_split(x, 2)]
         return np.concatenate([z for z, _ in parts]), np.concatenate([g for _, g in parts])

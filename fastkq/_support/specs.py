@@ -113,9 +113,40 @@ class Lines(NamedTuple):
         return Samples(potential, points[:, None], weights)
 
 
+class Mixture(NamedTuple):
+    """Σ_j weights_j z_j, where z_j is the Gaussian's mean at scales_j times its lengthscale."""
+
+    gaussian: GaussianBox | GaussianNormal
+    scales: Array
+    weights: Array
+
+
+class MixedLines(NamedTuple):
+    """A `Mixture` for a product of rules on a line.
+
+    On axis k, Gaussian j is summed over the ``points`` and ``masses`` from runs[j, k, 0] to
+    runs[j, k, 1]. Those points ascend, and both ends are multiples of PADDING.
+    """
+
+    lengthscale: Array
+    scales: Array
+    weights: Array
+    points: Array
+    masses: Array
+    runs: Indices
+
+
 # The kernel mean z of a probability measure.
 Mean: TypeAlias = (
-    GaussianBox | MaternBox | GaussianNormal | MaternNormal | GaussianShells | Samples | Lines
+    GaussianBox
+    | MaternBox
+    | GaussianNormal
+    | MaternNormal
+    | GaussianShells
+    | Samples
+    | Lines
+    | Mixture
+    | MixedLines
 )
 
 

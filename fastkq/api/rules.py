@@ -125,7 +125,7 @@ def quadrature(
         The number of nodes.
     dim : int, optional
         May be left out if the measure, the kernel or ``start`` gives it.
-    kernel : Gaussian or Matern, optional
+    kernel : Gaussian, Matern, RadialMatern, RationalQuadratic or Radial, optional
         The rule minimises its worst-case error. If none is named, ``method="auto"`` places the
         nodes for a kernel that suits real models, with positive weights that sum to the mass. The
         paper's Gaussian (a = 1), scaled with the measure on each axis, is then only the yardstick
@@ -211,7 +211,7 @@ def points(
         The number of points.
     dim : int, optional
         May be left out if the measure or the kernel gives it.
-    kernel : Gaussian or Matern, optional
+    kernel : Gaussian, Matern, RadialMatern, RationalQuadratic or Radial, optional
         The points then minimise its worst-case error.
     measure : measure or list, optional
         As in `quadrature`; by default the uniform one on the unit cube.

@@ -58,7 +58,7 @@ def thin(
         InferenceData, the group ``posterior`` is taken.
     n : int
         The number of rows to keep.
-    kernel : Gaussian or Matern, optional
+    kernel : Gaussian, Matern, RadialMatern, RationalQuadratic or Radial, optional
         The rows then minimise its worst-case error against the sample, which is their maximum
         mean discrepancy. By default they follow each column's distribution, mean and variance, and
         the dependence between the columns, whatever their scales.

@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,15 @@ _IMPLIED = "what the options imply, or else"
 _LENGTHSCALE = Option("the kernel's lengthscale (default: the measure's width over sqrt 2)")
 
 
+def _is_offered(kind: Any) -> bool:
+    """Whether options can describe it."""
+    if issubclass(kind, Kernel):
+        return {field.name for field in fields(kind)} == {"lengthscale", *kind.options}
+    return bool(kind.options)
+
+
 def _by_name(table: Mapping[str, Any]) -> dict[str, Any]:
-    offered = (name for name, kind in table.items() if kind.options or table is KERNELS)
+    offered = (name for name, kind in table.items() if _is_offered(kind))
     return {name.lower(): table[name] for name in offered}
 
 
@@ -129,13 +137,19 @@ def _polygon_in(path: Path, args: argparse.Namespace) -> Any:
     return found
 
 
-def _chosen(args: argparse.Namespace, role: str, table: Mapping[str, Any]) -> Any:
-    """The class that --measure or --kernel names, or else the first to take most of the options."""
+def _chosen(
+    args: argparse.Namespace, role: str, table: Mapping[str, Any], saved: Any = None
+) -> Any:
+    """The class that --measure or --kernel names; or else that of a ``saved`` value, if it takes
+    all the options; or else the first to take most of them.
+    """
     classes = _by_name(table)
     given = [option for option in _declared(table) if getattr(args, option) is not None]
     name = getattr(args, role)
     if name is None and not given:
         return None
+    if name is None and saved is not None and set(given) <= set(saved.options):
+        return type(saved)
     name = name or max(classes, key=lambda name: len(set(given) & set(classes[name].options)))
     for option in given:
         if option not in classes[name].options:
@@ -183,10 +197,12 @@ def kernel_from(
     args: argparse.Namespace, measure: Measure | None, dim: int | None, saved: Kernel | None = None
 ) -> Kernel | None:
     """The options, over a saved kernel or the default one. None if there is neither."""
-    kind = _chosen(args, "kernel", KERNELS)
+    kind = _chosen(args, "kernel", KERNELS, saved)
     if kind is None and args.lengthscale is None:
         return saved
-    kind = kind or (KERNELS["Gaussian"] if saved is None else type(saved))
+    if kind is None and saved is not None:
+        return saved.with_lengthscale(args.lengthscale)
+    kind = kind or KERNELS["Gaussian"]
     values = {"lengthscale": args.lengthscale}
     if args.lengthscale is None:
         values["lengthscale"] = Problem(saved, measure, dim).kernel.lengthscale

@@ -91,6 +91,8 @@ WEIGHTS = {
 KERNELS = {
     "gaussian": "for integrands that are smooth to every order",
     "matern": "for rougher ones, down to kinks at --nu 0.5",
+    "radialmatern": "the Matern kernel of the Euclidean distance, for any --nu",
+    "rationalquadratic": "smooth, with a long tail that --alpha sets",
 }
 MEASURES = {
     "uniform": "a box, for means",

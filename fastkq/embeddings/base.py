@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fastkq._support.specs import Array, Mean, Samples
+from fastkq._support.specs import Array, Mean, MixedLines, Samples
 from fastkq.measures import Measure
 from fastkq.measures.lines import LineRule
 
@@ -31,10 +31,14 @@ class Embedding(NamedTuple):
     terms : the points of the rule that z is a sum over; 0 for a closed form.
     separate : the `Separation`, from the ``mean`` of a standard problem, if there is one.
     rival : if ``mean`` is a sum that is not good to rounding, makes a coarser one.
+    cost : the kernel values that take as long as z at one point, if that is more than ``terms``.
+    error : a bound on the difference between the kernel and the one that z is the mean of.
     """
 
     mean: Mean
     double_integral: Callable[..., float]
     terms: int = 0
     separate: Callable[[Any], Separation] | None = None
-    rival: Callable[[], Samples] | None = None
+    rival: Callable[[], Samples | MixedLines] | None = None
+    cost: int = 0
+    error: float = 0.0

@@ -1,4 +1,4 @@
-"""Any kernel against independent axes: z and k0 are products of sums over rules on a line."""
+"""A product kernel against independent axes: z and k0 are products of sums over rules on a line."""
 
 import math
 from concurrent.futures import Executor
@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from fastkq._support.specs import Array, Lines
 from fastkq.embeddings.base import Embedding
-from fastkq.kernels import Kernel
+from fastkq.kernels import ProductKernel
 from fastkq.measures.marginals import Marginal
 from fastkq.summation.quadratic import quadratic_form
 
@@ -16,7 +16,7 @@ def _rule(marginal: Marginal, resolution: float) -> tuple[Array, Array]:
     return marginal.rule(resolution)
 
 
-def embed(kernel: Kernel, marginals: tuple[Marginal, ...]) -> Embedding:
+def embed(kernel: ProductKernel, marginals: tuple[Marginal, ...]) -> Embedding:
     potential = kernel.potential(len(marginals))
     resolutions = (kernel.panel_width * potential.lengthscale).tolist()
     rules = tuple(map(_rule, marginals, resolutions))

@@ -1,4 +1,4 @@
-"""Any kernel against any measure: z and k0 are sums over the measure's reference rule."""
+"""A product kernel against any measure: z and k0 are sums over the measure's reference rule."""
 
 import math
 from concurrent.futures import Executor
@@ -8,12 +8,12 @@ import numpy as np
 from fastkq._support import costs, limits
 from fastkq._support.specs import Samples
 from fastkq.embeddings.base import Embedding
-from fastkq.kernels import Kernel
+from fastkq.kernels import ProductKernel
 from fastkq.measures import Measure
 from fastkq.summation.quadratic import quadratic_form
 
 
-def embed(kernel: Kernel, measure: Measure) -> Embedding:
+def embed(kernel: ProductKernel, measure: Measure) -> Embedding:
     lower, upper = measure.bounds()
     dim, potential = len(lower), kernel.potential(len(lower))
     degree = 0

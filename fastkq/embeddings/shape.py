@@ -12,7 +12,7 @@ from fastkq import _backend
 from fastkq._support.specs import GaussianShells, Samples
 from fastkq.embeddings.base import Embedding
 from fastkq.embeddings.reference import double_integral
-from fastkq.kernels import Kernel
+from fastkq.kernels import Gaussian, Kernel
 from fastkq.measures import Shape
 from fastkq.measures.shapes.round import Round
 
@@ -31,11 +31,11 @@ def _over_shells(mean: GaussianShells, backend: str) -> float:
 
 
 def embed(kernel: Kernel, shape: Shape) -> Embedding:
-    potential = kernel.potential(shape.dim)
+    potential = kernel._unit_potential(shape.dim)
     lengthscale = potential.lengthscale
     spans = 2 * shape.half_sides / lengthscale
     span = float(spans.max() if shape.is_round else np.linalg.norm(spans))
-    if kernel.has_features and span < _LONGEST_SPAN:
+    if isinstance(kernel, Gaussian) and span < _LONGEST_SPAN:
         degree = kernel.resolving_degree(span)
         size, rule = shape.reference_size(degree), shape.reference_rule
         if shape.dim <= 3 and size > max(_SMALL, (degree + 1) ** shape.dim):

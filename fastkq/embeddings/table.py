@@ -9,11 +9,12 @@ from fastkq.embeddings import (
     matern_box,
     matern_normal,
     product,
+    radial,
     reference,
     shape,
 )
 from fastkq.embeddings.base import Embedding
-from fastkq.kernels import Gaussian, Kernel, Matern
+from fastkq.kernels import Gaussian, Kernel, Matern, ProductKernel, RadialKernel
 from fastkq.measures import Measure, Normal, Shape
 from fastkq.measures.box import Box
 
@@ -39,6 +40,9 @@ def embed(kernel: Kernel, measure: Measure, plainest: Measure | None) -> Embeddi
     """
     if isinstance(measure, Shape):
         return shape.embed(kernel, measure)
+    if isinstance(kernel, RadialKernel):
+        return radial.embed(kernel, measure, plainest)
+    assert isinstance(kernel, ProductKernel)
     if (
         plainest is not None
         and plainest.dim == measure.dim

@@ -27,6 +27,7 @@ _EPS = float(np.finfo(np.float64).eps)
 _LEAST_FEATURE = 3e-16
 _RESOLVED = 5e-15  # the absolute accuracy promised for e, at mass 1
 _CLEAR_OF_DOUBT = 2.0  # an e this far above the error of z's own rule is good to a few percent
+_CLEARLY_NEGATIVE = 1e3  # floors under 0, which no rounding explains in e²
 _FEATURE_SECONDS = 30.0  # spent on features when the three-term formula has failed
 
 
@@ -73,6 +74,12 @@ def _three_terms(
     magnitude = k0 + 2 * float((np.abs(w) * z).sum()) + form
     roundings = rounded.ROUNDINGS if _plan_seconds(problem, x) < math.inf else 16 + problem.dim
     floor = max(roundings * _EPS * magnitude, 1e-300)
+    floor += problem.kernel_error * (1 + float(np.abs(w).sum())) ** 2
+    if square < -_CLEARLY_NEGATIVE * floor and problem.potential.profile is not None:
+        raise ValueError(
+            f"kernel={problem.kernel} is not positive definite in {problem.dim}-D, as the squared "
+            f"error of these nodes comes out as {square:.1e}; use one that is, such as RadialMatern"
+        )
     return Resolved(math.sqrt(max(square, 0.0)), math.sqrt(floor))
 
 
@@ -192,10 +199,11 @@ def worst_case_error(
             w = checks.vector("weights", weights, len(x)) / problem.mass
             checks.array("weights over the measure's mass", w, 1e140)
         result = estimate(*problem.reduced_for(x), w, checked_executor(executor))
+    scale = problem.mass * math.sqrt(problem.variance)
     if result.value < result.floor and result.floor > _RESOLVED:
         warn(
-            f"the worst-case error is below {problem.mass * result.floor:.1e}, the rounding floor "
+            f"the worst-case error is below {scale * result.floor:.1e}, the rounding floor "
             "of the best affordable formula; that floor is returned, as an upper bound",
             RoundingFloorWarning,
         )
-    return problem.mass * result.bound
+    return scale * result.bound

@@ -28,6 +28,11 @@ DAMAGE = (
 )
 
 
+def _entry(key: str, field: str) -> str:
+    """A private field is saved without its underscore."""
+    return f"{key}_{field.removeprefix('_')}"
+
+
 def _flattened(key: str, value: Any, classes: Table[Any]) -> dict[str, Any]:
     """The name of the value's class under ``key``, and each argument under key_ARGUMENT."""
     entries: dict[str, Any] = {key: classes.name_of(value)}
@@ -35,7 +40,7 @@ def _flattened(key: str, value: Any, classes: Table[Any]) -> dict[str, Any]:
         if name == "names" and not item:
             continue
         if name != "marginals":
-            entries[f"{key}_{name}"] = item
+            entries[_entry(key, name)] = item
             continue
         entries[f"{key}_marginals"] = len(item)
         for k, marginal in enumerate(item):
@@ -48,7 +53,7 @@ def _rebuilt(key: str, entries: dict[str, Any], classes: Table[Any]) -> Any:
     kind = classes[str(entries[key])]
     wanted = [f.name for f in fields(kind) if f.name != "names" or f"{key}_names" in entries]
     wanted += ["geographic"] * (f"{key}_geographic" in entries)
-    arrays = {name: entries[f"{key}_{name}"] for name in wanted}
+    arrays = {name: entries[_entry(key, name)] for name in wanted}
     values = {name: array if array.ndim else array.item() for name, array in arrays.items()}
     if "marginals" in values:
         keys = (f"{key}_marginals_{k}" for k in range(values["marginals"]))
@@ -59,7 +64,7 @@ def _rebuilt(key: str, entries: dict[str, Any], classes: Table[Any]) -> Any:
 def write(stream: BinaryIO, rule: Rule) -> None:
     """Use the oldest version that can hold the rule, which the most releases can read."""
     entries: dict[str, Any] = {
-        "format_version": rule.measure.format_version,
+        "format_version": max(rule.measure.format_version, rule.kernel._format_version),
         "nodes": rule.nodes,
         "weights": rule.weights,
         "report": json.dumps(asdict(rule.report)),

@@ -1,5 +1,6 @@
 """A fastkq kernel under the interface of scikit-learn's Gaussian processes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,30 @@ from fastkq import ops
 from fastkq._support import checks
 from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.kernels import Kernel
+from fastkq.kernels import Kernel, ProductKernel
 
 _theirs = require("sklearn.gaussian_process.kernels", "sklearn")
 _Stationary: Any = _theirs.StationaryKernelMixin
-_Normalized: Any = _theirs.NormalizedKernelMixin
 _Base: Any = _theirs.Kernel
 
 
-class ProcessKernel(_Stationary, _Normalized, _Base):
+def _log_slopes(kernel: Kernel, x: Array, matrix: Array) -> Iterator[Array]:
+    """The derivative of the kernel matrix in each axis's log lengthscale."""
+    potential = kernel.potential(x.shape[1])
+
+    def differences() -> Iterator[Array]:
+        for column, lengthscale in zip(x.T, potential.lengthscale, strict=True):
+            yield (column[:, None] - column) / lengthscale
+
+    if isinstance(kernel, ProductKernel):
+        return (matrix * u * kernel.decay_rate(u) for u in differences())
+    assert potential.profile is not None
+    r, factors = np.sqrt(sum(u**2 for u in differences())), np.zeros(matrix.shape)
+    factors[r > 0] = -potential.profile.slopes(r[r > 0]) / r[r > 0]
+    return (factors * u**2 for u in differences())
+
+
+class ProcessKernel(_Stationary, _Base):
     """``family`` with its lengthscale replaced by ``length_scale``, which scikit-learn fits."""
 
     def __init__(self, family: Kernel, length_scale: Any, length_scale_bounds: Any) -> None:
@@ -44,10 +60,12 @@ class ProcessKernel(_Stationary, _Normalized, _Base):
             return matrix
         count = 0 if self.hyperparameter_length_scale.fixed else np.size(self.length_scale)
         gradient: Array = np.zeros((*matrix.shape, count))
-        for axis, lengthscale in enumerate(kernel.lengthscales(x.shape[1]) if count else ()):
-            u = (x[:, axis, None] - x[:, axis]) / lengthscale
-            gradient[:, :, axis % count] += matrix * u * kernel.decay_rate(u)
+        for axis, slopes in enumerate(_log_slopes(kernel, x, matrix) if count else ()):
+            gradient[:, :, axis % count] += slopes
         return matrix, gradient
+
+    def diag(self, X: Any) -> Array:
+        return np.full(len(X), self.family.potential(np.size(self.family.lengthscale)).at_zero)
 
     def __repr__(self) -> str:
         return repr(self.current())

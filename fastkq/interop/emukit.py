@@ -8,7 +8,7 @@ from fastkq import ops
 from fastkq._support import checks
 from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.kernels import Gaussian, Kernel, Matern
+from fastkq.kernels import Gaussian, Kernel, Matern, ProductKernel
 from fastkq.measures import Lebesgue, Measure, Normal, Uniform
 from fastkq.problem import Problem
 
@@ -110,6 +110,7 @@ class QuadratureKernel(_Base, _FromBounds, _FromParameters):
         problem = self._problem()
         matrix, lengthscale = self.K(x1, x2), problem.potential.lengthscale[:, None, None]
         u = (np.asarray(x2).T[:, None, :] - np.asarray(x1).T[:, :, None]) / lengthscale
+        assert isinstance(problem.kernel, ProductKernel)
         u = problem.kernel.decay_rate(u)
         u /= lengthscale
         u *= matrix

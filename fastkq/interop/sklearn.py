@@ -1,6 +1,6 @@
 """scikit-learn: its kernels as ours, and ours as its. Needs ``fastkq[sklearn]``.
 
-``SVR`` and the like need no adapter: a `Gaussian` or a `Matern` is itself a kernel callable.
+``SVR`` and the like need no adapter: each kernel of fastkq is itself a kernel callable.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 
 from fastkq._support import checks
 from fastkq._support.optional import require
-from fastkq.kernels import Gaussian, Kernel, Matern, checked_kernel
+from fastkq.kernels import Gaussian, Kernel, Matern, RadialMatern, RationalQuadratic, checked_kernel
 
 __all__ = ["from_kernel", "to_kernel"]
 
@@ -21,7 +21,8 @@ def from_kernel(kernel: Kernel, length_scale_bounds: Any = (1e-5, 1e5)) -> Any:
 
     Parameters
     ----------
-    kernel : Gaussian or Matern
+    kernel : Gaussian, Matern, RadialMatern, RationalQuadratic or Radial
+        Its ``nu`` or ``alpha`` stays as it is.
     length_scale_bounds : pair of float, or "fixed", default (1e-5, 1e5)
         As for scikit-learn's ``RBF``.
 
@@ -39,6 +40,8 @@ def from_kernel(kernel: Kernel, length_scale_bounds: Any = (1e-5, 1e5)) -> Any:
     from fastkq.interop._process_kernel import ProcessKernel
 
     lengthscale = np.array(checked_kernel(kernel).lengthscale).tolist()
+    if refusal := kernel._refusal(np.size(lengthscale)):
+        raise ValueError(f"kernel={kernel} cannot be the covariance of a process: {refusal}")
     return ProcessKernel(kernel, lengthscale, length_scale_bounds)
 
 
@@ -66,15 +69,16 @@ def to_kernel(kernel: Any, dim: int | None = None) -> Kernel:
 
     Parameters
     ----------
-    kernel : RBF, Matern, or the result of `from_kernel`
+    kernel : RBF, Matern, RationalQuadratic, or the result of `from_kernel`
         With its fitted lengthscales. A constant factor c is dropped: it changes no node or weight,
         and would multiply ``wce`` by √c.
     dim : int, optional
-        scikit-learn's ``Matern`` converts only with ``dim=1``, since ours is a product over axes.
+        scikit-learn's ``Matern`` becomes a `RadialMatern`. With ``dim=1`` and ν = 0.5, 1.5, 2.5 or
+        3.5 it becomes the product `Matern`, which is the same function on a line.
 
     Returns
     -------
-    Gaussian or Matern
+    Gaussian, RadialMatern, RationalQuadratic, Matern, or the kind that `from_kernel` was given
 
     Examples
     --------
@@ -87,15 +91,16 @@ def to_kernel(kernel: Any, dim: int | None = None) -> Kernel:
 
     theirs = require("sklearn.gaussian_process.kernels", "sklearn")
     given, kernel = kernel, _unscaled(kernel, theirs)
-    known = (theirs.RBF, ProcessKernel)
+    known = (theirs.RBF, theirs.RationalQuadratic, ProcessKernel)
     if not isinstance(kernel, known):
         parts = [
             f"{at}, {part!r}" for at, part in _parts(given, "kernel") if isinstance(part, known)
         ]
         remedy = f"Pass the part that you need: {'; or '.join(parts)}"
         raise ValueError(
-            f"kernel must be scikit-learn's RBF or Matern, or a multiple of one; got {given!r}. "
-            + (remedy if parts else "Build a fastkq.Gaussian or fastkq.Matern in its place")
+            f"kernel must be scikit-learn's RBF, Matern or RationalQuadratic, or a multiple of "
+            f"one; got {given!r}. "
+            + (remedy if parts else "Build a fastkq.Gaussian or fastkq.Radial in its place")
         )
     lengthscale = np.squeeze(kernel.length_scale)  # it takes a list of one for a number too
     if dim is not None and lengthscale.size not in (1, checks.integer("dim", dim)):
@@ -104,13 +109,11 @@ def to_kernel(kernel: Any, dim: int | None = None) -> Kernel:
         )
     if isinstance(kernel, ProcessKernel):
         return kernel.current()
+    if isinstance(kernel, theirs.RationalQuadratic):
+        return RationalQuadratic(kernel.alpha, lengthscale)
     if not isinstance(kernel, theirs.Matern) or kernel.nu == math.inf:
         return Gaussian(lengthscale)
-    if dim != 1:
-        raise ValueError(
-            "scikit-learn's Matern is a function of the Euclidean distance, and fastkq's is a "
-            f"product over axes, so they agree only for dim=1; got dim={dim}. Pass dim=1, or build "
-            "fastkq.Matern yourself if the product will do"
-        )
+    if dim != 1 or kernel.nu not in (0.5, 1.5, 2.5, 3.5):
+        return RadialMatern(kernel.nu, lengthscale)
     # One entry, not a number, so that the kernel cannot be used in more dimensions by mistake.
     return Matern(kernel.nu, lengthscale.reshape(1))

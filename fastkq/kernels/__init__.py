@@ -1,10 +1,11 @@
 """Kernels: small frozen values, one to a file. `base.Kernel` is their interface."""
 
-from fastkq.kernels.base import KERNELS, Kernel, checked_kernel
+from fastkq.kernels.base import KERNELS, Kernel, ProductKernel, checked_kernel
 from fastkq.kernels.gaussian import Gaussian
 from fastkq.kernels.matern import Matern
 from fastkq.kernels.polyharmonic import Polyharmonic
 from fastkq.kernels.radial import Radial
+from fastkq.kernels.radial_base import RadialKernel
 from fastkq.kernels.radial_matern import RadialMatern
 from fastkq.kernels.rational_quadratic import RationalQuadratic
 
@@ -14,7 +15,9 @@ __all__ = [
     "Kernel",
     "Matern",
     "Polyharmonic",
+    "ProductKernel",
     "Radial",
+    "RadialKernel",
     "RadialMatern",
     "RationalQuadratic",
     "checked_kernel",

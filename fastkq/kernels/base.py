@@ -16,9 +16,9 @@ from fastkq.kernels.matrix import kernel_matrix
 
 
 class Kernel(Value, ABC):
-    """A frozen dataclass for k(x, y) = Π_axes κ((x - y) / lengthscale), with κ(0) = 1.
+    """A frozen dataclass for a function k(x, y) of (x - y) / lengthscale.
 
-    Its fields are the arguments of its constructor.
+    Its fields are the arguments of its constructor. It is a `ProductKernel` or a `RadialKernel`.
     """
 
     lengthscale: float | Array
@@ -27,8 +27,8 @@ class Kernel(Value, ABC):
     has_features: ClassVar[bool] = False
     # The time of one value with its gradient, over the Gaussian's.
     relative_cost: ClassVar[int] = 1
-    # The lengthscales across which a Gauss rule of 16 nodes integrates k(x, ·) well enough.
-    panel_width: ClassVar[float]
+    # The first version of the .npz format that can hold it.
+    _format_version: ClassVar[int] = 1
     # Its command-line options besides --lengthscale. Its name there is its class's, in lower case.
     options: ClassVar[Mapping[str, Option]] = {}
 
@@ -36,13 +36,21 @@ class Kernel(Value, ABC):
     def potential(self, dim: int) -> Potential:
         """The kernel as the hot loops take it."""
 
-    def decay_rate(self, u: Array) -> Array:
-        """-κ'(u) / κ(u), elementwise, for a product over axes."""
-        raise NotImplementedError
+    def _refusal(self, dim: int) -> str | None:
+        """Why it is not positive definite in this dimension, with a remedy; None if it is."""
+        return None
 
-    def resolving_degree(self, span: float) -> int:
-        """The degree of polynomial that stands in for k(x, ·) across ``span`` lengthscales."""
-        raise NotImplementedError
+    def _unit_potential(self, dim: int) -> Potential:
+        """k(x, y) / k(x, x), which has the same best nodes and weights, and is 1 at 0.
+
+        Raises ValueError unless the kernel is positive definite.
+        """
+        if refusal := self._refusal(dim):
+            raise ValueError(
+                f"kernel={self} has no worst-case error, which needs a positive definite kernel: "
+                f"{refusal}"
+            )
+        return self.potential(dim)
 
     def lengthscales(self, dim: int) -> Array:
         """One lengthscale for each axis."""
@@ -81,6 +89,21 @@ class Kernel(Value, ABC):
             if x.ndim == y.ndim == 1:
                 return float(kernel_matrix(self.potential, x[None], y[None])[0, 0])
         return kernel_matrix(self.potential, x, y)
+
+
+class ProductKernel(Kernel):
+    """k(x, y) = Π_axes κ((x - y) / lengthscale), with κ(0) = 1."""
+
+    # The lengthscales across which a Gauss rule of 16 nodes integrates k(x, ·) well enough.
+    panel_width: ClassVar[float]
+
+    @abstractmethod
+    def decay_rate(self, u: Array) -> Array:
+        """-κ'(u) / κ(u), elementwise."""
+
+    @abstractmethod
+    def resolving_degree(self, span: float) -> int:
+        """The degree of polynomial that stands in for k(x, ·) across ``span`` lengthscales."""
 
 
 KERNELS: Table[Kernel] = Table()

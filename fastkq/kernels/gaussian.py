@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from fastkq._support import checks
 from fastkq._support.specs import Array, Potential
-from fastkq.kernels.base import KERNELS, Kernel
+from fastkq.kernels.base import KERNELS, ProductKernel
 
 
 @KERNELS.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Gaussian(Kernel):
+class Gaussian(ProductKernel):
     """The kernel exp(-Σ_k Δ_k² / 2ℓ_k²), for integrands that are smooth to every order.
 
     Parameters

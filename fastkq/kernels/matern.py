@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from fastkq._support import checks
 from fastkq._support.specs import MATERN_POLYNOMIALS, Array, Potential
 from fastkq._support.table import Option
-from fastkq.kernels.base import KERNELS, Kernel
+from fastkq.kernels.base import KERNELS, ProductKernel
 
 
 @KERNELS.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Matern(Kernel):
+class Matern(ProductKernel):
     """The product over axes of Matérn kernels in √(2ν)|Δ_k| / ℓ_k, for rougher integrands.
 
     Parameters
@@ -39,7 +39,7 @@ class Matern(Kernel):
     relative_cost: ClassVar[int] = 2
     panel_width: ClassVar[float] = 1 / 32  # the kink at 0 leaves up to 1e-7 in z, for ν = 1/2
     options: ClassVar[Mapping[str, Option]] = {
-        "nu": Option("Matern smoothness: 0.5, 1.5, 2.5 or 3.5", 1.5, "number")
+        "nu": Option("smoothness: 0.5, 1.5, 2.5 or 3.5, or any for radialmatern", 1.5, "number")
     }
 
     def __init__(self, nu: float, lengthscale: ArrayLike) -> None:

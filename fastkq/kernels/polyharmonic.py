@@ -48,6 +48,12 @@ class Polyharmonic(RadialKernel):
             order=checks.integer("order", order, most=max(POLYHARMONIC_SIGNS)), lengthscale=1.0
         )
 
+    def _refusal(self, dim: int) -> str:
+        return (
+            "it is only conditionally positive definite, and serves in fastkq.ops; use "
+            f"RadialMatern({self.order / 2}, lengthscale), which is as smooth"
+        )
+
     @property
     def _profile(self) -> Profile:
         form = ("polyharmonic", self.order)

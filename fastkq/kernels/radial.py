@@ -27,9 +27,9 @@ def _called(function: Callable[[Array], ArrayLike], r: Array) -> Array:
             found = np.ma.filled(function(r.copy()), np.nan)
     except Exception as error:
         raise ValueError(
-            f"function failed on an array of distances from {r.min():g} to {r.max():g} ({error!r}); "
-            "it has to take a flat NumPy array, as through np.vectorize, and may return inf or NaN "
-            "where it has no value"
+            f"function failed on an array of distances from {r.min():g} to {r.max():g} "
+            f"({error!r}); it has to take a flat NumPy array, as through np.vectorize, and may "
+            "return inf or NaN where it has no value"
         ) from error
     if found.shape not in (r.shape, ()) or found.dtype.kind not in "biuf":
         raise ValueError(
@@ -39,7 +39,7 @@ def _called(function: Callable[[Array], ArrayLike], r: Array) -> Array:
     return np.broadcast_to(found, r.shape).astype(np.float64)
 
 
-def _at_zero(value: float, panels: Panels) -> float:
+def _value_at_zero(value: float, panels: Panels) -> float:
     """The function's own ``value``. For NaN, as of sin(r) / r, its limit; and if none, infinity."""
     if not math.isnan(value):
         return value if math.isfinite(value) else math.inf
@@ -49,8 +49,8 @@ def _at_zero(value: float, panels: Panels) -> float:
         return math.inf
     if abs(small[0] - small[1]) < _LEVEL * abs(small[0] - nearest):  # as (1 - cos r) / r² does
         raise ValueError(
-            f"function is NaN at 0, and goes from {small[0]:g} at r = 1e-4 to {nearest:g} nearer to "
-            "it, as if by rounding errors; return its limit for small r, with np.where"
+            f"function is NaN at 0, and goes from {small[0]:g} at r = 1e-4 to {nearest:g} nearer "
+            "to it, as if by rounding errors; return its limit for small r, with np.where"
         )
     return float(nearest) if abs(nearest - near) < abs(nearest) else 0.0
 
@@ -62,6 +62,9 @@ class Radial(RadialKernel):
 
     The function is tabulated here, to near rounding, and is not called again. So nothing is
     compiled for it, and the kernel can be saved and pickled. Gradients come from the table.
+
+    For rules and errors it has to be positive definite in their dimension, which is tested
+    numerically. It need not be 1 at 0.
 
     Parameters
     ----------
@@ -83,7 +86,7 @@ class Radial(RadialKernel):
 
     _edges: Array
     _series: Array
-    _origin: float  # the value at 0
+    _at_zero: float  # infinite if the function is singular
     lengthscale: float | Array
 
     def __init__(self, function: Callable[[Array], ArrayLike], lengthscale: ArrayLike = 1) -> None:
@@ -98,12 +101,12 @@ class Radial(RadialKernel):
         )
         if np.isnan(panels.sizes).all():
             raise ValueError("function returned NaN or inf at every distance; return numbers")
-        origin = _at_zero(float(_called(function, np.zeros(1))[0]), panels)
+        origin = _value_at_zero(float(_called(function, np.zeros(1))[0]), panels)
         self._fill(*panels, origin, lengths)
 
     def _fill(self, edges: Array, series: Array, origin: float, lengths: float | Array) -> None:
         self._set(_edges=checks.frozen(edges), _series=checks.frozen(series))
-        self._set(_origin=float(origin), lengthscale=lengths)
+        self._set(_at_zero=float(origin), lengthscale=lengths)
 
     @classmethod
     def _restored(cls, *fields: Any) -> Self:
@@ -116,14 +119,19 @@ class Radial(RadialKernel):
         return kernel
 
     def with_lengthscale(self, lengthscale: ArrayLike) -> Self:
-        return self._restored(self._edges, self._series, self._origin, lengthscale)
+        return self._restored(self._edges, self._series, self._at_zero, lengthscale)
 
     def __repr__(self) -> str:
         return f"Radial(<a table>, lengthscale={checks.brief(self.lengthscale)})"
+
+    def _refusal(self, dim: int) -> str | None:
+        if math.isinf(self._at_zero):
+            return "it is singular at 0; give it a finite value there, or use it in fastkq.ops"
+        return super()._refusal(dim)
 
     @cached_property
     def _profile(self) -> Profile:
         panels = Panels(self._edges, self._series)
         digest = hashlib.sha256(self._edges.tobytes() + self._series.tobytes()).digest()
-        at_zero = self._origin if math.isfinite(self._origin) else 0.0
+        at_zero = self._at_zero if math.isfinite(self._at_zero) else 0.0
         return Profile((digest, at_zero), panels, panels.derivative(), at_zero)

@@ -4,8 +4,10 @@ With t = √(2ν) r it is m_ν(t) = 2^(1 - ν) t^ν K_ν(t) / Γ(ν), which is 1
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import scipy
@@ -14,7 +16,10 @@ from numpy.typing import ArrayLike
 from fastkq._support import checks
 from fastkq._support.profile import Profile
 from fastkq._support.specs import MATERN_POLYNOMIALS, Array
+from fastkq._support.table import Option
 from fastkq.kernels.base import KERNELS
+from fastkq.kernels.matern import Matern
+from fastkq.kernels.mixtures import Gaussians, gamma_rule
 from fastkq.kernels.radial_base import RadialKernel
 
 _MOST_RECURRED = 100  # ν; above it, e^t m_ν(t) can overflow before m_ν underflows
@@ -74,7 +79,8 @@ def _slopes(nu: float, r: Array) -> Array:
 class RadialMatern(RadialKernel):
     """The Matérn kernel of the Euclidean distance, as in scikit-learn and in geostatistics.
 
-    With r = |Δ / ℓ| and t = √(2ν) r, it is 2^(1 - ν) t^ν K_ν(t) / Γ(ν). For ν = 1/2 that is exp(-r).
+    With r = |Δ / ℓ| and t = √(2ν) r, it is 2^(1 - ν) t^ν K_ν(t) / Γ(ν). For ν = 1/2, that is
+    exp(-r).
 
     Parameters
     ----------
@@ -93,11 +99,18 @@ class RadialMatern(RadialKernel):
     nu: float
     lengthscale: float | Array
 
+    options: ClassVar[Mapping[str, Option]] = Matern.options
+
     def __init__(self, nu: float, lengthscale: ArrayLike) -> None:
         self._set(
             nu=checks.real("nu", nu, above=0),
             lengthscale=checks.lengths("lengthscale", lengthscale),
         )
+
+    def _gaussians(self) -> Gaussians:
+        """The squared scale follows a gamma distribution of shape ν and mean 1."""
+        squares, weights = gamma_rule(self.nu)
+        return Gaussians(np.sqrt(squares), weights)
 
     @property
     def _profile(self) -> Profile:

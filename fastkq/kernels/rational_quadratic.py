@@ -1,7 +1,9 @@
 """The rational quadratic kernel."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,9 @@ from numpy.typing import ArrayLike
 from fastkq._support import checks
 from fastkq._support.profile import Profile
 from fastkq._support.specs import Array
+from fastkq._support.table import Option
 from fastkq.kernels.base import KERNELS
+from fastkq.kernels.mixtures import Gaussians, gamma_rule
 from fastkq.kernels.radial_base import RadialKernel
 
 
@@ -44,11 +48,20 @@ class RationalQuadratic(RadialKernel):
     alpha: float
     lengthscale: float | Array
 
+    options: ClassVar[Mapping[str, Option]] = {
+        "alpha": Option("for rationalquadratic; the smaller, the longer its tail", 1.0, "number")
+    }
+
     def __init__(self, alpha: float, lengthscale: ArrayLike) -> None:
         self._set(
             alpha=checks.real("alpha", alpha, above=0),
             lengthscale=checks.lengths("lengthscale", lengthscale),
         )
+
+    def _gaussians(self) -> Gaussians:
+        """One over the squared scale follows a gamma distribution of shape α and mean 1."""
+        inverses, weights = gamma_rule(self.alpha)
+        return Gaussians(inverses[::-1] ** -0.5, weights[::-1])
 
     @property
     def _profile(self) -> Profile:

@@ -71,7 +71,7 @@ class Greedy(Value, Method):
 
         def afford(count: int) -> None:
             limits.need_memory(costs.greedy_bytes(problem.dim, count, rows), what, instead)
-            seconds = costs.greedy_seconds(n, problem.dim, problem.mean_terms, count, rows)
+            seconds = costs.greedy_seconds(n, problem.dim, problem.mean_cost, count, rows)
             limits.need_time(seconds, what, instead)
 
         if self.candidates is None:

@@ -80,7 +80,7 @@ class PWGD(Method):
             )
         problem, n = request.problem.standard, request.n
         potential, field = self.energy._terms(problem, n)
-        cost = costs.sweep_seconds(n, problem.dim, problem.mean_terms)
+        cost = costs.sweep_seconds(n, problem.dim, problem.mean_cost)
         affordable = max(20, int(_DEFAULT_SECONDS / cost))
         budget = (
             min(_SWEEPS[self.walls], affordable) if self.max_sweeps is None else self.max_sweeps

@@ -26,7 +26,7 @@ class Descent(NamedTuple):
 
 
 def seconds_per_iteration(problem: Problem, n: int) -> float:
-    terms, cost = problem.mean_terms, problem.kernel.relative_cost
+    terms, cost = problem.mean_cost, problem.kernel.relative_cost
     direct = costs.pair_seconds(n * (n / 2 + terms) * cost, problem.dim)
     # A gradient doubles the work of a fast sum.
     return costs.descent_step_seconds(

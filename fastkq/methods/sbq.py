@@ -45,7 +45,7 @@ class SBQ(Greedy):
             np.empty((n, len(pool))),
             problem.loops.residual_rows(problem.potential, pool),
         )
-        chosen, rank, least = list(range(kept)), 0, _LEAST_VARIANCE
+        chosen, rank, least = list(range(kept)), 0, max(_LEAST_VARIANCE, problem.kernel_error)
         with progress.task("sbq", n) as advance:
             while len(chosen) < n:
                 if kept and variance[:kept].max() > least:

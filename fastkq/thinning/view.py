@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastkq._support.specs import Array, Flags, Indices, Potential
-from fastkq.kernels import Kernel, Matern
+from fastkq.kernels import Kernel, Matern, RadialKernel
 from fastkq.measures.empirical import standardised
 from fastkq.measures.marginals.base import QUARTILE
 
@@ -75,7 +75,10 @@ class View(NamedTuple):
 
 
 def for_kernel(kernel: Kernel, x: Array) -> View:
-    return View(kernel.potential(x.shape[1]), x, x[:, :0], np.empty(0))
+    potential = kernel._unit_potential(x.shape[1])
+    if isinstance(kernel, RadialKernel):
+        kernel._need_values(x)
+    return View(potential, x, x[:, :0], np.empty(0))
 
 
 def _levels(column: Array, shares: Array) -> Array:

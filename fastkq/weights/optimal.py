@@ -101,7 +101,8 @@ def _distinct_weights(
     matrix = np.empty((n, n))
     problem.loops.gram(problem.potential, x, x, matrix)
     matrix.flat[:: n + 1] += noise**2
-    root, order = factors.pivoted_cholesky(matrix, _LEAST_PIVOT)
+    least = max(_LEAST_PIVOT, problem.kernel_error)
+    root, order = factors.pivoted_cholesky(matrix, least)
     rank = len(root)
     lost_digits = root[-1, rank - 1] ** 2 < 1e-9  # which the features still hold
     if use_features and lost_digits and (system := _feature_system(problem, x, _FEATURE_FLOPS)):
@@ -114,9 +115,9 @@ def _distinct_weights(
         towards_one = solve(solve(np.ones(rank), trans="T"))
         w[order[:rank]] += (1 - w.sum()) * towards_one / towards_one.sum()
     if nonnegative and w.min() < 0 and normalized:
-        w[order] = _solved((root, b, _LEAST_PIVOT**0.5 / 3), np.zeros(n), True, True)
+        w[order] = _solved((root, b, least**0.5 / 3), np.zeros(n), True, True)
     elif nonnegative and w.min() < 0:
-        w[order] = nnls(root, b, _LEAST_PIVOT**0.5)
+        w[order] = nnls(root, b, least**0.5)
     return w
 
 

@@ -37,7 +37,9 @@ class Atoms(Marginal):
     def atoms(self) -> tuple[Array, Array]:
         return self.values, self.probabilities
 
-    def rule(self, resolution: float = math.inf) -> tuple[Array, Array]:
+    def rule(
+        self, resolution: float = math.inf, panels: int = 0, nodes: int = 0
+    ) -> tuple[Array, Array]:
         return self.atoms()
 
     def quantile(self, scores: Array) -> Array:

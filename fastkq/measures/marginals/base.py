@@ -94,13 +94,16 @@ class Marginal(Value, ABC):
         """Scores between which `quantile` is as smooth as a polynomial of degree 16."""
         return np.linspace(-LAST_SCORE, LAST_SCORE, 33)
 
-    def rule(self, resolution: float = math.inf) -> tuple[Array, Array]:
+    def rule(
+        self, resolution: float = math.inf, panels: int = _MOST_PANELS, nodes: int = _GAUSS_NODES
+    ) -> tuple[Array, Array]:
         """Ascending points, and weights that integrate smooth functions to rounding.
 
-        ``resolution`` is the width in x of the finest detail that those have.
+        ``resolution`` is the width in x of the finest detail that those have. Panels are halved
+        towards it until there are ``panels``, and each has a Gauss rule of ``nodes``.
         """
         edges = self.panel_edges()
-        while (room := _MOST_PANELS - len(edges) + 1) > 0:
+        while (room := panels - len(edges) + 1) > 0:
             widths = np.diff(self.quantile(edges))
             coarse = np.flatnonzero(widths > resolution)
             mass = np.abs(np.diff(scipy.special.ndtr(-np.abs(edges))))[coarse]
@@ -110,7 +113,7 @@ class Marginal(Value, ABC):
             if len(split) == len(edges):
                 break
             edges = split
-        t, w = np.polynomial.legendre.leggauss(_GAUSS_NODES)
+        t, w = np.polynomial.legendre.leggauss(nodes)
         half = np.diff(edges)[:, None] / 2
         scores = (edges[:-1, None] + half * (1 + t)).ravel()
         weights = (half * w).ravel() * np.exp(-(scores**2) / 2)
