@@ -175,6 +175,8 @@ def test_every_public_object_pickles():
         kq.estimate(X, X),
         *(kq.Sphere(), kq.Ball(), kq.Simplex(X), kq.Polygon(X), kq.Surface(X, [[0, 1, 2]])),
         *(kq.Density(X, 0, 1), kq.RieszEnergy(1), kq.Polygon(X, geographic=True)),
+        *(kq.RadialMatern(0.8, [1, 2]), kq.RationalQuadratic(2, 1), kq.Polyharmonic(2)),
+        kq.Radial(lambda r: np.exp(-r), 2),
     ]
     for value in values:
         copy = pickle.loads(pickle.dumps(value))

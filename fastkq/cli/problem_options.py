@@ -93,12 +93,20 @@ def add_columns(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _summary(kind: type) -> str:
+    """The first line of its docstring, as a phrase for argparse."""
+    line = (kind.__doc__ or "").partition("\n")[0].rstrip(".").replace("%", "%%")
+    return line[:1].lower() + line[1:]
+
+
 def add_kernel(command: argparse.ArgumentParser, default: str) -> None:
     group = command.add_argument_group("kernel", "X is one number, or one per axis.")
+    kinds = _by_name(KERNELS)
+    summaries = {name: texts.KERNELS.get(name) or _summary(kind) for name, kind in kinds.items()}
     group.add_argument(
         "--kernel",
-        choices=_by_name(KERNELS),
-        help=texts.explained(texts.KERNELS, f"{_IMPLIED} {default}"),
+        choices=kinds,
+        help=texts.explained(summaries, f"{_IMPLIED} {default}"),
     )
     _add(group, {"lengthscale": _LENGTHSCALE} | _declared(KERNELS))
 

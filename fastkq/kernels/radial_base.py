@@ -88,17 +88,20 @@ class RadialKernel(Kernel):
         """φ / φ(0) as a known or a fitted mixture; None if none is near it at every distance."""
         if (known := self._gaussians()) is not None:
             return known
-        unit = _unit(self._profile)
-        return mixtures.fitted(unit) if _reach(unit) == math.inf else None
+        return None if self._lacks_values() else mixtures.fitted(_unit(self._profile))
 
     def _table_error(self) -> float:
         """About the error of φ / φ(0) in the loops, beyond rounding."""
         unit, known = _unit(self._profile), self._gaussians()
         return _noise(unit) if known is None else mixtures.misfit(unit, known)
 
+    def _lacks_values(self) -> bool:
+        """Whether φ has no value at some distance."""
+        return self._gaussians() is None and _reach(_unit(self._profile)) < math.inf
+
     def _need_values(self, x: Array) -> None:
         """Refuse unless φ has a value at every distance within the box round these points."""
-        if self._gaussians() is None:
+        if self._lacks_values():
             lengthscale = self.lengthscales(x.shape[1])
             if np.hypot.reduce(np.ptp(x, axis=0) / lengthscale) >= _reach(_unit(self._profile)):
                 raise self._profile.no_value(x, x, lengthscale)

@@ -77,7 +77,34 @@ def test_format_3_opens_whole(data):
     assert loaded.wce == geographic_rule().wce
 
 
-def test_only_a_geographic_polygon_needs_format_3(data, tmp_path):
+RADIAL = {
+    "radial_matern": kq.RadialMatern(0.8, [1, 2]),
+    "rational_quadratic": kq.RationalQuadratic(3, 0.5),
+    "radial": kq.Radial(lambda r: 4 * np.maximum(1 - r, 0) ** 2, 2),
+}
+
+
+@pytest.mark.parametrize("name", RADIAL)
+def test_radial_kernels_are_in_format_3(data, tmp_path, name):
+    rule, fixture = kq.Rule(X, [0.5, -0.25, 0.1], RADIAL[name]), data / "format3" / f"{name}.npz"
+    rule.save(tmp_path / "rule.npz")
+    assert kq.load(tmp_path / "rule.npz") == rule
+    # A table's last bits may differ between machines.
+    assert_allclose(kq.load(fixture).kernel(X), rule.kernel(X), rtol=1e-14)
+    with np.load(tmp_path / "rule.npz") as saved, np.load(fixture) as frozen:
+        assert saved.files == frozen.files
+        assert dict(saved)["format_version"] == 3
+
+
+def test_a_saved_table_is_checked(data, tmp_path):
+    with np.load(data / "format3" / "radial.npz") as saved:
+        entries = dict(saved)
+    np.savez(tmp_path / "rule.npz", **entries | {"kernel_edges": entries["kernel_edges"][:-1]})
+    with pytest.raises(ValueError, match=r"damaged.*does not fit its edges"):
+        kq.load(tmp_path / "rule.npz")
+
+
+def test_of_the_measures_only_a_geographic_polygon_needs_format_3(data, tmp_path):
     flat = kq.Rule(np.eye(2), [1, 2], kq.Gaussian(2), SHAPES["polygon"]())
     for rule, fixture in ((flat, "format2/polygon"), (geographic_rule(), "format3/geographic")):
         rule.save(tmp_path / "rule.npz")

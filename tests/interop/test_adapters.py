@@ -251,9 +251,31 @@ def test_sklearn_kernels():
         assert_allclose(
             to_kernel(theirs, dim=1)(X[:, :1], Y[:, :1]), theirs(X[:, :1], Y[:, :1]), rtol=1e-12
         )
-    for dim in (None, 2):
-        with pytest.raises(ValueError, match="Euclidean"):
-            to_kernel(sklearn_kernels.Matern(), dim)
+        assert to_kernel(theirs, dim=1) == kq.Matern(nu, [0.3])
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        (sklearn_kernels.Matern([0.3, 2], nu=1.5), kq.RadialMatern(1.5, [0.3, 2])),
+        (sklearn_kernels.Matern(0.3, nu=0.8), kq.RadialMatern(0.8, 0.3)),
+        (sklearn_kernels.RationalQuadratic(0.3, 2, "fixed", "fixed"), kq.RationalQuadratic(2, 0.3)),
+    ],
+)
+def test_radial_kernels_convert_both_ways(theirs, ours):
+    assert to_kernel(3 * theirs) == to_kernel(from_kernel(ours)) == ours
+    converted = from_kernel(ours)
+    matrix, gradient = converted(X, eval_gradient=True)
+    assert_allclose(matrix, theirs(X), rtol=1e-12)
+    for k, step in enumerate(1e-6 * np.eye(converted.n_dims)):
+        above, below = (converted.clone_with_theta(converted.theta + h)(X) for h in (step, -step))
+        assert_allclose(gradient[:, :, k], (above - below) / 2e-6, atol=1e-7)
+
+
+def test_a_process_takes_a_radial_function_only_if_it_is_a_covariance():
+    assert from_kernel(kq.Radial(lambda r: 4 * np.exp(-r))).diag(X).tolist() == [4] * len(X)
+    with pytest.raises(ValueError, match="only conditionally"):
+        from_kernel(kq.Polyharmonic(2))
 
 
 def test_sklearn_kernels_of_several_parts():
