@@ -89,10 +89,8 @@ class Problem:
 
     def _need_values(self, x: Array) -> None:
         """Refuse a kernel that lacks a value at some distance within the measure and x."""
-        if isinstance(self.kernel, RadialKernel) and self.kernel._lacks_values():
-            corners = radial.farthest_pair(self.measure, self.potential.lengthscale)
-            if len(x) and self.measure.is_off(x).any():
-                corners = np.vstack([*radial.extent(self.measure), x])
+        if isinstance(self.kernel, RadialKernel):
+            corners = radial.farthest_pair(self.measure, x, self.potential.lengthscale)
             self.kernel._need_values(corners)
 
     @cached_property

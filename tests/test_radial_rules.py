@@ -14,7 +14,7 @@ from fastkq.kernels import KERNELS, RadialKernel, definite
 from tests.embeddings import radial_integrals as exact
 
 X = np.random.default_rng(0).random((300, 2))
-KERNEL = kq.RadialMatern(4, [0.5, 1])
+KERNEL = kq.RationalQuadratic(8, [0.5, 1])
 
 
 def triangle(r):
@@ -31,8 +31,8 @@ def wendland(r):
 def test_each_method_beats_random_nodes(method):
     start = X[:10] if method == "refine" else None
     rule = kq.quadrature(10, kernel=KERNEL, method=method, start=start, rng=0)
-    means = exact.on_box(exact.matern(4), KERNEL.lengthscale, [1, 1], rule.nodes)
-    wanted = exact.error(exact.matern(4), KERNEL.lengthscale, rule.nodes, rule.weights, *means)
+    means = exact.on_box(exact.rational(8), KERNEL.lengthscale, [1, 1], rule.nodes)
+    wanted = exact.error(exact.rational(8), KERNEL.lengthscale, rule.nodes, rule.weights, *means)
     assert rule.wce == pytest.approx(wanted, 1e-7)
     assert rule.wce < np.sqrt((1 - means[1]) / 10) / 2
 
@@ -52,7 +52,7 @@ def test_the_value_at_zero_changes_no_node_weight_or_row():
 
 
 def test_optimal_weights_solve_the_system():
-    z = exact.on_box(exact.matern(4), KERNEL.lengthscale, [1, 1], X[:8])[0]
+    z = exact.on_box(exact.rational(8), KERNEL.lengthscale, [1, 1], X[:8])[0]
     assert_allclose(KERNEL(X[:8]) @ kq.optimal_weights(X[:8], kernel=KERNEL), z, rtol=1e-13)
 
 

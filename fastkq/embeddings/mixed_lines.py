@@ -92,7 +92,7 @@ def _runs(axis: _Axis, nodes: int, scales: Array) -> tuple[Array, Array, Indices
 
 def _mean(axes: list[_Axis], scales: Array, weights: Array, nodes: int) -> MixedLines:
     """Equal axes share their runs."""
-    points, masses, runs = [], [], {}
+    points, masses, runs = list[Array](), list[Array](), dict[_Axis, Indices]()
     for axis in dict.fromkeys(axes):
         x, w, own = _runs(axis, nodes, scales)
         runs[axis] = own + sum(map(len, points))
@@ -108,7 +108,7 @@ def _peaks(axis: _Axis, scales: Array) -> Array:
     points, weights = _rule(axis, _NODES)
     below = np.append(0, np.cumsum(weights))
     ends = (np.searchsorted(points, points + s * axis.lengthscale, side="right") for s in scales)
-    return 3.5 * np.array([(below[end] - below[:-1]).max() for end in ends])
+    return np.array([3.5 * (below[end] - below[:-1]).max() for end in ends])
 
 
 def embed(
@@ -144,7 +144,8 @@ def _inner_product(mean: MixedLines, other: MixedLines, backend: str) -> float:
         return float((other.masses[theirs] * z).sum())
 
     terms = mean.weights.copy()
-    for k, count in zip(*np.unique(mean.runs[0, :, 0], True, return_counts=True)[1:], strict=True):
+    _, distinct, counts = np.unique(mean.runs[0, :, 0], return_index=True, return_counts=True)
+    for k, count in zip(distinct, counts, strict=True):
         terms *= np.array([on_axis(j, k) for j in range(len(terms))]) ** count
     return math.fsum(terms)
 

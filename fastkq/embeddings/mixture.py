@@ -12,7 +12,7 @@ from fastkq.embeddings import gaussian_box, gaussian_normal
 from fastkq.embeddings.base import Embedding
 from fastkq.kernels.mixtures import Gaussians
 
-_RANGE = 1e17  # of the scales on each side of the measure's width; float64 resolves no more
+_RANGE = 1e17  # of the scales beyond the lengthscale and the widths; float64 resolves no more
 _NEGLIGIBLE = 1e-18  # of z's peak, for one Gaussian's share in it
 _COST = 25  # values of a radial kernel that take as long as one Gaussian's closed form
 
@@ -21,7 +21,7 @@ def merged(gaussians: Gaussians, spans: Array) -> tuple[Array, Array]:
     """The scales and weights, with one Gaussian for all that are as good as a spike, and one for
     all that are as good as constant. ``spans`` are the measure's widths, in lengthscales.
     """
-    clipped = np.clip(gaussians.scales, spans.min() / _RANGE, spans.max() * _RANGE)
+    clipped = np.clip(gaussians.scales, min(spans.min(), 1) / _RANGE, max(spans.max(), 1) * _RANGE)
     scales, starts = np.unique(clipped, return_index=True)
     return scales, np.add.reduceat(gaussians.weights, starts)
 

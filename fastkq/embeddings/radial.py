@@ -65,7 +65,7 @@ def embed(kernel: RadialKernel, measure: Measure, plainest: Measure | None) -> E
     return Embedding(fine, double_integral, len(fine.points), rival=rival)
 
 
-def extent(measure: Measure) -> Array:
+def _extent(measure: Measure) -> Array:
     """(2, dim): the corners of the measure's box, without the tails that no rule reaches."""
     bounds = np.array(measure.bounds())
     if np.isfinite(bounds).all():
@@ -77,12 +77,13 @@ def extent(measure: Measure) -> Array:
     if factors.mixing is None:
         return ends
     parts = ends[:, :, None] * factors.mixing
-    return np.array([parts.min(axis=0).sum(axis=0), parts.max(axis=0).sum(axis=0)]) + factors.offset
+    return np.asarray(factors.offset + np.sort(parts, axis=0).sum(axis=1))
 
 
-def farthest_pair(measure: Measure, lengthscale: Array) -> Array:
-    """(2, dim): two points that are as many lengthscales apart as any of the measure's, or more."""
-    corners = extent(measure)
-    if isinstance(measure, Shape) and measure.is_round:
+def farthest_pair(measure: Measure, x: Array, lengthscale: Array) -> Array:
+    """(2, dim): no two points of the measure and of x are more lengthscales apart than these."""
+    points = np.vstack([_extent(measure), x])
+    corners = np.array([points.min(axis=0), points.max(axis=0)])
+    if isinstance(measure, Shape) and measure.is_round and not measure.is_off(x).any():
         return np.where(np.arange(measure.dim) == lengthscale.argmin(), corners, measure.middle)
     return corners

@@ -63,7 +63,7 @@ def changing(profile: Profile, least: float, reach: float = math.inf) -> Array:
     has_left = np.logical_or.accumulate(np.abs(values - profile.at_zero) > least)
     has_more = np.logical_or.accumulate(np.abs(values - values[-1:])[::-1] > least)[::-1]
     # A step has no distance with both, so each side is taken one further.
-    return r[np.append(has_left[1:], False) & np.append(False, has_more[:-1])]
+    return np.asarray(r[np.append(has_left[1:], False) & np.append(False, has_more[:-1])])
 
 
 def _values(scales: Array, r: Array) -> Array:

@@ -134,4 +134,4 @@ class Radial(RadialKernel):
         panels = Panels(self._edges, self._series)
         digest = hashlib.sha256(self._edges.tobytes() + self._series.tobytes()).digest()
         at_zero = self._at_zero if math.isfinite(self._at_zero) else 0.0
-        return Profile((digest, at_zero), panels, panels.derivative(), at_zero)
+        return Profile((digest, at_zero), panels, panels.derivative(), at_zero)  # type: ignore[arg-type]

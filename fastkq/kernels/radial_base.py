@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,21 +18,23 @@ from fastkq.kernels.mixtures import Gaussians
 _THINNEST = 2.0**-30  # of its distance: a thinner panel holds a jump or a kink, and no noise
 
 
-def _divided(function: Callable[[Array], Array], divisor: float, r: Array) -> Array:
+def _quotient(function: Callable[[Array], Array], divisor: float, r: Array) -> Array:
     return function(r) / divisor
+
+
+def _divided(function: Any, divisor: float) -> Any:
+    """A table stays one, so that it is not tabulated again."""
+    if isinstance(function, Panels):
+        return Panels(function.edges, function.series / divisor)
+    return partial(_quotient, function, divisor)
 
 
 @lru_cache(maxsize=32)
 def _unit(profile: Profile) -> Profile:
     """φ / φ(0)."""
-    if (divisor := profile.at_zero) == 1:
+    if profile.at_zero == 1:
         return profile
-    values, slopes = (
-        Panels(f.edges, f.series / divisor)
-        if isinstance(f, Panels)
-        else partial(_divided, f, divisor)
-        for f in (profile.values, profile.slopes)
-    )
+    values, slopes = (_divided(f, profile.at_zero) for f in (profile.values, profile.slopes))
     return Profile(("unit", profile.key), values, slopes)
 
 
@@ -88,20 +90,18 @@ class RadialKernel(Kernel):
         """φ / φ(0) as a known or a fitted mixture; None if none is near it at every distance."""
         if (known := self._gaussians()) is not None:
             return known
-        return None if self._lacks_values() else mixtures.fitted(_unit(self._profile))
+        unit = _unit(self._profile)
+        return mixtures.fitted(unit) if _reach(unit) == math.inf else None
 
     def _table_error(self) -> float:
         """About the error of φ / φ(0) in the loops, beyond rounding."""
         unit, known = _unit(self._profile), self._gaussians()
         return _noise(unit) if known is None else mixtures.misfit(unit, known)
 
-    def _lacks_values(self) -> bool:
-        """Whether φ has no value at some distance."""
-        return self._gaussians() is None and _reach(_unit(self._profile)) < math.inf
-
     def _need_values(self, x: Array) -> None:
         """Refuse unless φ has a value at every distance within the box round these points."""
-        if self._lacks_values():
+        if self._profile.form is None:
+            reach = _reach(_unit(self._profile)) if self._gaussians() is None else math.inf
             lengthscale = self.lengthscales(x.shape[1])
-            if np.hypot.reduce(np.ptp(x, axis=0) / lengthscale) >= _reach(_unit(self._profile)):
+            if np.hypot.reduce(np.ptp(x, axis=0) / lengthscale) >= min(reach, FARTHEST):
                 raise self._profile.no_value(x, x, lengthscale)

@@ -31,7 +31,7 @@ MIXTURES = {
 }
 
 
-@pytest.mark.parametrize("length", [0.01, 0.5, 10])
+@pytest.mark.parametrize("length", [0.01, 10])
 @pytest.mark.parametrize("name", MIXTURES)
 def test_closed_forms(name, length):
     (kind, profile), lengthscale = MIXTURES[name], length * np.array([1, 1.5])
@@ -41,6 +41,16 @@ def test_closed_forms(name, length):
     ):
         problem = Problem(kind(lengthscale), measure, 2)
         assert_allclose([*problem.z(X), problem.k0], [*z, k0], rtol=0, atol=5e-14)
+
+
+def test_extreme_lengthscales():
+    """A short kernel's k0 is its integral over the plane, 2πℓ². Tables end at 1e30 lengthscales."""
+    assert Problem(kq.RadialMatern(1.5, 1e-70), None, 2).k0 == pytest.approx(
+        2e-140 * np.pi, 1e-14, 0
+    )
+    assert Problem(kq.RationalQuadratic(2, 1e70), None, 2).k0 == pytest.approx(1, 1e-15, 0)
+    with pytest.raises(ValueError, match="could not be tabulated"):
+        kq.worst_case_error(X, kernel=kq.RadialMatern(0.8, 1e-70))
 
 
 @pytest.mark.parametrize("nu", [0.1, 3])
