@@ -182,7 +182,8 @@ def test_every_public_object_pickles():
         copy = pickle.loads(pickle.dumps(value))
         assert copy == value
         assert hash(copy) == hash(value)
-        assert repr(copy).lstrip("<").startswith(type(value).__name__)
+        public = next(kind for kind in type(value).__mro__ if kind.__name__ in kq.__all__)
+        assert repr(copy).lstrip("<").startswith(public.__name__)
     assert kq.Uniform(0, 1) != kq.Lebesgue(0, 1)
     for module in (kq, ops, kq.bounds, kq.plot):
         for item in map(vars(module).get, module.__all__):
