@@ -175,12 +175,15 @@ def test_every_public_object_pickles():
         kq.estimate(X, X),
         *(kq.Sphere(), kq.Ball(), kq.Simplex(X), kq.Polygon(X), kq.Surface(X, [[0, 1, 2]])),
         *(kq.Density(X, 0, 1), kq.RieszEnergy(1), kq.Polygon(X, geographic=True)),
+        *(kq.RadialMatern(0.8, [1, 2]), kq.RationalQuadratic(2, 1), kq.Polyharmonic(2)),
+        kq.Radial(lambda r: np.exp(-r), 2),
     ]
     for value in values:
         copy = pickle.loads(pickle.dumps(value))
         assert copy == value
         assert hash(copy) == hash(value)
-        assert repr(copy).lstrip("<").startswith(type(value).__name__)
+        public = next(kind for kind in type(value).__mro__ if kind.__name__ in kq.__all__)
+        assert repr(copy).lstrip("<").startswith(public.__name__)
     assert kq.Uniform(0, 1) != kq.Lebesgue(0, 1)
     for module in (kq, ops, kq.bounds, kq.plot):
         for item in map(vars(module).get, module.__all__):
