@@ -61,7 +61,7 @@ def _modelled(potential: Potential, tree: Tree, charges: Array, share: float) ->
     weights = (
         np.array([sizes, sizes / sides])[:, tree.levels] ** 2 * counts(tree.boxes.targets)[:-1]
     )
-    return np.sqrt((weights[:, :, None] * variances).sum(axis=1))
+    return np.asarray(np.sqrt((weights[:, :, None] * variances).sum(axis=1)))
 
 
 def _size(found: Array, total: bool) -> float:

@@ -8,6 +8,7 @@ If such a sum also follows φ inside h, nothing is left over, and that level is 
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -60,7 +61,8 @@ def _fit(sharpness: float, start: float, terms: int) -> _Fit:
     return _Fit(r, left.T, series[:terms] @ right.T * gains, left * (singular * gains))
 
 
-class Smoothed(NamedTuple):
+@dataclass(frozen=True)
+class Smoothed:
     """m_h, with lengths in units of h.
 
     Attributes

@@ -16,6 +16,7 @@ short-ranged as it is, so it is one level's difference, or else the rest.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -58,7 +59,8 @@ def sizes(sharpness: float, is_gaussian: bool) -> Sizes:
     return Sizes(math.ceil(order), math.ceil(modes), math.ceil(0.68 * sharpness))
 
 
-class Smoothed(NamedTuple):
+@dataclass(frozen=True)
+class Smoothed:
     """m, and -m'(r) / r, as Chebyshev series in t = 2r² - 1."""
 
     s: float
@@ -91,7 +93,8 @@ def _on_a_grid(function: OfSquares, count: int, step: float, sides: Array) -> Ar
     """At ``count`` steps along each axis of a box with these ``sides``, in reaches."""
     squares = np.arange(count) ** 2
     if np.ptp(sides) or len(sides) < 3:
-        return function(sum(np.ix_(*[squares * (step * side) ** 2 for side in sides])))
+        axes = np.ix_(*[squares * (step * side) ** 2 for side in sides])
+        return function(np.asarray(sum(axes)))
     # In a cube, few of the distances differ.
     values = function(np.arange(3 * squares[-1] + 1) * (step * sides[0]) ** 2)
     return np.asarray(values[sum(np.ix_(squares, squares, squares))])
@@ -147,7 +150,7 @@ def riesz(s: float, dim: int, sharpness: float) -> RieszSplit:
         waves.between_colleagues(difference_terms(finer, smoothed, np.ones(dim), modes), order),
         *(
             np.asarray(chebyshev.cheb2poly(series[:terms])[::-1], np.float64)
-            for series in smoothed[1:]
+            for series in (smoothed.values, smoothed.slopes)
         ),
     )
 
