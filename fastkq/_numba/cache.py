@@ -3,6 +3,9 @@
 Numba's own cache numbers its files through one index for all signatures of a function, without a
 lock, so two processes that compile at once can file one's code under the other's signature. Here
 each build is one file, named after all that it depends on, checksummed, and moved into place whole.
+
+Numba does not promise to keep the names used here. If they change, there is no cache: Numba's own
+would go stale when a callee in another file changes.
 """
 
 import hashlib
@@ -13,18 +16,18 @@ import sys
 import time
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
 
 _SUFFIX = ".loop"
 _NUMBAS_SUFFIXES = (".nbi", ".nbc")  # fastkq 0.1.0 left these
 _CHECKSUM_BYTES = 32
+_CHANGED = "this Numba keeps its cache in another way"
 # Environments may share a folder, so builds for other tools go only once they are this old.
 _STALE_SECONDS = 30 * 86_400
 
@@ -63,11 +66,13 @@ class _Builds:
 
     def save(self, key: Any, build: Any) -> None:
         self._prune()
+        dumps = import_module("numba.core.serialize").dumps
         payload, path = dumps((self._stem, key, build)), self._path(key)
         scratch = self._folder / f"{self._stem}.{secrets.token_hex(6)}.tmp"
         try:
             scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
             os.replace(scratch, path)
+            Ledger.saved += 1
         finally:
             scratch.unlink(missing_ok=True)
 
@@ -88,24 +93,49 @@ class _Builds:
             path.unlink(missing_ok=True)
 
 
-class _Cache(FunctionCache):
-    """Numba's choice of folder and its serialisation, over `_Builds`."""
+class Ledger:
+    """What the cache has done in this process."""
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-        self._cache_file = _Builds(Path(self.cache_path), name)
+    folder: Path | None = None
+    loaded = saved = 0
+    fault: Exception | None = None  # the last reason why a build was not saved
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(signature, context)
 
-    def save_overload(self, signature: Any, build: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, build)
+@cache
+def _cache_class() -> type:
+    class Cache(import_module("numba.core.caching").FunctionCache):  # type: ignore[misc]
+        """Numba's choice of folder and its serialisation, over `_Builds`."""
+
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            if not hasattr(self, "_cache_file"):  # it would then go on using its own index
+                raise NotImplementedError(_CHANGED)
+            name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
+            Ledger.folder = Path(self.cache_path)
+            self._cache_file = _Builds(Ledger.folder, name)
+
+        def load_overload(self, *args: Any, **keywords: Any) -> Any:
+            with suppress(Exception):
+                build = super().load_overload(*args, **keywords)
+                Ledger.loaded += build is not None
+                return build
+
+        def save_overload(self, *args: Any, **keywords: Any) -> None:
+            try:
+                super().save_overload(*args, **keywords)
+            except Exception as error:
+                Ledger.fault = error
+
+    for name in ("load_overload", "save_overload"):  # under another name, nothing would guard them
+        getattr(Cache.__base__, name)
+    return Cache
 
 
 def attach(dispatcher: Any) -> None:
-    """Cache this function's builds, unless no folder is writable or the source is unreadable."""
-    with suppress(RuntimeError, OSError, UnicodeError):
-        dispatcher._cache = _Cache(dispatcher.py_func)
+    """Cache this function's builds, if a folder is writable and the source is readable."""
+    try:
+        if not hasattr(dispatcher, "_cache"):
+            raise NotImplementedError(_CHANGED)
+        dispatcher._cache = _cache_class()(dispatcher.py_func)
+    except Exception as error:
+        Ledger.fault = error

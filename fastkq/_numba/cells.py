@@ -10,6 +10,7 @@ from fastkq._numba.launch import Parallel, entry
 from fastkq._support.specs import Array, Indices, Pieces
 
 _TABLE_BITS = 11
+_TABLE_MASK = 2**_TABLE_BITS - 1
 
 
 @cache
@@ -34,10 +35,11 @@ def _number(
                 cell = np.floor((u - centre) * inverse)
                 # The walls are exact, and u - centre may not be.
                 cell += (u >= centre + (cell + 1) * side) - (u < centre + cell * side)
-                number: Any = min(max(np.int64(cell) + half, 0), 2 * half - 1)
+                number: Any = np.int64(cell) + half
+                number = 0 if number < 0 else (number if number < 2 * half else 2 * half - 1)
                 key = 0
                 for low in range(0, depth, _TABLE_BITS):
-                    key |= spread[np.uint64(number >> low & 2**_TABLE_BITS - 1)] << dim * low
+                    key |= spread[np.uint64(number >> low & _TABLE_MASK)] << dim * low
                 keys[place] = (keys[place] if k else index) | key << shift
 
 
@@ -49,9 +51,7 @@ def number_cells(x: Array, pieces: Pieces, depth: int, index_bits: int, keys: In
 
 
 @entry
-def child_bounds(keys: Indices, ranges: Indices, shift: int, children: int) -> Indices:
-    """Where each range of sorted keys divides among the children, whose number is at ``shift``."""
-    bounds = np.empty((len(ranges), children + 1), np.int64)
+def _bisect(keys: Indices, ranges: Indices, shift: int, children: int, bounds: Indices) -> None:
     for box in range(len(ranges)):
         low = ranges[box, 0]
         for child in range(children + 1):
@@ -63,4 +63,10 @@ def child_bounds(keys: Indices, ranges: Indices, shift: int, children: int) -> I
                 else:
                     high = middle
             bounds[box, child] = low
+
+
+def child_bounds(keys: Indices, ranges: Indices, shift: int, children: int) -> Indices:
+    """Where each range of sorted keys divides among the children, whose number is at ``shift``."""
+    bounds = np.empty((len(ranges), children + 1), np.int64)
+    _bisect(keys, ranges, shift, children, bounds)
     return bounds

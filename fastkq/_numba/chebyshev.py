@@ -16,7 +16,7 @@ from fastkq._numba.matmul import multiply
 from fastkq._numba.pairs import calls
 from fastkq._numba.simd import LANES, fma, load, negate, pointer, splat, store
 from fastkq._numba.workers import queue, rooms, take
-from fastkq._support.aligned import padded
+from fastkq._support.aligned import padded, plain
 from fastkq._support.specs import Array, Cloud, Indices, Pieces, Sums
 
 _RUN = 4 * LANES  # points at a time
@@ -70,7 +70,8 @@ def _moments_of(
     series: Array,
     room: Array,
 ) -> None:
-    width = room.shape[1]
+    # A literal False would get a build of `_tabulate` to itself.
+    width, no_slopes = room.shape[1], np.bool_(False)
     size = width * _RUN
     first, second, third = pointer(room, 0), pointer(room, size), pointer(room, 2 * size)
     turned, products, weights = (
@@ -85,7 +86,7 @@ def _moments_of(
         start, stop = pieces.starts[piece], pieces.stops[piece]
         for place in range(start, stop, _RUN):
             count = min(_RUN, stop - place)
-            _tabulate(cloud, pieces, piece, (place, count), orders, False, room)
+            _tabulate(cloud, pieces, piece, (place, count), orders, no_slopes, room)
             for j in range(count):
                 weights[j] = charges[np.uint64(cloud.order[np.uint64(place + j)])]
                 for c in range(orders[2]):
@@ -109,40 +110,12 @@ def _moments_of(
                     line[c] = 0.0
 
 
-@Parallel
-def _all_moments(
-    cloud: Cloud,
-    charges: Array,
-    pieces: Pieces,
-    tasks: Indices,
-    orders: Any,
-    series: Array,
-    room: Array,
-) -> None:
-    for worker in prange(len(room)):
-        _moments_of(cloud, charges, pieces, tasks, orders, series, room[worker])
-
-
-def _calls(pieces: Pieces, series: Array) -> Any:
-    work = int((pieces.stops - pieces.starts).sum()) * (series.shape[1] + 500)
-    return (queue(*span) for span in calls("series", len(pieces.starts), work))
-
-
-def moments(
-    cloud: Cloud, charges: Array, pieces: Pieces, orders: tuple[int, int, int], series: Array
-) -> None:
-    """Write Σ_j charges_j T_a T_b T_c over each piece to the row of ``series`` that it names."""
-    room = _rooms(orders[2])
-    for tasks in _calls(pieces, series):
-        _all_moments(True, cloud, charges, pieces, tasks, orders, series, room)
-
-
 @inner
 def _sum_series(terms: Any, orders: Any, count: int, slopes: bool, room: Array) -> None:
     """Leave the series at a tabulated run in row 3 of the last table, and its slopes above."""
     width = room.shape[1]
     size = width * _RUN
-    plain, sloped, sums = (
+    level, sloped, sums = (
         pointer(room, _WORK * size),
         pointer(room, (_WORK + 1) * size),
         pointer(room, (_WORK + 2) * size),
@@ -153,15 +126,15 @@ def _sum_series(terms: Any, orders: Any, count: int, slopes: bool, room: Array) 
     for a in range(orders[0]):
         rows, columns = _kept(orders, a)
         plane, shape = (pointer(terms, a * orders[1] * width), width, 1), (rows, columns, count)
-        multiply((plain, _RUN), plane, (pointer(table, 2 * size), _RUN), shape, False)
+        multiply((level, _RUN), plane, (pointer(table, 2 * size), _RUN), shape, False)
         if slopes:
             multiply((sloped, _RUN), plane, (pointer(derivatives, 2 * size), _RUN), shape, False)
         for at in range(0, count, LANES):
             value = second = third = splat(0.0)
             for b in range(at, rows * _RUN, _RUN):
-                value = fma(load(plain, b), load(table, size + b), value)
+                value = fma(load(level, b), load(table, size + b), value)
                 if slopes:
-                    second = fma(load(plain, b), load(derivatives, size + b), second)
+                    second = fma(load(level, b), load(derivatives, size + b), second)
                     third = fma(load(sloped, b), load(table, size + b), third)
             factor = load(table, a * _RUN + at)
             store(sums, at, fma(value, load(derivatives, a * _RUN + at), load(sums, at)))
@@ -195,17 +168,51 @@ def _evaluate_at(
 
 
 @Parallel
-def _evaluate_all(
-    cloud: Cloud, pieces: Pieces, tasks: Indices, orders: Any, series: Array, out: Sums, room: Array
+def _either_way(
+    is_inward: bool,
+    cloud: Cloud,
+    charges: Array,
+    pieces: Pieces,
+    tasks: Indices,
+    orders: Any,
+    series: Array,
+    out: Sums,
+    room: Array,
 ) -> None:
+    """One loop for both ways compiles sooner, since they share most of their code."""
     for worker in prange(len(room)):
-        _evaluate_at(cloud, pieces, tasks, orders, series, out, room[worker])
+        if is_inward:
+            _moments_of(cloud, charges, pieces, tasks, orders, series, room[worker])
+        else:
+            _evaluate_at(cloud, pieces, tasks, orders, series, out, room[worker])
+
+
+def _run(
+    is_inward: bool,
+    cloud: Cloud,
+    charges: Array,
+    pieces: Pieces,
+    orders: tuple[int, int, int],
+    series: Array,
+    out: Sums,
+) -> None:
+    room = _rooms(orders[2])
+    work = int((pieces.stops - pieces.starts).sum()) * (series.shape[1] + 500)
+    for span in calls("series", len(pieces.starts), work):
+        tasks = queue(*span)
+        _either_way(True, is_inward, cloud, charges, pieces, tasks, orders, series, out, room)
+
+
+def moments(
+    cloud: Cloud, charges: Array, pieces: Pieces, orders: tuple[int, int, int], series: Array
+) -> None:
+    """Write Σ_j charges_j T_a T_b T_c over each piece to the row of ``series`` that it names."""
+    nowhere = Sums(np.empty(0), np.empty((0, 0)))
+    _run(True, cloud, plain(charges), pieces, orders, series, nowhere)
 
 
 def evaluate(
     cloud: Cloud, pieces: Pieces, orders: tuple[int, int, int], series: Array, out: Sums
 ) -> None:
     """Add to ``out``, at each piece's points, the row of ``series`` that it names."""
-    room = _rooms(orders[2])
-    for tasks in _calls(pieces, series):
-        _evaluate_all(True, cloud, pieces, tasks, orders, series, out, room)
+    _run(False, cloud, np.empty(0), pieces, orders, series, out)

@@ -10,26 +10,24 @@ from typing import Any
 
 import numba
 
-from fastkq._numba import cache, linking
+from fastkq._numba import cache, pipeline
 
 # No fastmath anywhere: fused multiply-adds and vector lanes are spelt out, so every build of a
 # loop (serial or parallel, any dimension) rounds alike.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+PLAIN: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+OPTIONS = {**PLAIN, **pipeline.options(is_part=True)}  # for what only jitted code calls
+_ENTRY_OPTIONS = {**PLAIN, **pipeline.options(is_part=False)}
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC in the flags of /proc/self/stat
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other jitted code calls; it is cached within its callers."""
-    linking.INNER.add(function.__qualname__)
-    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+    return numba.njit(function, **OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Like `inner`, for the body of a hot loop, whose vectors must stay in registers."""
-    linking.INNER.add(function.__qualname__)
-    return numba.njit(
-        function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **OPTIONS
-    )
+    return numba.njit(function, forceinline=True, **OPTIONS)
 
 
 def entry(function: Any, *, parallel: bool = False) -> Any:
@@ -42,10 +40,9 @@ def entry(function: Any, *, parallel: bool = False) -> Any:
     )
     clone.__doc__ = function.__doc__
     clone.__qualname__ = f"{function.__name__}_{'mt' if parallel else 'st'}"
-    dispatcher = numba.njit(clone, parallel=parallel, no_cfunc_wrapper=True, **OPTIONS)
+    dispatcher = numba.njit(clone, parallel=parallel, **_ENTRY_OPTIONS)
     if not numba.config.DISABLE_JIT:
         cache.attach(dispatcher)
-        linking.attach(dispatcher)
     return dispatcher
 
 

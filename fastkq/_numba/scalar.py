@@ -9,10 +9,10 @@ from typing import Any
 import numba
 from numba.extending import overload
 
-from fastkq._numba.launch import OPTIONS
+from fastkq._numba.launch import PLAIN
 from fastkq._support.specs import MATERN_POLYNOMIALS
 
-_jit: Any = numba.njit(**OPTIONS)
+_jit: Any = numba.njit(**PLAIN)
 
 
 def _on_axis(lengthscale: Any, k: int, dim: int) -> Any:

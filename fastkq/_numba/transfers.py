@@ -6,6 +6,7 @@ share those products, and absent children cost nothing.
 
 from typing import Any
 
+import numpy as np
 from numba import prange
 
 from fastkq._numba.launch import Parallel, inner
@@ -25,8 +26,8 @@ def _matrix(matrices: Array, phase: int, half: int) -> Any:
 
 
 @inner
-def _any_child(children: Indices, box: int, first: int, count: int) -> bool:
-    for child in range(first, min(first + count, children.shape[1])):
+def _any_child(children: Indices, box: int, span: tuple[int, int]) -> bool:
+    for child in range(span[0], min(span[1], children.shape[1])):
         if children[box, child] >= 0:
             return True
     return False
@@ -44,16 +45,19 @@ def _merge(transfer: Transfer, series: Array, boxes: Families, box: int, room: A
                 if children[box, k] >= 0:
                     terms = (pointer(series, children[box, k] * series.shape[1]), narrow, 1)
                     last = (_matrix(matrices, phases[box, 2], k - j), wide)
-                    add = _any_child(children, box, j, k - j)
+                    add = _any_child(children, box, (j, k))
                     multiply((lines, wide), terms, last, (p0 * p1, p2, wide), add)
             middle = (_matrix(matrices, phases[box, 1], (j - i) // 2), 1, wide)
-            add = _any_child(children, box, i, j - i)
-            for a in range(p0 if _any_child(children, box, j, 2) else 0):
+            add = _any_child(children, box, (i, j))
+            for a in range(p0 if _any_child(children, box, (j, j + 2)) else 0):
                 plane = (pointer(planes, a * n1 * wide), wide)
                 multiply(plane, middle, (pointer(lines, a * p1 * wide), wide), (n1, p1, wide), add)
-        if _any_child(children, box, i, 4):
+        if _any_child(children, box, (i, i + 4)):
             first = (_matrix(matrices, phases[box, 0], i // 4), 1, wide)
-            whole, add = (pointer(room, _WHOLE * size), n1 * wide), _any_child(children, box, 0, i)
+            whole, add = (
+                (pointer(room, _WHOLE * size), n1 * wide),
+                _any_child(children, box, (0, i)),
+            )
             multiply(whole, first, (planes, n1 * wide), (n0, p0, n1 * wide), add)
 
 
@@ -66,13 +70,13 @@ def _split(
     children, phases, size = boxes.children, boxes.phases, room.shape[1]
     lines, planes = pointer(room, _LINES * size), pointer(room, _PLANES * size)
     for i in range(0, children.shape[1], 4):
-        if _any_child(children, box, i, 4):
+        if _any_child(children, box, (i, i + 4)):
             first = (_matrix(matrices, phases[box, 0], i // 4), wide, 1)
             whole = (pointer(room, _WHOLE * size), n1 * wide)
             multiply((planes, n1 * wide), first, whole, (p0, n0, n1 * wide), False)
         for j in range(i, min(i + 4, children.shape[1]), 2):
             middle = (_matrix(matrices, phases[box, 1], (j - i) // 2), wide, 1)
-            for a in range(p0 if _any_child(children, box, j, 2) else 0):
+            for a in range(p0 if _any_child(children, box, (j, j + 2)) else 0):
                 plane = (pointer(planes, a * n1 * wide), wide)
                 multiply(
                     (pointer(lines, a * p1 * wide), wide), middle, plane, (p1, n1, wide), False
@@ -158,7 +162,7 @@ _strip_room = stack_room(_STRIP // LANES)
 def _gather(tensors: Array, rows: Indices, weights: Array, out: Array) -> None:
     size = len(weights)
     for strip in prange((size + _STRIP - 1) // _STRIP):
-        start = int(strip) * _STRIP
+        start: Any = np.int64(strip) * _STRIP
         _gather_strip(tensors, rows, weights, (start, min(_STRIP, size - start)), out)
 
 
