@@ -22,3 +22,15 @@ def loops(backend: Any) -> ModuleType:
         if is_jitted and not _module("numba").config.DISABLE_JIT
         else "fastkq._numpy"
     )
+
+
+def name_of(package: ModuleType) -> Backend:
+    """The name that gives these loops, for another process: a module cannot be pickled."""
+    return "numpy" if package.__name__ == "fastkq._numpy" else "numba"
+
+
+def cache_ledger() -> Any:
+    """Where compiled loops are cached, and what this process has loaded and saved."""
+    if name_of(loops("numba")) != "numba":
+        raise ValueError("nothing is compiled while NUMBA_DISABLE_JIT is set; unset it")
+    return _module("fastkq._numba.cache").Ledger

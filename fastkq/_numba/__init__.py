@@ -10,9 +10,17 @@ from fastkq._numba.legendre import legendre_gradient, legendre_sums
 from fastkq._numba.matrices import gram, kernel_products
 from fastkq._numba.means import kernel_mean
 from fastkq._numba.mesh import move, spread
+from fastkq._numba.mutual import mutual_products
 from fastkq._numba.near import near_sums
 from fastkq._numba.neighbours import cell_grid, holes, overlaps
-from fastkq._numba.pairs import cross_sums, pair_energy, pair_gradient, self_sums, survey
+from fastkq._numba.pairs import (
+    cross_sums,
+    mutual_sums,
+    pair_energy,
+    pair_gradient,
+    self_sums,
+    survey,
+)
 from fastkq._numba.products import product_jacobian, product_sums, wave_tables
 from fastkq._numba.seats import reseat
 from fastkq._numba.series import orthonormal, series_gram, series_responses, series_sums
@@ -42,6 +50,8 @@ __all__ = [
     "merge",
     "moments",
     "move",
+    "mutual_products",
+    "mutual_sums",
     "near_sums",
     "number_cells",
     "offer_swaps",

@@ -35,6 +35,7 @@ LARGE = 600_000  # pairs × (dim + 2) from which threads and unrolled axes repay
 PER_CALL = 2_000_000_000  # the same unit: about 0.2 s between looks at Ctrl-C
 _MOST_COMPARED = 200  # points; a sort is quicker for more
 _NO_WEIGHTS = np.empty(0)
+SHARES = 4  # the tiles of a round between two sets are a multiple of this, for threads to share
 _GROUP = 2 * LANES  # targets that share each trip of the sources through the cache
 
 
@@ -56,21 +57,27 @@ def _tournament(
     scales: Any,
     job: Any,
     x: Array,
+    first: int,
     n: int,
     tiles: int,
     start: int,
     stop: int,
     out: Array,
 ) -> None:
-    """In round r, tile r + t meets tile r - t. With an odd count, every pair meets once."""
-    blocks = len(x)
+    """In round r, tile r + t meets tile r - t. With an odd count, every pair meets once.
+
+    If the ``first`` points are a set of their own, its tile t meets tile t + r of the others.
+    """
+    split = (first + LANES - 1) // LANES
+    mine, theirs, end = (split, len(x) - split, first) if first else (len(x), len(x), n)
+    meetings = tiles if first else (tiles + 1) // 2
     for r in range(start, stop):
-        for task in prange((tiles + 1) // 2):
+        for task in prange(meetings):
             t = np.int64(task)
             one, other = (r + t) % tiles, (r + tiles - t) % tiles
-            a, b = min(one, other), max(one, other)
-            rows = (a * blocks // tiles * LANES, min((a + 1) * blocks // tiles * LANES, n))
-            columns = (b * blocks // tiles, (b + 1) * blocks // tiles)
+            a, b = (t, one) if first else (min(one, other), max(one, other))
+            rows = (a * mine // tiles * LANES, min((a + 1) * mine // tiles * LANES, end))
+            columns = (split + b * theirs // tiles, split + (b + 1) * theirs // tiles)
             tile(kind, scales, job, x, rows, x, columns, n, True, out, out)
 
 
@@ -102,7 +109,7 @@ def _self_sums(
     # The last bits are set so that the usual thread counts share a round evenly.
     tiles = -(-len(packed) // tile_blocks(dim)) | (15 if n >= 4096 else 7)
     for start, stop in calls("pair sums", tiles, work):
-        _tournament(True, kind, scales, job, packed, n, tiles, start, stop, out)
+        _tournament(True, kind, scales, job, packed, 0, n, tiles, start, stop, out)
     values, gradients = unpack(out, n)
     return values * value_factor, gradients * gradient_factor
 
@@ -123,6 +130,26 @@ def self_sums(
     """`cross_sums` of a kernel with y = x, visiting each pair once."""
     values, slopes = _self_sums(potential, x, weights, job_for(True, gradients))
     return values + potential.at_zero * weights, slopes
+
+
+def mutual_sums(
+    potential: Potential, x: Array, v: Array, y: Array, w: Array, gradients: bool = False
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """`cross_sums` of a kernel at x over y and w, and at y over x and v. A pair is visited once."""
+    (n, dim), m, job = x.shape, len(y), job_for(True, gradients)
+    kind, scales, value_factor, gradient_factor = compile_potential(potential, True, gradients)
+    split = -(-n // LANES)
+    count = split * LANES + m
+    packed, out = blank(count, dim), blank(count, dim)
+    packed[:split], packed[split:] = pack(x, v), pack(y, w)
+    tiles = -(-max(n, m) // (LANES * tile_blocks(dim) * SHARES)) * SHARES
+    for start, stop in calls("pair sums", tiles, n * m * (dim + 2)):
+        _tournament(True, kind, scales, job, packed, n, count, tiles, start, stop, out)
+    here, there = (
+        (values * value_factor, slopes * gradient_factor)
+        for values, slopes in (unpack(out[:split], n), unpack(out[split:], m))
+    )
+    return here, there
 
 
 @Parallel

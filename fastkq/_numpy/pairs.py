@@ -111,6 +111,13 @@ def self_sums(
     return cross_sums(potential, x, x, weights, gradients)
 
 
+def mutual_sums(
+    potential: Potential, x: Array, v: Array, y: Array, w: Array, gradients: bool = False
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """`cross_sums` of a kernel at x over y and w, and at y over x and v."""
+    return cross_sums(potential, x, y, w, gradients), cross_sums(potential, y, x, v, gradients)
+
+
 def gram(potential: Potential, x: Array, y: Array, out: Array) -> None:
     """Write k(x_i, y_j) into ``out``."""
     for rows, delta in _strips(x, y):
@@ -121,6 +128,13 @@ def kernel_products(potential: Potential, x: Array, y: Array, v: Array) -> Array
     """K(x, y) @ v, for v of shape (len(y), columns)."""
     strips = [np.einsum("ij,jc->ic", values_at(potential, delta), v) for _, delta in _strips(x, y)]
     return np.concatenate(strips)
+
+
+def mutual_products(
+    potential: Potential, x: Array, v: Array, y: Array, w: Array
+) -> tuple[Array, Array]:
+    """K(x, y) @ w and K(y, x) @ v, for a kernel."""
+    return kernel_products(potential, x, y, w), kernel_products(potential, y, x, v)
 
 
 def survey(x: Array) -> tuple[float, float, bool]:

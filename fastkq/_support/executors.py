@@ -5,7 +5,7 @@ import secrets
 import sys
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import suppress
 from typing import Any
@@ -76,8 +76,13 @@ def in_order(
     function: Callable[..., Any],
     calls: Sequence[tuple[Any, ...]],
     executor: Executor | None,
-) -> Iterator[Any]:
-    """The results in the order of the calls, so that their sum is the same wherever they ran."""
+    window: int = _MOST_PENDING,
+) -> Generator[Any, None, None]:
+    """The results in the order of the calls, so that their sum is the same wherever they ran.
+
+    At most ``window`` calls have been submitted and not yet handed on.
+    """
+    window = min(window, _MOST_PENDING)
     pending: deque[Future[Any]] = deque()
     with progress.task(label, len(calls)) as advance:
         try:
@@ -85,7 +90,7 @@ def in_order(
                 if executor is None:
                     yield function(*arguments)
                 else:
-                    ahead = calls[index + len(pending) : index + _MOST_PENDING]
+                    ahead = calls[index + len(pending) : index + window]
                     pending.extend(submit(executor, function, *call) for call in ahead)
                     yield pending.popleft().result()
                 advance(1)
