@@ -23,10 +23,12 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 
 _SUFFIX = ".loop"
 _NUMBAS_SUFFIXES = (".nbi", ".nbc")  # fastkq 0.1.0 left these
 _CHECKSUM_BYTES = 32
+_FOLDER_LOCATORS = 3  # Numba's first: NUMBA_CACHE_DIR, beside the source, and the user's own folder
 _CHANGED = "this Numba keeps its cache in another way"
 # Environments may share a folder, so builds for other tools go only once they are this old.
 _STALE_SECONDS = 30 * 86_400
@@ -48,16 +50,27 @@ _TOOLS_STAMP = _digest(f"{sys.version} {numba.__version__} {llvmlite.__version__
 
 
 class _Builds:
-    """The files of one function: NAME.SOURCE.TOOLS.KEY.loop, for a signature and a processor."""
+    """The files of one function: NAME.SOURCE.TOOLS.KEY.loop, for a signature and a processor.
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._stem = folder, f"{name}.{_source_stamp()}.{_TOOLS_STAMP}"
+    They are also looked for in ``read_only`` folders, such as one that an image came with.
+    """
+
+    def __init__(self, folder: Path, read_only: list[Path], name: str) -> None:
+        self._folder, self._read_only = folder, read_only
+        self._stem = f"{name}.{_source_stamp()}.{_TOOLS_STAMP}"
 
     def _path(self, key: Any) -> Path:
         return self._folder / f"{self._stem}.{_digest(str(key))}{_SUFFIX}"
 
     def load(self, key: Any) -> Any:
-        content = self._path(key).read_bytes()
+        for folder in (self._folder, *self._read_only):
+            with suppress(OSError):
+                if (build := self._read(folder / self._path(key).name, key)) is not None:
+                    return build
+        return None
+
+    def _read(self, path: Path, key: Any) -> Any:
+        content = path.read_bytes()
         checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
         if hashlib.sha256(payload).digest() != checksum:
             return None
@@ -100,19 +113,50 @@ class Ledger:
     loaded = saved = 0
     fault: Exception | None = None  # the last reason why a build was not saved
 
+    @staticmethod
+    def processor() -> str:
+        """The type that builds are made for."""
+        return str(numba.config.CPU_NAME or binding.get_host_cpu_name())
+
+
+def _passed_over(locators: list[Any], function: Any, chosen: Path) -> list[Path]:
+    """The folders that Numba would have taken before this one, had they been writable."""
+    folders = []
+    for locator in locators[0 if numba.config.CACHE_DIR else 1 : _FOLDER_LOCATORS]:
+        folder = Path(locator(function, function.__code__.co_filename).get_cache_path())
+        if folder == chosen and os.access(folder, os.W_OK):
+            break
+        folders.append(folder)
+    return folders
+
 
 @cache
 def _cache_class() -> type:
-    class Cache(import_module("numba.core.caching").FunctionCache):  # type: ignore[misc]
+    plain = import_module("numba.core.caching").FunctionCache
+    locators = plain._impl_class._locator_classes
+
+    class BesideTheSource(locators[1]):  # type: ignore[misc, valid-type]
+        """The last resort. Numba would give up where it cannot write, but builds can be read."""
+
+        def ensure_cache_path(self) -> None:
+            pass
+
+    class Serialiser(plain._impl_class):  # type: ignore[name-defined]
+        _locator_classes = (*locators, BesideTheSource)
+
+    class Cache(plain):  # type: ignore[misc, valid-type]
         """Numba's choice of folder and its serialisation, over `_Builds`."""
+
+        _impl_class = Serialiser
 
         def __init__(self, function: Any) -> None:
             super().__init__(function)
             if not hasattr(self, "_cache_file"):  # it would then go on using its own index
                 raise NotImplementedError(_CHANGED)
             name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-            Ledger.folder = Path(self.cache_path)
-            self._cache_file = _Builds(Ledger.folder, name)
+            folder = Path(self.cache_path)
+            self._cache_file = _Builds(folder, _passed_over(locators, function, folder), name)
+            Ledger.folder = folder
 
         def load_overload(self, *args: Any, **keywords: Any) -> Any:
             with suppress(Exception):
@@ -127,12 +171,12 @@ def _cache_class() -> type:
                 Ledger.fault = error
 
     for name in ("load_overload", "save_overload"):  # under another name, nothing would guard them
-        getattr(Cache.__base__, name)
+        getattr(plain, name)
     return Cache
 
 
 def attach(dispatcher: Any) -> None:
-    """Cache this function's builds, if a folder is writable and the source is readable."""
+    """Cache this function's builds, if Numba allows that and the source is readable."""
     try:
         if not hasattr(dispatcher, "_cache"):
             raise NotImplementedError(_CHANGED)

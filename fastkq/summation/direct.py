@@ -103,9 +103,9 @@ def direct_sums(
             elif a.start < b.start:
                 homes.append((a, b))
                 blocks.append((x[a], v[a], y[b], v[b]))
+    if executor is None and len(blocks) == 1:
+        return _block(backend, potential, gradients, *blocks[0])[0]
     calls = [(backend, potential, gradients, *block) for block in blocks]
-    if executor is None and len(calls) == 1:
-        return _block(*calls[0])[0]
     total = Sums(np.zeros((n, columns)), np.zeros((n, dim, columns) if gradients else 0))
     numbers = (rows[0].stop + sources[0].stop) * (dim + columns * (2 + dim * gradients))
     window = max(_MOST_BYTES_UNDER_WAY // (8 * numbers), 2)

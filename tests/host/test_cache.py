@@ -21,6 +21,8 @@ def test_a_second_process_compiles_nothing(python):
             kq.points(300, 2, rng=0), kq.quadrature(9, 2, rng=0), kq.quadrature(9, 5, rng=0)
             for method in ("pwgd", "sbq"):
                 kq.quadrature(9, 2, method=method, rng=0).wce
+        from fastkq._numba import pipeline
+        assert not pipeline.faults
         print(len(compiled.buffer))
     """
     python(script)

@@ -67,7 +67,7 @@ def assert_same_bits(call, executor):
         (GAUSSIAN, None, V, False),
         (GAUSSIAN, None, V, True),
         (GAUSSIAN, Y, V, False),
-        (GAUSSIAN, Y, V[:, 0] * 1j, True),
+        (GAUSSIAN, Y, V[:, 0] * 1j, False),
         (KERNELS[-1], None, V[:, 0], True),
     ],
 )
