@@ -16,6 +16,16 @@ with install_recorder("numba:compile") as compiled:
     t = time.perf_counter(); {call}
 print(time.perf_counter() - t, len(compiled.buffer) / 2)
 """
+COMPILE = """
+import contextlib, io, os, pathlib
+from fastkq.cli import main
+t = time.perf_counter()
+with contextlib.redirect_stdout(io.StringIO()):
+    assert main({words}) == 0
+cache = pathlib.Path(os.environ["NUMBA_CACHE_DIR"])
+sizes = [path.stat().st_size for path in cache.rglob("*.loop")]
+print(time.perf_counter() - t, len(sizes), sum(sizes) / 2**20)
+"""
 MEMORY = """
 import numpy as np, fastkq as kq
 x = np.random.default_rng(0).random(({n}, 3))
@@ -51,6 +61,8 @@ def section(run: Run) -> str:
     first += [
         "quadrature(64, 8)",
         "ops.riesz_gradient(np.indices([40] * 3).T.reshape(-1, 3), 1, tol=1e-6)",
+        "integrate(lambda x: np.exp(x.sum(-1)), measure=kq.Uniform([0] * 3, [1] * 3), n=64)",
+        "thin(np.random.default_rng(0).normal(size=(10_000, 3)), 100)",
     ]
     for call in run.pick(first, ["quadrature(2, 1)"]):
         with tempfile.TemporaryDirectory() as cache:
@@ -62,6 +74,12 @@ def section(run: Run) -> str:
             f"{warm[1]:.0f} functions"
         )
         rows.append([f"first `{call}` after install", result])
+    command = run.pick("compile", "compile --only rules --kernel gaussian --dim 1")
+    with tempfile.TemporaryDirectory() as cache:
+        seconds, loops, size = measure(COMPILE.format(words=command.split()), NUMBA_CACHE_DIR=cache)
+    rows.append(
+        [f"`fastkq {command}`", f"{seconds:.0f} s, for {loops:.0f} loops in {size:.0f} MiB"]
+    )
     for n in run.pick((20_000, 200_000), (99,)):
         whole, added = measure(MEMORY.format(n=n))
         rows.append(

@@ -25,6 +25,7 @@ from fastkq.cli.output import (
     target,
     write_points,
 )
+from fastkq.cli.precompile import fill_cache
 from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
 from fastkq.cli.results import of_the_runs_made, runs_in, start_from
 from fastkq.energies import RieszEnergy
@@ -247,3 +248,7 @@ def plot_command(args: argparse.Namespace) -> None:
     (rule, _, names), path = rule_or_sample_in(args), args.output or args.file.with_suffix(".png")
     _draw(rule, path, names)
     summarise(args, {"picture": path}, beside_data=is_standard_output(path))
+
+
+def compile_command(args: argparse.Namespace) -> None:
+    fill_cache(args)

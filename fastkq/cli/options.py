@@ -11,10 +11,10 @@ from typing import Any, NoReturn
 
 from fastkq import __version__
 from fastkq.api import METHODS, WEIGHTS
-from fastkq.cli import problem_options, texts
+from fastkq.cli import precompile, problem_options, texts
 
 _WIDTH = 79
-_USAGES = {"rule": "-n N", "points": "-n N", "thin": "file [file ...] -n N"}
+_USAGES = {"rule": "-n N ", "points": "-n N ", "thin": "file [file ...] -n N ", "compile": ""}
 _DEFAULT_KERNELS = {
     "rule": "one that suits real models",
     "points": "none, for even spacing",
@@ -57,6 +57,8 @@ def _joined(argv: list[str]) -> list[str]:
 
 def _complete(args: argparse.Namespace, command: Parser) -> None:
     """What argparse cannot settle."""
+    if args.command == "compile":
+        return
     if getattr(args, "file", "") is None:
         if len(args.samples or ()) < 2:
             command.error("the following arguments are required: file")
@@ -141,6 +143,16 @@ def _plot(command: Parser) -> None:
     _output(command, "a .png, .svg or .pdf file", "the input's name with .png")
 
 
+def _compile(command: Parser) -> None:
+    text = texts.explained(texts.COMPILED_GROUPS, "all")
+    command.add_argument("--only", nargs="+", choices=precompile.GROUPS, help=text)
+    text = texts.explained(texts.COMPILED_KERNELS, "all")
+    command.add_argument("--kernel", nargs="+", choices=precompile.KERNELS, help=text)
+    text = "the dimensions, of 1, 2 and 3 (default: all)"
+    choices = precompile.DIMENSIONS
+    command.add_argument("--dim", nargs="+", type=int, choices=choices, metavar="D", help=text)
+
+
 _OWN_OPTIONS: dict[str, Callable[[Parser], None]] = {
     "rule": _rule,
     "points": _points,
@@ -149,6 +161,7 @@ _OWN_OPTIONS: dict[str, Callable[[Parser], None]] = {
     "error": _file,
     "weights": _weights,
     "plot": _plot,
+    "compile": _compile,
 }
 
 
@@ -157,7 +170,7 @@ def _add_command(commands: Any, name: str) -> Parser:
     command: Parser = commands.add_parser(
         name,
         help=line,
-        usage=f"fastkq {name} {_USAGES.get(name, 'file')} [options]",
+        usage=f"fastkq {name} {_USAGES.get(name, 'file ')}[options]",
         prog=f"fastkq {name}",
         description=textwrap.fill(f"{line[0].upper()}{line[1:]}. {paragraph}", _WIDTH),
         epilog="\n  ".join(["examples:", *examples]),
@@ -165,6 +178,8 @@ def _add_command(commands: Any, name: str) -> Parser:
         allow_abbrev=False,
     )
     _OWN_OPTIONS[name](command)
+    if name == "compile":  # it reads no table, and has no problem
+        return command
     text = "a table's decimal mark, '.' or ',', where its numbers leave that open"
     command.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=text)
     if name != "thin":

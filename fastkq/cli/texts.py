@@ -71,6 +71,31 @@ COMMANDS = {
         "axes are drawn. It needs the extra fastkq[plot].",
         ("fastkq rule -n 20 --dim 2 -o rule.npz", "fastkq plot rule.npz -o rule.png"),
     ),
+    "compile": Help(
+        "compile the loops now, so that later calls start at once",
+        "Fills the cache by making the common calls in 1-D to 3-D, which takes some minutes. The "
+        "cache is in NUMBA_CACHE_DIR, or else beside fastkq, and may be read-only afterwards. It "
+        "serves this type of processor alone. For others, run this on each type, or set "
+        "NUMBA_CPU_NAME=haswell and NUMBA_CPU_FEATURES=+avx2,+fma both now and later, which suits "
+        "any x86-64 with AVX2 but leaves AVX-512 unused.",
+        ("fastkq compile --only direct --kernel gaussian --dim 2",),
+    ),
+}
+
+COMPILED_GROUPS = {
+    "direct": "the sums and matrices of fastkq.ops",
+    "fast": "its sums with tol",
+    "rules": "quadrature rules and their errors",
+    "points": "evenly spread points",
+    "integrate": "means with error bars",
+    "thin": "thinning",
+}
+COMPILED_KERNELS = {
+    "gaussian": "the Gaussian",
+    "matern": "the product Matern",
+    "radial": "the radial Matern, the rational quadratic and your own",
+    "polyharmonic": "thin-plate and other splines",
+    "riesz": "the log, Coulomb and other powers",
 }
 
 METHODS = {
