@@ -57,7 +57,7 @@ def test_a_read_only_install_and_home(python):
         numba.njit(lambda: numpy.ones(1))()
         sys.path.insert(0, sys.argv[1])
         import multiprocessing, secrets, zipfile, csv, gzip, shlex, concurrent.futures
-        import numpy.polynomial, numpy.ma
+        import numpy.polynomial, numpy.ma, xml.etree.ElementTree, xml.dom.minidom
         if os.geteuid() == 0:
             os.setgroups([]), os.setgid(65534), os.setuid(65534)
         import fastkq as kq
