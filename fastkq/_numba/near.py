@@ -65,7 +65,7 @@ def _choose_screened(kind: Any, scales: Any, field: NearField, level: int) -> An
     def split(kind: Any, scales: Any, field: NearField, level: int) -> Any:
         values, value_terms = _from_first_term(field.values, level)
         slopes, slope_terms = _from_first_term(field.slopes, level)
-        squared_reach = field.reach[level, 0] ** 2 * scales[0]
+        squared_reach = field.reach[level, 0] * field.reach[level, 0] * scales[0]
         return Screened(kind, squared_reach, values, slopes, (value_terms, slope_terms))
 
     def gaussian(kind: Any, scales: Any, field: NearField, level: int) -> Any:

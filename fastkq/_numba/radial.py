@@ -49,7 +49,7 @@ def _end_root_exp(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: i
     t, decay = load(row, C + at), load(row, A + at) * load(row, B + at)
     slope = fma(fma(p3, t, p2 - 3 * p3), t, p1 - 2 * p2)
     slope = fma(if_less(0.0, t, reciprocal(t), 0.0), 1 - p1, slope)
-    return fma(fma(fma(p3, t, p2), t, p1), t, 1.0) * decay, slope * decay * -(kind.rate**2)
+    return fma(fma(fma(p3, t, p2), t, p1), t, 1.0) * decay, slope * decay * -(kind.rate * kind.rate)
 
 
 def _begin_odd(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils, codegen
+from numba.core import cgutils
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -23,9 +23,19 @@ from numba.extending import (
 # Two AVX2 registers: a second independent chain hides the latency of the first.
 LANES = 8
 
+
+def _features() -> list[str]:
+    """Those that Numba compiles for, by its documented settings."""
+    if config.CPU_FEATURES is not None:
+        return str(config.CPU_FEATURES).split(",")
+    try:
+        return str(binding.get_host_cpu_features().flatten()).split(",") * bool(config.ENABLE_AVX)
+    except RuntimeError:  # LLVM cannot tell on this system
+        return []
+
+
 # Whether a vector is one register, of which there are 32. With AVX2 eight vectors fill them all.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-HAS_AVX512 = "+avx512f" in _FEATURES.split(",")
+HAS_AVX512 = "+avx512f" in _features()
 
 _F64 = ir.VectorType(ir.DoubleType(), LANES)
 _F32 = ir.VectorType(ir.FloatType(), LANES)

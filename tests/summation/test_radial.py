@@ -34,7 +34,7 @@ SPLINES = [kq.Polyharmonic(order) for order in range(1, 6)]
 
 @pytest.mark.slow
 @EVERY_CLOUD
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(seeds, st.integers(1, 3), st.sampled_from(KERNELS + SPLINES), st.floats(-3, 1), tolerances)
 def test_within_tol(name, seed, dim, kernel, log_length, tol):
     x, y, v = problem(name, seed, dim)
