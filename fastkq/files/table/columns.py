@@ -206,10 +206,10 @@ class Table:
         """A spreadsheet's last row may sum up the others. Its label then stands in no other."""
         (number, line), before = lines[-1], "".join(line for _, line in lines[:-1])
         others = {cell for row in self.layout.rows if row.number != number for cell in row.fields}
-        for k, cell in enumerate(cells.split(line, self.layout.delimiter, number)):
+        for k, cell in enumerate(self._split([(number, line)], True)[0].fields):
             if _TOTAL.fullmatch(cell) and cell not in others and cell not in before:
                 raise TableError(
-                    f"line {number}: {cell!r}, in {self.labels([min(k, len(self.names) - 1)])[0]}, marks a summary of the "
+                    f"line {number}: {cell!r}, in {self.labels([k])[0]}, marks a summary of the "
                     "other rows; remove that row, or change that word"
                 )
 

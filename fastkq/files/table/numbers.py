@@ -102,8 +102,9 @@ def decimal_mark(rows: Iterable[Line], delimiter: str) -> str | None:
 def parse(
     rows: list[Line], decimal: str, columns: Sequence[str], words: Sequence[Mapping[str, float]]
 ) -> Array:
-    """The rows, all of one length, as finite numbers. ``columns`` are their `titles.labels`. ``words``
-    gives for each column the other cells that it may hold, in lower case, with their values.
+    """The rows, all of one length, as finite numbers. ``columns`` are their `titles.labels`.
+
+    ``words`` gives the other cells that each column may hold, in lower case, with their values.
     """
     group, point = "." if decimal == "," else ",", re.escape(decimal)
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|\d+)"
