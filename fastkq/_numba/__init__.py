@@ -11,7 +11,8 @@ from fastkq._numba.matrices import gram, kernel_products
 from fastkq._numba.means import kernel_mean
 from fastkq._numba.mesh import move, spread
 from fastkq._numba.mutual import mutual_products
-from fastkq._numba.near import near_products, near_sums
+from fastkq._numba.near import near_sums
+from fastkq._numba.near_products import near_products
 from fastkq._numba.neighbours import cell_grid, holes, overlaps
 from fastkq._numba.pairs import (
     cross_sums,

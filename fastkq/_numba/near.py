@@ -30,7 +30,6 @@ from fastkq._numba.simd import (
 from fastkq._numba.tile import job_for, kernel_row, tile
 from fastkq._numba.workers import queue, rooms, take
 from fastkq._support.specs import (
-    MOST_SHARED,
     Array,
     Cloud,
     Indices,
@@ -41,10 +40,10 @@ from fastkq._support.specs import (
 )
 
 # Targets in a group. More of them share the picking, but have a wider bounding box.
-_FEWEST, _MOST = 8, 3 * LANES
-_FULL = ROW * LANES  # sources that the tile loop takes at once
-_LINE = _FULL + 2 * LANES  # room for one coordinate of the picked sources
-_picked_room = stack_room(4 * _LINE // LANES)
+_FEWEST, MOST = 8, 3 * LANES
+FULL = ROW * LANES  # sources that the tile loop takes at once
+LINE = FULL + 2 * LANES  # room for one coordinate of the picked sources
+_picked_room = stack_room(4 * LINE // LANES)
 
 
 @inline
@@ -74,7 +73,7 @@ def _choose_screened(kind: Any, scales: Any, field: NearField, level: int) -> An
     return gaussian if kind.instance_class is Gauss else split
 
 
-class _Products(NamedTuple):
+class Products(NamedTuple):
     """The job for several columns. A source's "charge" is then its row in ``charges``.
 
     ``points`` are the group's, and ``out`` points to its first row. ``work`` has room for the
@@ -100,27 +99,25 @@ def _choose_add(kind: Any, scales: Any, job: Any, group: Any, sources: Array, ta
     def by_product(kind: Any, scales: Any, job: Any, group: Any, sources: Array, taken: int) -> Any:
         count, width, whole = group[1], job.charges.shape[1], (taken + LANES - 1) // LANES * LANES
         for i in range(count):
-            kernel_row(
-                kind, scales, job.points[i], sources, job.work[i * _LINE : i * _LINE + whole]
-            )
-        picked = pointer(job.work, _MOST * _LINE)
+            kernel_row(kind, scales, job.points[i], sources, job.work[i * LINE : i * LINE + whole])
+        picked = pointer(job.work, MOST * LINE)
         for j in range(taken):
             row = int(sources[j // LANES, len(scales), j % LANES]) * width
             for at in range(0, width, LANES):
                 store(picked, j * width + at, load(job.charges, row + at))
-        values = (pointer(job.work, 0), _LINE, 1)
+        values = (pointer(job.work, 0), LINE, 1)
         multiply((job.out, width), values, (picked, width), (count, taken, width), True)
 
-    return by_product if job.instance_class is _Products else by_tile
+    return by_product if job.instance_class is Products else by_tile
 
 
 @inline
-def _group_end(keys: Indices, start: int, stop: int) -> int:
+def group_end(keys: Indices, start: int, stop: int) -> int:
     """Cut where the curve through the cells makes its longest jump."""
-    if stop - start <= _MOST:
+    if stop - start <= MOST:
         return stop
     end = start + _FEWEST
-    for place in range(end + 1, start + _MOST + 1):
+    for place in range(end + 1, start + MOST + 1):
         if keys[place] ^ keys[place - 1] > keys[end] ^ keys[end - 1]:
             end = place
     return end
@@ -153,7 +150,7 @@ def _meet(
     sources, stride, partners = field.sources, field.sources.shape[1], field.partners
     found = partner = place = stop = 0
     while True:
-        while found < _FULL and (place < stop or partner < partners.shape[1]):
+        while found < FULL and (place < stop or partner < partners.shape[1]):
             if place >= stop:
                 other = partners[box, partner]
                 if other >= 0:
@@ -172,25 +169,25 @@ def _meet(
                 squared = fma(gap, gap, squared)
             mask = lanes_below(squared, splat(1.0)) & (1 << min(stop - place, LANES)) - 1
             for k in range(dim):
-                store(picked, k * _LINE + found, compress(load(sources, k * stride + place), mask))
-            store(picked, dim * _LINE + found, compress(load(charges, place), mask))
+                store(picked, k * LINE + found, compress(load(sources, k * stride + place), mask))
+            store(picked, dim * LINE + found, compress(load(charges, place), mask))
             found += bit_count(mask)
             place += LANES
         if not found:
             return
-        taken = min(found, _FULL)
+        taken = min(found, FULL)
         blocks = (taken + LANES - 1) // LANES
         for k in range(dim + 1):
-            store(picked, k * _LINE + found, splat(0.0))
+            store(picked, k * LINE + found, splat(0.0))
             for b in range(blocks):
-                store(room, (b * (dim + 1) + k) * LANES, load(picked, k * _LINE + b * LANES))
-            store(picked, k * _LINE, load(picked, k * _LINE + _FULL))
+                store(room, (b * (dim + 1) + k) * LANES, load(picked, k * LINE + b * LANES))
+            store(picked, k * LINE, load(picked, k * LINE + FULL))
         _add(kind, scales, job, group, room, taken)
         found -= taken
 
 
 @inline
-def _climb(
+def climb(
     kind: Any,
     scales: Any,
     job: Any,
@@ -221,7 +218,7 @@ def _meet_pieces(
     out: Sums,
     room: Array,
 ) -> None:
-    dim, blocks = len(scales), _MOST // LANES
+    dim, blocks = len(scales), MOST // LANES
     x, sums, sources = room[:blocks], room[blocks : 2 * blocks], room[2 * blocks :]
     while True:
         piece = take(tasks)
@@ -229,15 +226,13 @@ def _meet_pieces(
             return
         start = pieces.starts[piece]
         while start < pieces.stops[piece]:
-            count = _group_end(targets.keys, start, pieces.stops[piece]) - start
+            count = group_end(targets.keys, start, pieces.stops[piece]) - start
             for at in range(0, sums.size, LANES):
                 store(sums, at, splat(0.0))
             for i in range(count):
                 for k in range(dim):
                     x[i // LANES, k, i % LANES] = targets.points[targets.order[start + i], k]
-            _climb(
-                kind, scales, job, field, charges, pieces.boxes[piece], (x, count, sums), sources
-            )
+            climb(kind, scales, job, field, charges, pieces.boxes[piece], (x, count, sums), sources)
             for i in range(count):
                 home = targets.order[start + i]
                 if len(out.values):
@@ -283,7 +278,7 @@ def near_sums(
         slopes=field.slopes if gradients else field.slopes[:, :0].copy(),
     )
     job, factors = job_for(values, gradients), np.append(gradient_factor, value_factor)
-    room = rooms(2 * _MOST // LANES + ROW, dim + 1, LANES)
+    room = rooms(2 * MOST // LANES + ROW, dim + 1, LANES)
     for span in calls("near pairs", len(pieces.starts), field.pairs * (dim + 2)):
         _meet_all(
             True,
@@ -299,91 +294,3 @@ def near_sums(
             out,
             room,
         )
-
-
-@inner
-def _multiply_pieces(
-    kind: Any,
-    scales: Any,
-    field: NearField,
-    targets: Cloud,
-    rows: Array,
-    pieces: Pieces,
-    tasks: Indices,
-    charges: Array,
-    out: Array,
-    room: Array,
-    work: Array,
-) -> None:
-    x, sources = room[: _MOST // LANES], room[_MOST // LANES :]
-    while True:
-        piece = take(tasks)
-        if piece < 0:
-            return
-        start = pieces.starts[piece]
-        while start < pieces.stops[piece]:
-            count = _group_end(targets.keys, start, pieces.stops[piece]) - start
-            for i in range(count):
-                for k in range(len(scales)):
-                    x[i // LANES, k, i % LANES] = targets.points[start + i, k]
-            job = _Products(
-                targets.points[start:], charges, pointer(out, start * out.shape[1]), work
-            )
-            _climb(kind, scales, job, field, rows, pieces.boxes[piece], (x, count, x), sources)
-            start += count
-
-
-@Parallel
-def _multiply_all(
-    kind: Any,
-    scales: Any,
-    field: NearField,
-    targets: Cloud,
-    rows: Array,
-    pieces: Pieces,
-    tasks: Indices,
-    charges: Array,
-    out: Array,
-    room: Array,
-    work: Array,
-) -> None:
-    for worker in prange(len(room)):
-        _multiply_pieces(
-            kind,
-            scales,
-            field,
-            targets,
-            rows,
-            pieces,
-            tasks,
-            charges,
-            out,
-            room[worker],
-            work[worker],
-        )
-
-
-def near_products(
-    potential: Potential,
-    field: NearField,
-    targets: Cloud,
-    pieces: Pieces,
-    charges: Array,
-    out: Array,
-) -> None:
-    """`near_sums` for values alone, and up to MOST_SHARED padded columns, with each pair's value
-    computed once. The targets, ``charges`` and ``out`` are all by place.
-    """
-    kind, scales, factor, _ = compile_potential(potential, True, False)
-    field, dim = field._replace(slopes=field.slopes[:, :0].copy()), len(scales)
-    rows, weighted = (
-        np.arange(field.sources.shape[1], dtype=np.float64),
-        charges if factor == 1 else factor * charges,
-    )
-    room, work = (
-        rooms(_MOST // LANES + ROW, dim + 1, LANES),
-        rooms(_MOST * _LINE + _FULL * MOST_SHARED),
-    )
-    for span in calls("near pairs", len(pieces.starts), 2 * field.pairs * (dim + 2)):
-        arguments = field, targets, rows, pieces, queue(*span), weighted, out, room, work
-        _multiply_all(True, kind, scales, *arguments)

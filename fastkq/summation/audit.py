@@ -106,7 +106,8 @@ def relative_error(
             continue
         error, size = _norm(ours[indices] - exact, weights), _norm(ours, repeats)
         if plan.cut:  # no sample would find the one pair that is just cut off
-            error = max(error, plan.cut * max(charges.max(), -charges.min()))
+            cut = plan.cut if ours.ndim == 1 else plan.cut_slope
+            error = max(error, cut * max(charges.max(), -charges.min()))
         if total:  # |Σ e| <= √n |e|
             size = abs(np.average(ours, weights=repeats)) * math.sqrt(
                 len(x) if repeats is None else repeats.sum()

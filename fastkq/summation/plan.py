@@ -44,6 +44,8 @@ class Plan:
             layout = divided(loops, potential, x, y, prices)
         self.tree, self.error_scales, self._far = layout.tree, layout.error_scales, layout.far
         self.first_waves, self.cut, self.obstacle = layout.first_waves, layout.cut, layout.obstacle
+        # A kernel that has fallen to exp(-c) at its reach h is there at most 2c / h times as steep.
+        self.cut_slope = self.cut * 2 * sharpness / self.tree.sides(max(self.first_waves, 0)).min()
         self._near, self._near_targets = near_field(self.tree, *layout.rest)
         self.near_pairs = self._near.pairs
         self.seconds = prices.total(self.tree, self._near.pairs, layout.first_waves)

@@ -20,6 +20,7 @@ from fastkq.summation.smoothing import Reach, Smoothed
 from fastkq.summation.tree import Tree, extent_of, short
 
 _ROUGH = 10.0  # times exp(-c) of its size. Smooth kernels are followed to under 1
+_ROUNDING = 1e-14  # of a table's values, below which no fit can follow them
 _LEFT_OVER = 0.1  # times exp(-c) of the largest size: a rest that adds little to the errors there
 _MOST_GROWTH = 10.0  # of a level's size, and so of its errors, for leaving no rest
 _KINK = "the kernel has a kink, a jump, fast oscillation or NaN between r = {:.3g} and {:.3g}"
@@ -59,10 +60,8 @@ class _Levels:
         part = smoothing.smoothed(self._profile, h, c, terms)
         self._largest = max(self._largest * self._shrinking, part.size)
         whole = smoothing.smoothed(self._profile, h, c, terms, whole=True)
-        if (
-            max(whole.residual * math.exp(c) / _LEFT_OVER, whole.size / _MOST_GROWTH)
-            <= self._largest
-        ):
+        is_followed = whole.residual <= _LEFT_OVER * math.exp(-c) * self._largest
+        if is_followed and whole.size <= _MOST_GROWTH * self._largest:
             self.last = min(level, self.last)
             return whole
         return part
@@ -75,7 +74,8 @@ class _Levels:
     def kink(self, level: int) -> str:
         """Why this level has no smooth part; or nothing, if it has one."""
         part = self[level]
-        if part.residual <= _ROUGH * math.exp(-self._c) * max(part.size, self._size):
+        allowed = _ROUGH * max(math.exp(-self._c), _ROUNDING)
+        if part.residual <= allowed * max(part.size, self._size):
             return ""
         return _KINK.format(part.h, smoothing.FOLLOWED * part.h)
 

@@ -98,6 +98,13 @@ def _to_powers(terms: int) -> Array:
     return np.column_stack([np.pad(column, (0, terms - len(column))) for column in columns])
 
 
+def _interpolated(values: Array, t: Array) -> Array:
+    """From values at the ascending Chebyshev extreme points of [-1, 1]."""
+    series = scipy.fft.dct(values[::-1] - values[0], type=1) / (len(values) - 1)
+    series[[0, -1]] /= 2
+    return np.asarray(np.cos(np.outer(np.arccos(t), np.arange(len(series)))) @ series + values[0])
+
+
 def smoothed(
     profile: Profile, h: float, sharpness: float, terms: int, whole: bool = False
 ) -> Smoothed:
@@ -108,8 +115,14 @@ def smoothed(
     modes = fit.to_modes @ (values - base)
     series = fit.to_series @ modes
     series[0] += base
-    residual = np.abs(fit.to_values @ modes - (values - base)).max()
-    return Smoothed(profile, h, series, float(np.ptp(values)), float(residual))
+    fitted = fit.to_values @ modes + base
+    # A feature that lies between the fit's distances still has panels of its own.
+    edges = profile.panels.edges / h
+    r = np.append(edges, (edges[1:] + edges[:-1]) / 2)
+    r = r[(r > fit.r[0]) & (r < FOLLOWED)]
+    between = _interpolated(fitted, (2 * r - fit.r[0] - FOLLOWED) / (FOLLOWED - fit.r[0]))
+    misses = np.append(fitted - values, between - profile.quickly(h * r))
+    return Smoothed(profile, h, series, float(np.ptp(values)), float(np.abs(misses).max()))
 
 
 class Reach(NamedTuple):

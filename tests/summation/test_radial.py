@@ -12,7 +12,7 @@ from bench import profiles
 from bench.clouds import cloud
 from fastkq import _numba, _numpy, ops
 from fastkq._support import specs
-from fastkq.summation import forecast, reasons
+from fastkq.summation import forecast, reasons, smoothing
 from fastkq.summation.plan import Plan
 from tests.summation.forced import forced, relative_error
 from tests.summation.test_fast_sums import EVERY_CLOUD, problem, seeds, tolerances
@@ -28,6 +28,7 @@ KERNELS = [
     *(kq.RadialMatern(nu, 1) for nu in (0.5, 2.5, 0.2, 12)),
     *(kq.RationalQuadratic(alpha, 1) for alpha in (0.1, 20)),
     *map(kq.Radial, OWN),
+    kq.Gaussian(1),
 ]
 SPLINES = [kq.Polyharmonic(order) for order in range(1, 6)]
 
@@ -67,6 +68,21 @@ def test_a_kink_at_the_end_of_the_support_takes_only_neighbours(function):
         ours = ops.kernel_matvec(x, None, v, kernel=kernel, tol=1e-10)
     assert relative_error(ours, ops.kernel_matvec(x, None, v, kernel=kernel)) < 1e-13
     assert plans[-1].near_pairs < 0.1 * 6000**2
+
+
+def test_a_narrow_feature_between_the_fitted_distances_is_seen():
+    ring = kq.Radial(lambda r: 1 + np.exp(-(((r - 0.002) / 3e-4) ** 2)) + np.exp(-r / 1e-3) * r)
+    assert smoothing.smoothed(ring._profile, 1.0, 12.0, 10, whole=True).residual > 0.5
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_gradients_in_the_tail_whatever_the_unit(unit):
+    y, kernel = unit * cloud("cube", 1500, 2), kq.Gaussian(unit * 0.01)
+    x = unit * (cloud("cube", 600, 2, 1) + np.array([1.05, 0]))
+    with forced():
+        ours = ops.kernel_matvec(x, y, np.ones(1500), kernel=kernel, tol=1e-6, gradient=True)[1]
+    exact = ops.kernel_matvec(x, y, np.ones(1500), kernel=kernel, gradient=True)[1]
+    assert relative_error(ours, exact) <= 1e-6
 
 
 def test_a_kernel_that_leaves_no_rest_meets_no_pairs():

@@ -1,6 +1,7 @@
 """Points of low Riesz energy in any bounded shape or box, by descent from a few starts."""
 
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ from fastkq._support import costs, limits, progress, specs
 from fastkq._support.specs import Array
 from fastkq.methods.shapes.descent import Landscape, minimise
 from fastkq.summation.prices import Prices
-from fastkq.summation.reasons import obstacle_to
+from fastkq.summation.reasons import DirectSumWarning, obstacle_to
 
 _TOLERANCE = 1e-9  # of the fast sums; descent near a minimum lives on what is left of large forces
 _DIRECT_PAIRS = 1e8  # no plan beats so few, and looking for one takes time
@@ -30,7 +31,8 @@ _LEAST_STEPS, _MOST_STEPS = 30, 600
 def potentials(x: Array, y: Array, s: float) -> tuple[Array, Array]:
     """At each of x, the potential of unit charges at the other places y, and its gradient."""
     tol = _TOLERANCE if len(x) * len(y) > _DIRECT_PAIRS else None
-    values, slopes = ops.riesz_potential(x, y, np.ones(len(y)), s, gradient=True, tol=tol)
+    with warnings.catch_warnings(action="ignore", category=DirectSumWarning):  # tol is ours
+        values, slopes = ops.riesz_potential(x, y, np.ones(len(y)), s, gradient=True, tol=tol)
     return values, slopes
 
 
