@@ -103,5 +103,6 @@ class RadialKernel(Kernel):
         if self._profile.form is None:
             reach = _reach(_unit(self._profile)) if self._gaussians() is None else math.inf
             lengthscale = self.lengthscales(x.shape[1])
-            if np.hypot.reduce(np.ptp(x, axis=0) / lengthscale) >= min(reach, FARTHEST):
+            end = self._profile.panels.edges[-1]
+            if np.hypot.reduce(np.ptp(x, axis=0) / lengthscale) >= min(reach, end):
                 raise self._profile.no_value(x, x, lengthscale)

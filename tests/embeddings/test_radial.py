@@ -44,13 +44,15 @@ def test_closed_forms(name, length):
 
 
 def test_extreme_lengthscales():
-    """A short kernel's k0 is its integral over the plane, 2πℓ². Tables end at 1e30 lengthscales."""
+    """A short kernel's k0 is its integral over the plane, 2πℓ². Long tails end at r = 1e30."""
     assert Problem(kq.RadialMatern(1.5, 1e-70), None, 2).k0 == pytest.approx(
         2e-140 * np.pi, 1e-14, 0
     )
     assert Problem(kq.RationalQuadratic(2, 1e70), None, 2).k0 == pytest.approx(1, 1e-15, 0)
+    alone = kq.worst_case_error([[0.2, 0.3], [0.6, 0.9]], kernel=kq.RadialMatern(0.8, 1e-70))
+    assert alone == pytest.approx(0.5**0.5)
     with pytest.raises(ValueError, match="could not be tabulated"):
-        kq.worst_case_error(X, kernel=kq.RadialMatern(0.8, 1e-70))
+        kq.worst_case_error(X, kernel=kq.RationalQuadratic(0.8, 1e-70))
 
 
 @pytest.mark.parametrize("nu", [0.1, 3])
