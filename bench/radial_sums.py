@@ -44,7 +44,7 @@ def _products(run: Run) -> str:
         expected = calls[0]()
         if formula and not run.tiny:
             calls.append(partial(formula(cases.differences(x, y)[1]).__matmul__, v))
-            cases.assert_same(expected, calls[1]())
+            cases.assert_same(expected, calls[1](), 1e-6)  # some of its functions keep 8 digits
         mine, *peer = best_times(*calls, rounds=4, budget=2)
         closed = closed if rows else mine
         rows.append([name, f"{mine:.2f} s", ratio(mine / closed), *[ratio(t / mine) for t in peer]])
