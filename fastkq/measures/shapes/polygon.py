@@ -114,12 +114,14 @@ class Polygon(Triangles):
 
     @cached_property
     def _geometry(self) -> Any:
+        """Ring by ring, since `from_ragged_array` of shapely 2.1.0 can crash the process."""
         shapely = import_module("shapely")
-        starts = self.ring_starts, self.part_starts, np.array([0, len(self.part_starts) - 1])
-        kind = shapely.GeometryType.MULTIPOLYGON
-        return shapely.from_ragged_array(kind, self.vertices.copy(), tuple(map(np.array, starts)))[
-            0
-        ]
+
+        def owners(starts: Indices) -> Indices:
+            return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+        rings = shapely.linearrings(self.vertices.copy(), indices=owners(self.ring_starts))
+        return shapely.multipolygons(shapely.polygons(rings, indices=owners(self.part_starts)))
 
     @cached_property
     def _mesh(self) -> Array:
