@@ -149,6 +149,14 @@ def _nodes_and_weights(
     return (values[:, :-1], values[:, -1]) if weighted else (values, None)
 
 
+def _rule_with_results(table: Table) -> Design | None:
+    """The table as a design, if it is a rule with more columns after its own."""
+    with suppress(TableError):
+        if (design := Design(table)).is_rule_with_results():
+            return design
+    return None
+
+
 def _from_table(
     source: Source, decimal: str | None, named: Sequence[inputs.Input], names: Sequence[str]
 ) -> Columns | Design:
@@ -161,14 +169,12 @@ def _from_table(
         columns = columns_of(table)
         _refuse_mixed_names(columns)
     except TableError:
-        with suppress(TableError):
-            if (design := Design(table)).is_rule_with_results():
-                return design
-        raise
+        if (design := _rule_with_results(table)) is None:
+            raise
+        return design
     if table.kinds[-1] in (kinds.EMPTY, kinds.DATES):  # results to come, or when they came
-        with suppress(TableError):
-            if (design := Design(table)).is_rule_with_results():
-                return design
+        design = _rule_with_results(table)
+        return columns if design is None else design
     return columns
 
 
