@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 
 TERMS = 24  # they follow a power of r across an octave to rounding
 NEAREST, FARTHEST = 2.0**-200, 2.0**100
+THINNEST = 2.0**-30  # of its distance: a thinner panel holds a jump or a kink, no slope or noise
 _BEYOND_ALL = 2.0**510  # up to which a function stays 0 that is so at FARTHEST
 _EPS = float(np.finfo(np.float64).eps)
 _ROUNDINGS = 4  # that the last terms of a series may amount to
@@ -66,7 +67,7 @@ class Panels(NamedTuple):
         with np.errstate(over="ignore"):
             terms = chebyshev.chebder(self.series, axis=1) * (2 / widths[:, None])
         terms[np.isinf(terms).any(axis=1)] = np.nan
-        terms[(widths < 2.0**-30 * self.edges[1:]) & np.isfinite(self.sizes)] = 0
+        terms[(widths < THINNEST * self.edges[1:]) & np.isfinite(self.sizes)] = 0
         return Panels(self.edges, np.pad(terms, [(0, 0), (0, 1)]))
 
 

@@ -8,14 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastkq._support.panels import FARTHEST, NEAREST, Panels
+from fastkq._support.panels import FARTHEST, NEAREST, THINNEST, Panels
 from fastkq._support.profile import Profile
 from fastkq._support.specs import Array, Potential
 from fastkq.kernels import definite, mixtures
 from fastkq.kernels.base import Kernel
 from fastkq.kernels.mixtures import Gaussians
-
-_THINNEST = 2.0**-30  # of its distance: a thinner panel holds a jump or a kink, and no noise
 
 
 def _quotient(function: Callable[[Array], Array], divisor: float, r: Array) -> Array:
@@ -52,7 +50,7 @@ def _reach(profile: Profile) -> float:
 def _noise(profile: Profile) -> float:
     """About the error of φ's table, where the function itself is not good to rounding."""
     edges, noise = profile.panels.edges, profile.panels.noise
-    return float(noise[(np.diff(edges) > _THINNEST * edges[1:]) & (noise > 0)].max(initial=0))
+    return float(noise[(np.diff(edges) > THINNEST * edges[1:]) & (noise > 0)].max(initial=0))
 
 
 class RadialKernel(Kernel):
