@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from fastkq._numba.launch import Parallel, inline, inner
+from fastkq._numba.launch import Parallel, entry, inline, inner
 from fastkq._numba.pairs import calls
 from fastkq._numba.simd import LANES, copysign, fabs, fma, if_less, load, splat, store, total
 from fastkq._support.specs import SERIES_DEGREE, Array, SeriesPoints
@@ -21,9 +21,9 @@ _LARGE_IN_A_FIT = 1_000_000
 _WORK = 2  # of one feature of one pair, in the unit of `calls`
 
 
-@Parallel
+@entry
 def _orthonormal(t: Array, recurrence: Array, values: Array, slopes: Array) -> None:
-    for k in prange(len(t)):
+    for k in range(len(t)):
         for j in range(t.shape[1]):
             values[k, 0, j], slopes[k, 0, j] = 1.0, 0.0
         for m in range(values.shape[1] - 1):
@@ -47,7 +47,7 @@ def orthonormal(t: Array, recurrence: Array) -> tuple[Array, Array]:
     shape = (len(t), recurrence.shape[1] + 1, t.shape[1])
     values, slopes = np.empty(shape), np.empty(shape)
     t, recurrence = np.array(t, order="C"), np.array(recurrence, order="C")
-    _orthonormal(values.size >= _LARGE, t, recurrence, values, slopes)
+    _orthonormal(t, recurrence, values, slopes)
     return values, slopes
 
 

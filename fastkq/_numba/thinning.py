@@ -9,8 +9,8 @@ from fastkq._numba.kinds import compile_potential
 from fastkq._numba.launch import Parallel, inner
 from fastkq._numba.pairs import calls
 from fastkq._numba.simd import LANES, fma, if_less, load, splat, store, total
-from fastkq._numba.tile import kernel_row, packed_copy
-from fastkq._support.aligned import padded, plain
+from fastkq._numba.tile import kernel_row, pack, packed_copy
+from fastkq._support.aligned import aligned_zeros, padded, plain
 from fastkq._support.specs import Array, Indices, Pool, Potential
 
 _TASK = 16  # candidates, which share one row of room
@@ -86,7 +86,9 @@ def _best_change(pool: Pool, c: int, n: int, leaving: Array, row: Array) -> floa
         change = fma(load(row, at), -2.0, load(leaving, at))
         least = if_less(change, least, change, least)
     store(row, 0, least)
-    return float(entering + row[:LANES].min())
+    for lane in range(1, LANES):
+        row[0] = row[lane] if row[lane] < row[0] else row[0]
+    return entering + row[0]  # type: ignore[no-any-return]
 
 
 @inner
@@ -99,9 +101,9 @@ def _screen(
     f: Array,
     n: int,
     leaving: Array,
+    row: Array,
     out: Array,
 ) -> None:
-    row = np.empty(len(leaving))
     for t in range(len(some)):
         _row(kind, scales, pool, some[t], x, f, row)
         out[t] = _best_change(pool, some[t], n, leaving, row)
@@ -118,9 +120,10 @@ def _swap(
     x: Array,
     f: Array,
     leaving: Array,
+    rows: Array,
 ) -> int:
     """Let c replace the best chosen row, if that changes the energy by under ``allowed``."""
-    n, new, old = len(chosen), np.empty(len(leaving)), np.empty(len(leaving))
+    n, new, old = len(chosen), rows[0], rows[1]
     _row(kind, scales, pool, c, x, f, new)
     entering, i = 2 * (_sum(new, n) - pool.targets[c]) + pool.norms[c], 0
     for j in range(n):
@@ -142,18 +145,6 @@ def _swap(
     return 1
 
 
-@inner
-def _state(kind: Any, scales: Any, pool: Pool, chosen: Indices, width: int) -> Any:
-    """The chosen rows packed, and the change in the energy if each alone were left out."""
-    n, none = len(chosen), np.empty(0)
-    x, f = packed_copy(pool.points[chosen], none), packed_copy(pool.features[chosen], none)
-    leaving, row = np.full(width, np.inf), np.empty(width)
-    for j in range(n):
-        _row(kind, scales, pool, chosen[j], x, f, row)
-        leaving[j] = pool.norms[chosen[j]] - 2 * (_sum(row, n) - pool.targets[chosen[j]])
-    return x, f, leaving
-
-
 @Parallel
 def _offer(
     kind: Any,
@@ -161,21 +152,27 @@ def _offer(
     pool: Pool,
     offered: Indices,
     allowed: float,
-    batch: int,
     chosen: Indices,
-    width: int,
+    state: tuple[Array, Array, Array],
+    rows: Array,
+    changes: Array,
 ) -> int:
-    x, f, leaving = _state(kind, scales, pool, chosen, width)
-    changes, swaps = np.empty(batch), 0
-    for start in range(0, len(offered), batch):
-        some = offered[start : start + batch]
+    """``state`` is the chosen rows' packed points and features, and room for the change in the
+    energy if each alone were left out. ``rows`` and ``changes`` are room for a batch.
+    """
+    (x, f, leaving), n, swaps = state, len(chosen), 0
+    for j in range(n):
+        _row(kind, scales, pool, chosen[j], x, f, rows[0])
+        leaving[j] = pool.norms[chosen[j]] - 2 * (_sum(rows[0], n) - pool.targets[chosen[j]])
+    for start in range(0, len(offered), len(changes)):
+        some = offered[start : start + len(changes)]
         for task in prange((len(some) + _TASK - 1) // _TASK):
             first = np.int64(task) * _TASK
             part = some[first : first + _TASK]
-            _screen(kind, scales, pool, part, x, f, len(chosen), leaving, changes[first:])
+            _screen(kind, scales, pool, part, x, f, n, leaving, rows[task], changes[first:])
         for t in range(len(some)):
             if changes[t] < allowed and pool.room[some[t]] > 0:
-                swaps += _swap(kind, scales, pool, some[t], allowed, chosen, x, f, leaving)
+                swaps += _swap(kind, scales, pool, some[t], allowed, chosen, x, f, leaving, rows)
     return swaps
 
 
@@ -191,7 +188,9 @@ def offer_swaps(
     kind, scales, _, _ = compile_potential(potential, unroll=False, gradients=False)
     n, swaps = len(chosen), 0
     work = len(offered) * n * (pool.points.shape[1] + pool.features.shape[1] + 2)
+    state = pack(pool.points[chosen]), pack(pool.features[chosen]), np.full(padded(n), np.inf)
+    rows, changes = aligned_zeros(batch // _TASK + 2, padded(n)), np.empty(batch)
     for start, stop in calls("swaps", len(offered), work, batch):
         some = offered[start:stop]
-        swaps += _offer(True, kind, scales, pool, some, allowed, batch, chosen, padded(n))
+        swaps += _offer(True, kind, scales, pool, some, allowed, chosen, state, rows, changes)
     return swaps

@@ -66,7 +66,7 @@ def pack(x: Array, weights: Array | None = None) -> Array:
         if source is None:
             packed[:, rows] = 1.0
             continue
-        table = source.reshape(n, -1)
+        table = source[:, None] if source.ndim == 1 else source
         packed[:whole, rows] = (
             table[: n - rest].reshape(whole, LANES, table.shape[1]).swapaxes(1, 2)
         )
