@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastkq as kq
+from bench import profiles
 from fastkq import ops
 
 EPS = np.finfo(float).eps
@@ -31,6 +32,29 @@ def test_close_pairs_keep_their_digits(seed, dim, log_spread):
     exponent = exponents(x, y, lengthscale)
     error = np.abs(ops.gram(x, y, kernel=kq.Gaussian(lengthscale)) - np.exp(-exponent))
     assert (error <= 40 * EPS * np.maximum(exponent, 1) * np.exp(-exponent) + 1e-300).all()
+
+
+@pytest.mark.parametrize(
+    "kernel", [kq.RadialMatern(0.5, 6), kq.Polyharmonic(1), kq.Radial(profiles.yukawa, 6)]
+)
+def test_radial_kernels_keep_the_digits_of_close_pairs(kernel):
+    rng = np.random.default_rng(0)
+    centres = 1e5 + 30 * rng.normal(size=(2, 37))
+    x, y = centres[rng.integers(2, size=(2, 250))] + rng.normal(size=(2, 250, 37))
+    y[:20], y[20] = x[:20] + 10 ** rng.uniform(-9, 0, (20, 1)), x[20]
+    matrix = ops.gram(x, y, kernel=kernel, backend="numpy")
+    assert_allclose(ops.gram(x, y, kernel=kernel), matrix, rtol=3e-13, atol=1e-24)
+    assert_allclose(ops.kernel_matvec(x, y, np.ones(250), kernel=kernel), matrix.sum(1), rtol=1e-13)
+
+
+@pytest.mark.parametrize("nu", [0.5, 3.5])
+def test_a_closed_matern_is_exact_from_zero_to_beyond_underflow(nu):
+    r = np.concatenate([[0], np.geomspace(1e-9, 3000, 3000), [1e70]])
+    t = np.sqrt(np.longdouble(2 * nu)) * r
+    exact = np.exp(-t) * (1 if nu == 0.5 else 1 + t + 2 * t**2 / 5 + t**3 / 15)
+    (ours,) = ops.gram([[0.0]], r[:, None], kernel=kq.RadialMatern(nu, 1))
+    assert (ours[0], ours[-1]) == (1, 0)
+    assert (np.abs(ours - exact) <= 4 * EPS * (1 + t) * exact + 1e-298).all()
 
 
 @pytest.mark.parametrize("kernel", [kq.Gaussian(30), kq.Gaussian(0.01), kq.Matern(1.5, 3)])

@@ -1,21 +1,35 @@
-"""Blocks of a Gaussian kernel matrix in many dimensions, from a matrix product.
+"""Blocks of a Gaussian or radial kernel matrix in many dimensions, from a matrix product.
 
-For points a and b, centred and in lengthscales, the exponent is a·b - (|a|² + |b|²) / 2. That is
-one operation an axis, where the differences take three. It cancels for a pair that is close beside
-its distance from the centre, and such a pair is done again from its differences.
+For points a and b, centred and in lengthscales, the exponent -r² / 2 is a·b - (|a|² + |b|²) / 2.
+That is one operation an axis, where the differences take three. It cancels for a pair that is close
+beside its distance from the centre, and such a pair is done again from its differences.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
+from numba.extending import overload
 
 from fastkq._numba import vecmath
-from fastkq._numba.launch import Parallel, inline, inner
+from fastkq._numba.kinds import Gauss
+from fastkq._numba.launch import OPTIONS, Parallel, inline, inner
 from fastkq._numba.lookups import lanes_below
 from fastkq._numba.matmul import PATCH_ROWS, multiply
-from fastkq._numba.row import ROW, row_room
-from fastkq._numba.simd import LANES, fma, if_less, load, pointer, prefetch, splat, store, total
+from fastkq._numba.potentials import replace_squares
+from fastkq._numba.row import A, B, begin_exp, row_room
+from fastkq._numba.simd import (
+    LANES,
+    fabs,
+    fma,
+    if_less,
+    load,
+    pointer,
+    prefetch,
+    splat,
+    store,
+    total,
+)
 from fastkq._support.aligned import aligned_zeros
 from fastkq._support.specs import Array
 
@@ -116,20 +130,55 @@ def _products(left: Any, right: Any, shape: tuple[int, int, int], out: Array) ->
                 multiply((pointer(out, i * stride + j), stride), lines, columns, patch, chunk > 0)
 
 
+def _trusted(kind: Any, exponent: Any) -> Any:
+    """The largest (|a|² + |b|²) / 2 at which the product's exponent will do."""
+
+
+def _finish(kind: Any, line: Any, count: int, row: Any) -> None:
+    """Replace ``count`` vectors of exponents by the kernel's values."""
+
+
+@overload(_trusted, jit_options={**OPTIONS, "forceinline": True})
+def _choose_trusted(kind: Any, exponent: Any) -> Any:
+    def gaussian(kind: Any, exponent: Any) -> Any:
+        loss = if_less(exponent, -1.0, exponent, -1.0) * -_MOST_LOSS
+        cancellation = exponent * -_MOST_CANCELLATION
+        return if_less(loss, cancellation, loss, cancellation)
+
+    def radial(kind: Any, exponent: Any) -> Any:
+        # It may be steep or singular at 0, so r² must keep its digits however small it is.
+        return exponent * -_MOST_LOSS
+
+    return gaussian if kind.instance_class is Gauss else radial
+
+
+@overload(_finish, jit_options={**OPTIONS, "forceinline": True})
+def _choose_finish(kind: Any, line: Any, count: int, row: Any) -> Any:
+    def gaussian(kind: Any, line: Any, count: int, row: Any) -> Any:
+        for at in range(0, count * LANES, LANES):
+            begin_exp(load(line, at), row, at)
+        vecmath.finish_exp(row, count)
+        for at in range(0, count * LANES, LANES):
+            store(line, at, load(row, A + at) * load(row, B + at))
+
+    def radial(kind: Any, line: Any, count: int, row: Any) -> Any:
+        for at in range(0, count * LANES, LANES):
+            store(line, at, fabs(load(line, at)) * 2.0)
+        replace_squares(kind, line, count, row)
+
+    return gaussian if kind.instance_class is Gauss else radial
+
+
 @inner
-def gaussian_block(
-    points: Centred, rows: tuple[int, int], columns: tuple[int, int], out: Array
+def product_block(
+    kind: Any, points: Centred, rows: tuple[int, int], columns: tuple[int, int], out: Array
 ) -> None:
     """k for these rows and at most ROW vectors of columns, both starting on a panel."""
-    dim, stride, work = points.x.shape[1], out.shape[1], row_room()
+    dim, stride, row = points.x.shape[1], out.shape[1], row_room()
     height, width = rows[1] - rows[0], columns[1] - columns[0]
     left, right = pointer(points.left, rows[0] * dim), pointer(points.right, columns[0] * dim)
     _products(left, right, (height, dim, width), out)
-    powers, scales, y = (
-        pointer(work, (ROW + 3) * LANES),
-        pointer(points.scales, 0),
-        pointer(points.y, columns[0] * dim),
-    )
+    scales, y = pointer(points.scales, 0), pointer(points.y, columns[0] * dim)
     norms = pointer(points.right_norms, columns[0])
     for i in range(height):
         line, x = pointer(out, i * stride), pointer(points.x, (rows[0] + i) * dim)
@@ -137,18 +186,10 @@ def gaussian_block(
         for at in range(0, width, LANES):
             sizes = load(norms, at) + own
             exponent = load(line, at) - sizes
-            loss = if_less(exponent, -1.0, exponent, -1.0) * -_MOST_LOSS
-            cancellation = exponent * -_MOST_CANCELLATION
-            unsound = lanes_below(if_less(loss, cancellation, loss, cancellation), sizes)
+            store(line, at, exponent)
+            unsound = lanes_below(_trusted(kind, exponent), sizes)
             if unsound:
-                store(line, at, exponent)
                 for j in range(at, min(at + LANES, width)):
                     if unsound >> j - at & 1:
                         line[j] = _from_differences(x, pointer(y, j * dim), dim, scales)
-                exponent = load(line, at)
-            rest, power = vecmath.reduce_exp(exponent)
-            store(work, at, rest)
-            store(powers, at, power)
-        vecmath.finish_exp(work, (width + LANES - 1) // LANES)
-        for at in range(0, width, LANES):
-            store(line, at, load(work, at) * load(powers, at))
+        _finish(kind, line, (width + LANES - 1) // LANES, row)

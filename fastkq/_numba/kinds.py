@@ -54,7 +54,7 @@ class WideMatern(NamedTuple):
 
 
 class RootExp(NamedTuple):
-    """(1 + p1 t + p2 t² + p3 t³) exp(-t), for t = rate × r."""
+    """(1 + p1 u + p2 u² + p3 u³) exp(-κu), for u = rate × r and κ = `vecmath.SIXTEENTH`."""
 
     rate: float
     p1: float
@@ -130,7 +130,8 @@ def compile_potential(potential: Potential, unroll: bool, gradients: bool = True
 def _radial(profile: Profile, gradients: bool) -> Any:
     form, order = profile.form or ("", 0)
     if form == "matern":
-        return RootExp((2 * order + 1) ** 0.5, *MATERN_POLYNOMIALS[order, 1:].tolist())
+        terms = (MATERN_POLYNOMIALS[order] * vecmath.SIXTEENTH ** np.arange(4)).tolist()
+        return RootExp((2 * order + 1) ** 0.5 / vecmath.SIXTEENTH, *terms[1:])
     if form == "polyharmonic":
         terms = [POLYHARMONIC_SIGNS[order] * (power == order) for power in range(6)]
         return OddPower(*terms[1::2]) if order % 2 else EvenPower(*terms[2::2])

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -33,6 +34,14 @@ def _gather(builder: Any, table: Any, indices: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), args)
 
 
+def _constant(builder: Any, name: str, kind: Any, entries: list[Any]) -> Any:
+    """A pointer to the first of these entries, which the module holds once."""
+    table = builder.module.globals.get(name)
+    if table is None:
+        table = cgutils.global_constant(builder, name, ir.ArrayType(kind, len(entries))(entries))
+    return builder.gep(table, [_I64(0), _I64(0)])
+
+
 @intrinsic
 def by_exponent(_: Any, table: Any, x: Any) -> Any:
     """table[e] in each lane, for the biased exponent e of x. ``table`` is a pointer."""
@@ -43,6 +52,32 @@ def by_exponent(_: Any, table: Any, x: Any) -> Any:
         return _gather(builder, args[0], exponents)
 
     return vector(table, vector), emit
+
+
+@intrinsic
+def two_to_sixteenths(_: Any, a: Any) -> Any:
+    """2^(k / 16), for the integer k > -16 × 1023 in the low bits of a.
+
+    Shifting k up puts k // 16 into the exponent, and k % 16 into the mantissa's first four bits.
+    The table of the sixteen roots has those bits taken off.
+    """
+    roots = np.exp2(np.arange(16) / 16).view(np.int64) - (np.arange(16) << 48)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        k = builder.bitcast(args[0], _INDICES)
+        if HAS_AVX512:  # the table is two registers
+            halves = [_INDICES(half.tolist()) for half in np.split(roots, 2)]
+            prototype = ir.FunctionType(_INDICES, [_INDICES] * 3)
+            name = "llvm.x86.avx512.vpermi2var.q.512"
+            permute = cgutils.get_or_insert_function(builder.module, prototype, name)
+            root = builder.call(permute, [halves[0], k, halves[1]])
+        else:
+            table = _constant(builder, "fastkq_roots", _F64, roots.view(np.float64).tolist())
+            root = _gather(builder, table, builder.and_(k, _INDICES([15] * LANES)))
+            root = builder.bitcast(root, _INDICES)
+        return builder.bitcast(builder.add(root, builder.shl(k, _INDICES([48] * LANES))), _VECTOR)
+
+    return vector(vector), emit
 
 
 @intrinsic
@@ -73,11 +108,9 @@ def compress(_: Any, a: Any, mask: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        table = builder.module.globals.get("fastkq_chosen_lanes")
-        if table is None:
-            rows = ir.ArrayType(_INDICES, 2**LANES)([*map(_chosen_lanes, range(2**LANES))])
-            table = cgutils.global_constant(builder, "fastkq_chosen_lanes", rows)
-        lanes = builder.load(builder.gep(table, [_I64(0), args[1]]))
+        rows = [*map(_chosen_lanes, range(2**LANES))]
+        table = _constant(builder, "fastkq_chosen_lanes", _INDICES, rows)
+        lanes = builder.load(builder.gep(table, [args[1]]))
         return _from_lanes(builder, lanes, lambda lane: builder.extract_element(args[0], lane))
 
     return vector(vector, types.int64), emit

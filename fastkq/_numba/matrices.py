@@ -11,7 +11,7 @@ import numpy as np
 from numba import prange
 from numba.extending import overload
 
-from fastkq._numba.distances import PANEL, Centred, centred, gaussian_block
+from fastkq._numba.distances import PANEL, Centred, centred, product_block
 from fastkq._numba.kinds import MOST_UNROLLED_AXES, compile_potential
 from fastkq._numba.launch import OPTIONS, Parallel, entry, inner, thread_count
 from fastkq._numba.matmul import multiply
@@ -39,7 +39,7 @@ def _block(kind: Any, scales: Any, points: Any, rows: Any, columns: Any, out: Ar
 @overload(_block, jit_options=OPTIONS)
 def _choose_block(kind: Any, scales: Any, points: Any, rows: Any, columns: Any, out: Array) -> Any:
     def by_product(kind: Any, scales: Any, points: Any, rows: Any, columns: Any, out: Array) -> Any:
-        gaussian_block(points, rows, columns, out)
+        product_block(kind, points, rows, columns, out)
 
     def by_rows(kind: Any, scales: Any, points: Any, rows: Any, columns: Any, out: Array) -> Any:
         y, width = points.y[columns[0] // LANES :], columns[1] - columns[0]
@@ -126,7 +126,8 @@ def _all_blocks(
 
 
 def _is_product(potential: Potential) -> bool:
-    return potential.family == "gaussian" and len(potential.lengthscale) > MOST_UNROLLED_AXES
+    is_of_distance = potential.family == "gaussian" or potential.profile is not None
+    return is_of_distance and len(potential.lengthscale) > MOST_UNROLLED_AXES
 
 
 def _cuts(n: int, parts: int) -> Indices:

@@ -274,6 +274,16 @@ def prepare(
 
 
 @inline
+def replace_squares(kind: Any, line: Any, count: int, row: Any) -> None:
+    """Replace up to ROW vectors of r², to which ``line`` points, by a radial kind's values."""
+    for at in range(0, count * LANES, LANES):
+        _begin(kind, None, pointer(line, at), None, row, at)
+    _middle(kind, None, line, None, row, count * LANES)
+    for at in range(0, count * LANES, LANES):
+        store(line, at, _end(kind, None, line, None, row, at)[0])
+
+
+@inline
 def interact(
     kind: Any,
     scales: Any,

@@ -8,16 +8,18 @@ from typing import Any
 from fastkq._numba import tables, vecmath
 from fastkq._numba.kinds import EvenPower, OddPower, RootExp, Tabled
 from fastkq._numba.launch import inline
-from fastkq._numba.row import A, B, C, D, E, begin_exp, nothing
+from fastkq._numba.row import A, B, C, D, E, nothing
 from fastkq._numba.simd import LANES, fma, if_less, load, pointer, reciprocal, store
-
-_LEAST_SQUARE = 1e-305  # stands for 0, where the root and the log of r² have no finite slope
-_VANISHED = 1e8  # r², from which Matérn's exponential is 0 and its polynomial still finite
 
 
 @inline
 def squared_distance(scales: Any, delta: Any) -> Any:
-    """Scaling after the subtraction keeps full accuracy far from the origin."""
+    """Scaling after the subtraction keeps full accuracy far from the origin.
+
+    With no ``scales``, ``delta`` points to r² itself.
+    """
+    if scales is None:
+        return load(delta, 0)
     r2 = load(delta, 0) * scales[0] * load(delta, 0)
     for k in range(1, len(scales)):
         r2 = fma(load(delta, k * LANES) * scales[k], load(delta, k * LANES), r2)
@@ -26,30 +28,28 @@ def squared_distance(scales: Any, delta: Any) -> Any:
 
 @inline
 def _away_from_zero(r2: Any) -> Any:
-    return if_less(r2, _LEAST_SQUARE, _LEAST_SQUARE, r2)
+    return if_less(r2, vecmath.LEAST_SQUARE, vecmath.LEAST_SQUARE, r2)
 
 
 def _begin_root_exp(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
-    r2 = squared_distance(scales, delta)
-    store(row, C + at, if_less(r2, _VANISHED, r2, _VANISHED))
+    store(row, C + at, squared_distance(scales, delta))
 
 
 def _middle_root_exp(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
     for here in range(0, at, LANES):
-        r2 = load(row, C + here)
-        store(row, C + here, r2 * vecmath.inverse_root(_away_from_zero(r2)) * kind.rate)
+        u = vecmath.root(load(row, C + here)) * kind.rate  # NaN if r² has overflowed
+        store(row, C + here, if_less(u, vecmath.VANISHING, u, vecmath.VANISHING))
     for here in range(0, at, LANES):
-        begin_exp(0.0 - load(row, C + here), row, here)
-    vecmath.finish_exp(row, at // LANES)
+        store(row, A + here, vecmath.decay(load(row, C + here)))
 
 
 def _end_root_exp(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:
-    # The factor is (p - p')(t) exp(-t) / t, but for a constant.
-    _, p1, p2, p3 = kind
-    t, decay = load(row, C + at), load(row, A + at) * load(row, B + at)
-    slope = fma(fma(p3, t, p2 - 3 * p3), t, p1 - 2 * p2)
-    slope = fma(if_less(0.0, t, reciprocal(t), 0.0), 1 - p1, slope)
-    return fma(fma(fma(p3, t, p2), t, p1), t, 1.0) * decay, slope * decay * -(kind.rate * kind.rate)
+    # The factor is rate² (p' - κp)(u) exp(-κu) / u.
+    (rate, p1, p2, p3), kappa = kind, vecmath.SIXTEENTH
+    u, decay = load(row, C + at), load(row, A + at)
+    slope = fma(fma(-kappa * p3, u, 3 * p3 - kappa * p2), u, 2 * p2 - kappa * p1)
+    slope = fma(if_less(0.0, u, reciprocal(u), 0.0), p1 - kappa, slope)
+    return fma(fma(fma(p3, u, p2), u, p1), u, 1.0) * decay, slope * decay * (rate * rate)
 
 
 def _begin_odd(kind: Any, scales: Any, delta: Any, work: Any, row: Any, at: int) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastkq._numba.launch import inline
-from fastkq._numba.lookups import EXPONENTS, by_exponent
+from fastkq._numba.lookups import EXPONENTS, by_exponent, two_to_sixteenths
 from fastkq._numba.simd import (
     HAS_AVX512,
     LANES,
@@ -37,6 +37,7 @@ LN2 = math.log(2.0)
 _LN2_TAIL = 2.3190468138462996e-17  # log 2 - LN2
 _LN2_HEAD = math.floor(LN2 * 2.0**32) / 2.0**32  # its products with exponents are exact
 _LN2_REST = (LN2 - _LN2_HEAD) + _LN2_TAIL
+LEAST_SQUARE = 1e-305  # stands for 0, where the root and the log of r² have no finite slope
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves a biased exponent in the low bits
 
 
@@ -83,6 +84,24 @@ def finish_exp(memory: Any, count: int) -> None:
         store(memory, at + 2 * LANES, p2)
 
 
+SIXTEENTH = LN2 / 16
+VANISHING = 16.0 * 1023  # sixteenths, at which `decay` is 0
+_DECAY = _economise([(-SIXTEENTH) ** k / math.factorial(k) for k in range(12)], 0.5, 6)
+
+
+@inline
+def decay(u: Any) -> Any:
+    """2^(-u / 16) to 2 ulp, for u from 0 to VANISHING. It takes half the products of exp.
+
+    It suits an argument that is rounded anyway, as a root is. Subnormal results are only small.
+    """
+    rounded = 1.5 * 2.0**52 - u
+    rest, series = u + (rounded - 1.5 * 2.0**52), splat(_DECAY[0])
+    for k in range(1, len(_DECAY)):
+        series = fma(series, rest, _DECAY[k])
+    return series * two_to_sixteenths(rounded)
+
+
 @inline
 def split(x: Any) -> Any:
     """(m, k) with x = m 2^k and m within a factor √2 of 1, for positive normal x."""
@@ -117,6 +136,17 @@ def inverse_root(x: Any) -> Any:
     y = rough_rsqrt(x)
     e = fma(negate(x) * y, y, 1.0)
     return fma(y * e, fma(e, fma(e, 0.3125, 0.375), 0.5), y)
+
+
+@inline
+def root(x: Any) -> Any:
+    """√x to 1 ulp, for finite x that is 0 or normal. It is `inverse_root`, with x multiplied in."""
+    if not HAS_AVX512:
+        return sqrt(x)
+    y = rough_rsqrt(x + LEAST_SQUARE)
+    rough = x * y
+    e = fma(negate(rough), y, 1.0)
+    return fma(rough * e, fma(e, fma(e, 0.3125, 0.375), 0.5), rough)
 
 
 CHAINS = 8 if HAS_AVX512 else 3  # Horner chains side by side: as many as the registers hold
@@ -185,6 +215,6 @@ def finish_power(table: Array, squarings: int, t: Any, scale: Any, count: int) -
     polynomial(pointer(table, EXPONENTS), len(table) - EXPONENTS, t, t, count)
     for _ in range(squarings):
         for at in range(0, count * LANES, LANES):
-            root = load(t, at) * load(scale, at)
-            store(t, at, root)
-            store(scale, at, root)
+            half_power = load(t, at) * load(scale, at)
+            store(t, at, half_power)
+            store(scale, at, half_power)

@@ -16,8 +16,9 @@ def _fill(loops: Any, potential: Potential, x: Array, y: Array, out: Array) -> N
     with np.errstate(all="ignore"):
         loops.gram(potential, x, y, out)
     profile = potential.profile
-    may_fail = profile is not None and (profile.form is None or profile.form[0] != "matern")
-    if profile is not None and may_fail and not checks.within(out, np.inf):
+    if profile is None or (profile.form and profile.form[0] == "matern"):  # always finite
+        return
+    if not checks.within(out, np.inf):
         raise profile.no_value(x, y, potential.lengthscale)
 
 
