@@ -36,9 +36,9 @@ class Goal(NamedTuple):
 
 
 class _Sample(NamedTuple):
-    """Targets, and how many each one stands for."""
+    """Targets, by their places in the tree's order, and how many each one stands for."""
 
-    indices: Indices
+    places: Indices
     weights: Array
 
 
@@ -74,7 +74,7 @@ def _sample(plan: Plan, charges: Array, gradients: bool) -> _Sample:
     leaf = np.searchsorted(ends, draws)
     within = ((ends[leaf] - draws) / chances[leaf] * targets[leaf]).astype(np.int64)
     places = tree.boxes.targets[leaves[leaf], 0] + np.minimum(within, targets[leaf] - 1)
-    return _Sample(tree.targets.order[places], targets[leaf] / chances[leaf] / size)
+    return _Sample(places, targets[leaf] / chances[leaf] / size)
 
 
 def _norm(values: Array, weights: Array | None) -> float:
@@ -95,7 +95,8 @@ def relative_error(
     Each target counts ``repeats`` times. With ``total`` it is a bound for the sum of the values.
     """
     x, y, gradients = plan.tree.targets.points, plan.tree.sources.points, len(found.gradients) > 0
-    indices, weights = _sample(plan, charges, gradients)
+    places, weights = _sample(plan, charges, gradients)
+    indices = plan.tree.targets.order[places]
     if repeats is not None:
         weights = weights * repeats[indices]
     ratios = []
@@ -114,3 +115,19 @@ def relative_error(
             )
         ratios.append(error and (error / size if size else math.inf))
     return float(np.max(ratios))
+
+
+def trial_error(plan: Plan, charges: Array) -> float:
+    """`relative_error` of the values, with the near field at the sampled targets alone.
+
+    The result's norm is then that of the sample, less its largest term, so it errs on the low side.
+    """
+    x, y = plan.tree.targets.points, plan.tree.sources.points
+    places, weights = _sample(plan, charges, False)
+    indices = plan.tree.targets.order[places]
+    ours = plan(charges, True, False, places).values[indices]
+    exact = plan.loops.cross_sums(plan.potential, x[indices], y, charges, False)[0]
+    error = max(_norm(ours - exact, weights), plan.cut * np.abs(charges).max())
+    exact[np.argmax(np.abs(exact) * np.sqrt(weights))] = 0
+    size = _norm(exact, weights)
+    return error / size if 0 < size < math.inf else math.inf

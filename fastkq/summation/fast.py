@@ -136,17 +136,29 @@ class FastSum:
             *(part[copy_of] if copy_of is not None and len(part) else part for part in found)
         )
 
+    def _plan_for(self, merged: Array) -> None:
+        """Make the first plan, once."""
+        x, y = self._x.points, self._y.points
+        if not self._is_planned and self._expected(forecast.BLUNTEST) <= self._budget:
+            first = forecast.sharpness(self._loops, self._potential, x, y, merged, self._goal)
+            self._plan = self._planned(first)
+        self._is_planned = True
+
+    def passes_trial(self, charges: Array) -> bool:
+        """Whether the first plan is seen to suit one column, at less cost than its sums."""
+        self._plan_for(merged := self._merged(charges))
+        if self._plan is None or self._x.copy_of is not None:
+            return False
+        return SAFETY * audit.trial_error(self._plan, merged[:, 0].copy()) <= self._goal.tol
+
     def __call__(self, charges: Array, checked: bool = True) -> Sums | None:
         """The sums for each column, from as sharp a plan as they need; or None for the direct sum.
 
-        If not ``checked``, the plan stays as it is. A result that is not finite is returned too.
+        If not ``checked``, a plan already made stays. A result that is not finite is returned too.
         """
-        merged, x, y = self._merged(charges), self._x.points, self._y.points
+        merged, checked = self._merged(charges), checked or not self._is_planned
         with np.errstate(all="ignore"):
-            if not self._is_planned and self._expected(forecast.BLUNTEST) <= self._budget:
-                first = forecast.sharpness(self._loops, self._potential, x, y, merged, self._goal)
-                self._plan = self._planned(first)
-            self._is_planned = True
+            self._plan_for(merged)
             while self._plan is not None or self._merging_pays:
                 found, plan = self._sums(merged), self._plan
                 if plan is None or plan.sharpness == WHOLE_GAUSSIAN or not checked:

@@ -3,11 +3,13 @@
 A plan's relative error is some multiple of exp(-c), from 0.001 to 100 with the potential, the
 points and the charges. For a large sum, a pilot plan on a small share of the points measures the
 absolute error. A model carries that over to all the points, and a direct sum at a few targets gives
-the size of the result.
+the size of the result. A kernel of short reach sees only what is near, so its pilot is a patch of
+the points, at their full density.
 """
 
 import math
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from fastkq.summation.audit import SAFETY, Goal
 from fastkq.summation.close_pairs import norm_gain
 from fastkq.summation.plan import Plan
 from fastkq.summation.prices import Prices
-from fastkq.summation.radial import NoSplittingError
+from fastkq.summation.radial import NoSplittingError, vanishes_within
 from fastkq.summation.smoothing import FOLLOWED
 from fastkq.summation.splitting import SHARPEST
 from fastkq.summation.tree import Tree, counts, extent_of
@@ -71,6 +73,31 @@ def _size(found: Array, total: bool) -> float:
     return math.sqrt(np.sort((found.reshape(len(found), -1) ** 2).sum(axis=1))[:-1].mean())
 
 
+def _by_patch(
+    loops: Any, potential: Potential, x: Array, y: Array, charges: Array, goal: Goal, c: float
+) -> float:
+    """The multiple among the points round one target; or NaN if those are too few to tell."""
+    centre = x[np.random.default_rng(0).integers(len(x))]
+
+    def distances(points: Array) -> Array:
+        scaled = zip(points.T, centre, potential.lengthscale, strict=True)
+        gaps: list[Array] = [np.abs(axis - at) / length for axis, at, length in scaled]
+        return np.asarray(reduce(np.maximum, gaps))
+
+    from_sources = distances(y)
+    radius = np.quantile(from_sources[:: int(1 / _SHARE)], _SHARE)
+    taken = from_sources <= radius
+    sources, first = y[taken], charges[taken, 0]
+    targets = sources if x is y else x[distances(x) <= radius]
+    if not _LEAST_PILOT / 2 < len(targets) < 2 * _SHARE * len(x):
+        return math.nan
+    plan = Plan(loops, potential, targets, sources, c, goal.gradients)
+    found = plan(first, goal.values, goal.gradients)
+    multiple = audit.relative_error(plan, first, found, None, goal.total) * math.exp(c)
+    # Other patches may be denser, so one can only show that the usual multiple is too low.
+    return max(multiple, _USUAL[goal.gradients] / _MARGIN)
+
+
 def _by_pilot(
     loops: Any, potential: Potential, x: Array, y: Array, charges: Array, goal: Goal, c: float
 ) -> float:
@@ -79,9 +106,9 @@ def _by_pilot(
     taken = rng.random(len(y)) < _SHARE
     sources, some = y[taken], charges[taken]
     targets = sources if x is y else x[rng.random(len(x)) < _SHARE]
+    if vanishes_within(potential, targets, sources, c):
+        return _by_patch(loops, potential, x, y, charges, goal, c)
     plan, first = Plan(loops, potential, targets, sources, c, goal.gradients), some[:, 0].copy()
-    if plan.first_waves >= 0 and potential.is_kernel:  # within its reach, it may have had no waves
-        return math.nan
     most_pairs = Prices(potential, c).most_pairs * _SHARE**2
     extent, sides = extent_of(targets, sources), plan.tree.sides(0)
     deeper = Tree(

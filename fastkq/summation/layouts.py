@@ -11,13 +11,13 @@ from fastkq.summation import splitting
 from fastkq.summation.far import FarField, Top
 from fastkq.summation.near import meetings
 from fastkq.summation.prices import Prices
-from fastkq.summation.tree import Tree, extent_of, short
+from fastkq.summation.tree import Extent, Tree, extent_of, short
 
 SMALLEST_SIDE = 2.0**-440  # whose square is still an ordinary number
 _PLAIN_BOX_POINTS = 40  # above a Gaussian's own level, halving only saves looking at far pairs
 # A level more divides the pairs by 8 in 3-D, so the root's side decides how well the leaves are
 # filled. These multiples of it are tried on one point in so many.
-_GROWTHS, TRIAL_STRIDE = (1.0, 1.2, 1.4, 1.7), 16
+_GROWTHS, _TRIAL_STRIDE = (1.0, 1.2, 1.4, 1.7), 16
 _NARROWEST_ROOT = 2.0**-10  # in lengthscales
 
 
@@ -46,13 +46,13 @@ def best_tree(
     loops: Any,
     x: Array,
     y: Array,
+    extent: Extent,
     prices: Prices,
     sides_for: Callable[[float], Array],
     limits: Callable[[Array, int], float],
     first_waves: int = 0,
 ) -> Tree:
     """``sides_for`` gives the root's for a growth, and ``limits`` the most pairs at each level."""
-    extent = extent_of(x, y)
 
     def grown(growth: float, stride: int) -> Tree:
         sides = sides_for(growth)
@@ -66,16 +66,19 @@ def best_tree(
         return Tree(loops, targets, sources, extent, sides, most_pairs)
 
     def seconds(growth: float) -> float:
-        tree = grown(growth, TRIAL_STRIDE)
-        return prices.total(tree, meetings(tree, tree.depth)[2] * TRIAL_STRIDE**2, first_waves)
+        tree = grown(growth, _TRIAL_STRIDE)
+        return prices.total(tree, meetings(tree, tree.depth)[2] * _TRIAL_STRIDE**2, first_waves)
 
     return grown(min(_GROWTHS, key=seconds) if x.shape[1] == 3 else 1.0, 1)
 
 
 def riesz(loops: Any, potential: Potential, x: Array, y: Array, prices: Prices) -> Layout:
     s, sharpness = potential.parameter, prices.sharpness
-    least = np.full(x.shape[1], max(np.subtract(*extent_of(x, y)[::-1]).max(), SMALLEST_SIDE))
-    tree = best_tree(loops, x, y, prices, lambda g: short(least * g), lambda *_: prices.most_pairs)
+    low, high = extent = extent_of(x, y)
+    least = np.full(x.shape[1], max((high - low).max(), SMALLEST_SIDE))
+    tree = best_tree(
+        loops, x, y, extent, prices, lambda g: short(least * g), lambda *_: prices.most_pairs
+    )
     split, reach = splitting.riesz(s, tree.dim, sharpness), tree.sides(np.arange(tree.depth))
     # The potential at h r is scale × φ(r) + constant.
     h = reach[:, 0]

@@ -39,3 +39,14 @@ def near_field(tree: Tree, reach: Array, values: Array, slopes: Array) -> tuple[
     levels = np.minimum(tree.levels, len(reach) - 1)
     field = NearField(rows, boxes.sources, partners, above, levels, reach, values, slopes, pairs)
     return field, tree.pieces(boxes.targets, leaves, _LONGEST_PIECE)
+
+
+def singly(pieces: Pieces, places: Indices) -> Pieces:
+    """A piece of one target, for each of these places that is in a piece."""
+    places, order = np.unique(places), np.argsort(pieces.starts)
+    owners = order[np.searchsorted(pieces.starts, places, "right", sorter=order) - 1]
+    is_held = (pieces.starts[owners] <= places) & (places < pieces.stops[owners])
+    places, owners = places[is_held], owners[is_held]
+    return Pieces(
+        places, places + 1, pieces.boxes[owners], pieces.centres[owners], pieces.sides[owners]
+    )

@@ -6,9 +6,9 @@ import numpy as np
 
 from fastkq._support import limits, progress
 from fastkq._support.aligned import aligned_zeros, padded
-from fastkq._support.specs import MOST_SHARED, PADDING, Array, Potential, Sums
+from fastkq._support.specs import MOST_SHARED, PADDING, Array, Indices, Potential, Sums
 from fastkq.summation import layouts, radial
-from fastkq.summation.near import near_field
+from fastkq.summation.near import near_field, singly
 from fastkq.summation.prices import Prices
 
 FEWEST_SHARED = 3  # columns, from which one near field for all of them is the faster
@@ -63,7 +63,10 @@ class Plan:
         found[self.tree.targets.order[: len(by_place)]] = by_place
         return found
 
-    def __call__(self, charges: Array, values: bool, gradients: bool) -> Sums:
+    def __call__(
+        self, charges: Array, values: bool, gradients: bool, only: Indices | None = None
+    ) -> Sums:
+        """With ``only``, the sums are complete at those places in the tree's order alone."""
         (n, dim), targets = self.tree.targets.points.shape, self.tree.by_place[0]
         self._need_memory(2 * n * (dim * gradients + 1) + len(charges))
         out = Sums(np.zeros(n * values), np.zeros((n * gradients, dim)))
@@ -73,9 +76,8 @@ class Plan:
                 self._far.add_to(out, by_place)
             advance(1)
             if self._near.pairs:
-                self.loops.near_sums(
-                    self.potential, self._near, targets, self._near_targets, by_place, out
-                )
+                pieces = self._near_targets if only is None else singly(self._near_targets, only)
+                self.loops.near_sums(self.potential, self._near, targets, pieces, by_place, out)
         return Sums(*map(self._in_the_given_order, out))
 
     def products(self, charges: Array) -> Array:

@@ -17,7 +17,7 @@ from fastkq.summation.far import FarField, Top
 from fastkq.summation.layouts import SMALLEST_SIDE, Layout, best_tree, plain_pairs
 from fastkq.summation.prices import Prices
 from fastkq.summation.smoothing import Reach, Smoothed
-from fastkq.summation.tree import Tree, extent_of, short
+from fastkq.summation.tree import Extent, Tree, extent_of, short
 
 _ROUGH = 10.0  # times exp(-c) of its size. Smooth kernels are followed to under 1
 _ROUNDING = 1e-14  # of a table's values, below which no fit can follow them
@@ -96,14 +96,28 @@ def _far_field(
     return FarField(loops, tree, top and Top(top), transfer, weights)
 
 
+def _reach(potential: Potential, extent: Extent, sources: int, c: float) -> tuple[Reach, float]:
+    """The kernel's reach among these points, and their longest span, in lengthscales."""
+    assert potential.profile is not None
+    spans = np.maximum((extent[1] - extent[0]) / potential.lengthscale, SMALLEST_SIDE)
+    span = float(spans.max())
+    spacing = span / sources ** (1 / len(spans))
+    return smoothing.reach_of(potential.profile, c, spacing, math.hypot(*spans)), span
+
+
+def vanishes_within(potential: Potential, x: Array, y: Array, c: float) -> bool:
+    """Whether it is a radial kernel that is negligible between the points' far ends."""
+    if potential.profile is None:
+        return False
+    reach, span = _reach(potential, extent_of(x, y), len(y), c)
+    return reach.r < span
+
+
 def layout(
     loops: Any, potential: Potential, x: Array, y: Array, prices: Prices, gradients: bool
 ) -> Layout:
-    assert potential.profile is not None
-    lengths, (low, high), dim = potential.lengthscale, extent_of(x, y), x.shape[1]
-    spans, c = np.maximum((high - low) / lengths, SMALLEST_SIDE), prices.sharpness
-    span, has_waves = float(spans.max()), c <= splitting.SHARPEST
-    reach = smoothing.reach_of(potential.profile, c, span / len(y) ** (1 / dim), math.hypot(*spans))
+    lengths, extent, dim, c = potential.lengthscale, extent_of(x, y), x.shape[1], prices.sharpness
+    (reach, span), has_waves = _reach(potential, extent, len(y), c), c <= splitting.SHARPEST
     own = math.frexp(span / reach.r)[1] if reach.r < span else -1
     if own < 0 and not has_waves:
         raise NoSplittingError
@@ -123,7 +137,7 @@ def layout(
         return prices.most_pairs if may_halve else math.inf
 
     tree = best_tree(
-        loops, x, y, prices, lambda growth: short(side * growth * lengths), limits, own
+        loops, x, y, extent, prices, lambda growth: short(side * growth * lengths), limits, own
     )
     levels = levels_under(*tree.sides(0))
     if obstacle := levels.kink(0):

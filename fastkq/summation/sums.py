@@ -159,8 +159,10 @@ class PairSums:
         """Make a plan to be reused, if one pays, for charges of one sign or of random signs."""
 
         def attempt(way: _Way) -> tuple[Array, ...]:
-            fast = self._fast_sum(way, 1)
-            found = fast(self._probe(way)) if fast else None
+            fast, found = self._fast_sum(way, 1), None
+            if fast:
+                probe = self._probe(way)
+                found = () if fast.passes_trial(probe) else fast(probe)
             if found is None:
                 _explain(way, fast, len(self._x), len(self._y), self._goal.tol)
             return found or ()

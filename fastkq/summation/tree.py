@@ -45,7 +45,10 @@ def short(sides: Array) -> Array:
     return np.asarray(np.ldexp(np.ceil(mantissas * 2**_SIDE_BITS), exponents - _SIDE_BITS))
 
 
-def extent_of(x: Array, y: Array) -> tuple[Array, Array]:
+Extent = tuple[Array, Array]
+
+
+def extent_of(x: Array, y: Array) -> Extent:
     """A box round both sets, with room for the root's corner to be rounded down."""
     columns = [[points[:, k] for points in ([x] if x is y else [x, y])] for k in range(x.shape[1])]
     low = np.array([min(part.min() for part in column) for column in columns])
@@ -133,7 +136,7 @@ class Tree:
         loops: Any,
         x: Array,
         y: Array,
-        extent: tuple[Array, Array],
+        extent: Extent,
         sides: Array,
         most_pairs: Callable[[int], float],
     ) -> None:

@@ -129,10 +129,32 @@ def test_a_pilot_spares_accuracy_that_nobody_asked_for(monkeypatch):
     assert plans[1].sharpness < plans[0].sharpness - 2
 
 
-def test_an_operator_is_settled_by_one_product_for_both_kinds_of_charge():
+@pytest.mark.parametrize("kernel", [kq.RadialMatern(1.5, 0.01), kq.Radial(profiles.wendland, 0.02)])
+def test_a_patch_forecasts_for_a_kernel_of_short_reach(monkeypatch, kernel):
+    monkeypatch.setattr(forecast, "_LEAST_PILOT", 500)
+    x, v = cloud("cube", 30_000, 2), np.random.default_rng(0).normal(size=30_000)
+    with forced() as plans:
+        ours = ops.kernel_matvec(x, None, v, kernel=kernel, tol=1e-4)
+    assert relative_error(ours[:500], ops.kernel_matvec(x[:500], x, v, kernel=kernel)) <= 1e-4
+    patch, _ = plans
+    assert np.ptp(patch.tree.sources.points, axis=0).max() < 0.4
+
+
+def test_a_plan_gives_the_same_sums_at_a_few_targets_alone():
+    x, v = cloud("Plummer", 3000, 3), np.random.default_rng(0).normal(size=3000)
+    places = np.array([0, 17, 17, 1500, 2999])
+    with forced():
+        plan = Plan(_numba, kq.RadialMatern(0.5, 1).potential(3), x, x, 12)
+        whole, some = plan(v, True, False).values, plan(v, True, False, places).values
+    rows = plan.tree.targets.order[places]
+    np.testing.assert_allclose(some[rows], whole[rows], rtol=1e-12)
+    assert relative_error(some, whole) > 1e-4
+
+
+def test_an_operator_is_settled_by_one_trial_for_both_kinds_of_charge():
     angles = np.linspace(0, 2 * np.pi, 2000, endpoint=False)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])  # where equal charges cancel
-    for x, products in ((cloud("cube", 2000, 2), 1), (circle, 2)):
+    for x, products in ((cloud("cube", 2000, 2), 1), (circle, 3)):
         with forced() as plans:
             matrix = ops.operator(x, s=0, tol=1e-5)
         assert len(plans) <= products
