@@ -1,5 +1,6 @@
 """The hot loops. They take arrays and numbers, and validate nothing."""
 
+from fastkq._numba.cardinal import cardinal_functions, join_supernodes, precision_product
 from fastkq._numba.cells import child_bounds, number_cells
 from fastkq._numba.chebyshev import evaluate, moments
 from fastkq._numba.closest import closest_in_simplex, closest_pieces
@@ -7,6 +8,8 @@ from fastkq._numba.greedy import residual_rows
 from fastkq._numba.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
 from fastkq._numba.launch import thread_count
 from fastkq._numba.legendre import legendre_gradient, legendre_sums
+from fastkq._numba.local import local_grams, local_sums
+from fastkq._numba.log_sums import log_gaussian_sums
 from fastkq._numba.matrices import gram, kernel_products
 from fastkq._numba.means import kernel_mean
 from fastkq._numba.mesh import move, spread
@@ -33,6 +36,7 @@ from fastkq._numba.transfers import merge, split, weighted_sums
 
 __all__ = [
     "balanced_signs",
+    "cardinal_functions",
     "cell_grid",
     "child_bounds",
     "closest_in_simplex",
@@ -44,10 +48,14 @@ __all__ = [
     "harmonic_sums",
     "harmonic_tables",
     "holes",
+    "join_supernodes",
     "kernel_mean",
     "kernel_products",
     "legendre_gradient",
     "legendre_sums",
+    "local_grams",
+    "local_sums",
+    "log_gaussian_sums",
     "merge",
     "moments",
     "move",
@@ -61,6 +69,7 @@ __all__ = [
     "overlaps",
     "pair_energy",
     "pair_gradient",
+    "precision_product",
     "product_jacobian",
     "product_sums",
     "reseat",

@@ -1,11 +1,14 @@
 """Reference twins of the hot loops, under the same names, in plain NumPy and SciPy."""
 
+from fastkq._numpy.cardinal import cardinal_functions, join_supernodes, precision_product
 from fastkq._numpy.cells import child_bounds, number_cells
 from fastkq._numpy.chebyshev import evaluate, moments
 from fastkq._numpy.closest import closest_in_simplex, closest_pieces
 from fastkq._numpy.greedy import residual_rows
 from fastkq._numpy.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
 from fastkq._numpy.legendre import legendre_gradient, legendre_sums
+from fastkq._numpy.local import local_grams, local_sums
+from fastkq._numpy.log_sums import log_gaussian_sums
 from fastkq._numpy.means import kernel_mean
 from fastkq._numpy.mesh import move, spread
 from fastkq._numpy.near import near_products, near_sums
@@ -32,6 +35,7 @@ from fastkq._numpy.transfers import merge, split, weighted_sums
 
 __all__ = [
     "balanced_signs",
+    "cardinal_functions",
     "cell_grid",
     "child_bounds",
     "closest_in_simplex",
@@ -43,10 +47,14 @@ __all__ = [
     "harmonic_sums",
     "harmonic_tables",
     "holes",
+    "join_supernodes",
     "kernel_mean",
     "kernel_products",
     "legendre_gradient",
     "legendre_sums",
+    "local_grams",
+    "local_sums",
+    "log_gaussian_sums",
     "merge",
     "moments",
     "move",
@@ -60,6 +68,7 @@ __all__ = [
     "overlaps",
     "pair_energy",
     "pair_gradient",
+    "precision_product",
     "product_jacobian",
     "product_sums",
     "reseat",

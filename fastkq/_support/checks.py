@@ -142,6 +142,14 @@ def real(name: str, value: Any, above: float | None = None, least: float | None 
     return float(number)
 
 
+def share(name: str, value: Any) -> float:
+    """A relative error."""
+    number = real(name, value)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must be above 0 and below 1, such as 1e-6; got {number}")
+    return number
+
+
 def per_axis(name: str, value: Any) -> float | Array:
     """One number for all axes, or a read-only copy of one number per axis."""
     result = array(name, value, LONGEST)

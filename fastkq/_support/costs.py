@@ -85,6 +85,22 @@ def weights_seconds(n: int, nonnegative: bool) -> float:
     return n**3 * (1e-9 if nonnegative else 2e-11)
 
 
+def factorisation_seconds(n: int) -> float:
+    """A kernel matrix and its LU factors."""
+    return 4e-9 * n**2 + 2e-11 * n**3
+
+
+def iteration_seconds(n: int, dim: int, columns: int) -> float:
+    """Solving a system of some thousand points by conjugate gradients, with the preconditioner.
+    Above 3-D that takes many more steps.
+    """
+    steps = 15 if dim <= 3 else 150
+    step = 3e-4 + columns * (
+        3e-7 * n + n * n * direct_pair_seconds(dim, 30) * column_share(columns)
+    )
+    return 1e-5 * n + steps * step
+
+
 def fekete_seconds(n: int) -> float:
     """About ten Newton steps, each with a Cholesky factor."""
     return 2e-10 * n**3
