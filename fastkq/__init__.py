@@ -33,6 +33,7 @@ from fastkq.methods.refine.method import Refine
 from fastkq.methods.relax.method import Relax
 from fastkq.methods.sbq import SBQ
 from fastkq.rule import Report, Rule
+from fastkq.solving.system import ConvergenceError
 from fastkq.summation.reasons import DirectSumWarning
 from fastkq.weights import WeightsWarning, optimal_weights
 
@@ -44,6 +45,7 @@ __all__ = [
     "PWGD",
     "SBQ",
     "Ball",
+    "ConvergenceError",
     "Density",
     "DirectSumWarning",
     "Empirical",

@@ -18,10 +18,13 @@ from numpy.typing import ArrayLike
 from fastkq import _backend
 from fastkq._backend import Backend
 from fastkq._support import checks, specs
+from fastkq._support import progress as bars
 from fastkq._support.executors import checked_executor
 from fastkq._support.specs import Array
 from fastkq.kernels import Kernel, checked_kernel
 from fastkq.kernels.matrix import kernel_matrix
+from fastkq.solving.solve import solve_plain
+from fastkq.solving.system import ConvergenceError, System, checked_nugget, shortfall
 from fastkq.summation.audit import Goal
 from fastkq.summation.columns import Columns
 from fastkq.summation.sums import PairSums, riesz_total
@@ -29,7 +32,15 @@ from fastkq.summation.sums import PairSums, riesz_total
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-__all__ = ["gram", "kernel_matvec", "operator", "riesz_energy", "riesz_gradient", "riesz_potential"]
+__all__ = [
+    "gram",
+    "kernel_matvec",
+    "operator",
+    "riesz_energy",
+    "riesz_gradient",
+    "riesz_potential",
+    "solve",
+]
 
 _FARTHEST = 1e300  # for a Riesz potential, so that differences are finite
 
@@ -316,3 +327,62 @@ def operator(
     return PairOperator(
         backend, potential, targets, sources, _tolerance(tol), checked_executor(executor)
     )
+
+
+def solve(
+    x: ArrayLike,
+    b: ArrayLike,
+    *,
+    kernel: Kernel,
+    nugget: ArrayLike = 0.0,
+    tol: float = 1e-6,
+    progress: bool = False,
+    backend: Backend = "numba",
+) -> Any:
+    """The c with (K + diag(nugget)) c = b, for the kernel matrix K of the points x.
+
+    Small systems go to LAPACK. Large ones are solved without forming K: in near-linear time where
+    `kernel_matvec` has a fast sum, and otherwise by direct sums.
+
+    Parameters
+    ----------
+    x : array_like of shape (n, dim)
+        A point may repeat, if at most one of its copies lacks a nugget.
+    b : array_like of shape (n,) or (n, columns)
+        Real or complex.
+    kernel : kernel
+    nugget : float or array_like of shape (n,), default 0
+        The variance of the noise in b, in the units of the kernel.
+    tol : float, default 1e-6
+        The ℓ² norm of the true residual over that of b, for each column.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs the slow reference twins.
+
+    Returns
+    -------
+    ndarray of the shape of b
+
+    Raises
+    ------
+    ConvergenceError
+        If ``tol`` cannot be reached. It holds the best ``solution`` and its ``residual``.
+
+    Examples
+    --------
+    >>> import fastkq as kq
+    >>> from fastkq import ops
+    >>> ops.solve([[0], [1]], [1, 1], kernel=kq.Gaussian(1)).round(3).tolist()
+    [0.622, 0.622]
+    """
+    x = checks.points("x", x, empty=True)
+    sides, potential = Columns("b", b, len(x)), checked_kernel(kernel).potential(x.shape[1])
+    system = System(_backend.loops(backend), potential, x, checked_nugget("nugget", nugget, len(x)))
+    tol = checks.share("tol", tol)
+    with bars.shown(checks.flag("progress", progress)):
+        weights, residual = solve_plain(system, sides.real, tol)
+    if not residual <= tol:
+        found = sides.restored(weights) if np.isfinite(residual) else None
+        raise ConvergenceError(shortfall(system, residual, tol), residual, found)
+    return sides.restored(weights)

@@ -26,6 +26,8 @@ class Goal(NamedTuple):
     tol : the ℓ² norm of the error over that of the result, or 0 for the direct sum.
     total : whether tol is for the sum of the values instead.
     reused : whether the plan will serve other charges unchecked, and so has to suit any.
+    absolute : whether tol is for the root mean square of the error itself.
+    sharpness : that of the first plan, if the caller knows better than a forecast.
     """
 
     tol: float
@@ -33,6 +35,8 @@ class Goal(NamedTuple):
     gradients: bool = False
     total: bool = False
     reused: bool = False
+    absolute: bool = False
+    sharpness: float = 0.0
 
 
 class _Sample(NamedTuple):
@@ -88,11 +92,11 @@ def _norm(values: Array, weights: Array | None) -> float:
 
 
 def relative_error(
-    plan: Plan, charges: Array, found: Sums, repeats: Array | None, total: bool
+    plan: Plan, charges: Array, found: Sums, repeats: Array | None, goal: Goal
 ) -> float:
     """The ℓ² norm of the error over that of the result, for the worse of values and gradients.
 
-    Each target counts ``repeats`` times. With ``total`` it is a bound for the sum of the values.
+    Each target counts ``repeats`` times. The ``goal`` may ask for another measure instead.
     """
     x, y, gradients = plan.tree.targets.points, plan.tree.sources.points, len(found.gradients) > 0
     places, weights = _sample(plan, charges, gradients)
@@ -109,10 +113,9 @@ def relative_error(
         if plan.cut:  # no sample would find the one pair that is just cut off
             cut = plan.cut if ours.ndim == 1 else plan.cut_slope
             error = max(error, cut * max(charges.max(), -charges.min()))
-        if total:  # |Σ e| <= √n |e|
-            size = abs(np.average(ours, weights=repeats)) * math.sqrt(
-                len(x) if repeats is None else repeats.sum()
-            )
+        if goal.total or goal.absolute:  # for a total, |Σ e| <= √n |e|
+            size = math.sqrt(len(x) if repeats is None else repeats.sum())
+            size *= abs(np.average(ours, weights=repeats)) if goal.total else 1
         ratios.append(error and (error / size if size else math.inf))
     return float(np.max(ratios))
 

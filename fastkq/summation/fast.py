@@ -124,7 +124,7 @@ class FastSum:
                 np.array(column),
                 Sums(*(p[..., k] if len(p) else p for p in found)),
                 repeats,
-                goal.total,
+                goal,
             )
             for k, column in enumerate(merged.T)
         )
@@ -140,8 +140,8 @@ class FastSum:
         """Make the first plan, once."""
         x, y = self._x.points, self._y.points
         if not self._is_planned and self._expected(forecast.BLUNTEST) <= self._budget:
-            first = forecast.sharpness(self._loops, self._potential, x, y, merged, self._goal)
-            self._plan = self._planned(first)
+            arguments = self._loops, self._potential, x, y, merged, self._goal
+            self._plan = self._planned(self._goal.sharpness or forecast.sharpness(*arguments))
         self._is_planned = True
 
     def passes_trial(self, charges: Array) -> bool:

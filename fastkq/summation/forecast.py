@@ -93,7 +93,7 @@ def _by_patch(
         return math.nan
     plan = Plan(loops, potential, targets, sources, c, goal.gradients)
     found = plan(first, goal.values, goal.gradients)
-    multiple = audit.relative_error(plan, first, found, None, goal.total) * math.exp(c)
+    multiple = audit.relative_error(plan, first, found, None, goal) * math.exp(c)
     # Other patches may be denser, so one can only show that the usual multiple is too low.
     return max(multiple, _USUAL[goal.gradients] / _MARGIN)
 
@@ -128,7 +128,7 @@ def _by_pilot(
     for k, part in enumerate(plan(first, goal.values, goal.gradients)):
         if len(part):
             alone = Sums(*(part if j == k else np.empty(0) for j in range(2)))
-            error = audit.relative_error(plan, first, alone, None, False) * math.sqrt(
+            error = audit.relative_error(plan, first, alone, None, Goal(goal.tol)) * math.sqrt(
                 (part**2).sum() / len(part)
             )
             multiples.append(error * growth[k] / [_size(each[k], goal.total) for each in exact])

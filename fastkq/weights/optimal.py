@@ -14,7 +14,7 @@ from fastkq.embeddings import features
 from fastkq.kernels import Kernel
 from fastkq.measures import MeasureLike
 from fastkq.problem import Problem
-from fastkq.weights import factors
+from fastkq.weights import factors, iterative
 from fastkq.weights.health import check_weights
 from fastkq.weights.nnls import nnls
 
@@ -92,6 +92,8 @@ def _distinct_weights(
     problem: Problem, x: Array, noise: Array, nonnegative: bool, normalized: bool
 ) -> Array:
     n = len(x)
+    if iterative.serves(problem, n, nonnegative):
+        return iterative.weights(problem, x, noise, normalized)
     # Noise that K can resolve makes it well conditioned, and would add n rows to the features.
     use_features = not noise.any() or (noise.max() < _RESOLVED_NOISE and n <= _MOST_FEATURE_RANK)
     flops = 1e9 if n <= _MOST_FEATURE_RANK else _FEATURE_FLOPS
@@ -139,6 +141,8 @@ def best_weights(
 def need_weights(problem: Problem, n: int, nonnegative: bool) -> None:
     """Refuse at once if the weights of n nodes, not yet placed, would be out of reach."""
     problem = problem.on_the_ground()
+    if iterative.serves(problem, n, nonnegative):
+        return
     if problem.kernel.has_features and n > _MOST_FEATURE_RANK:
         expansion = features.covering(problem.mean, problem.origin[None])
         chosen = expansion and features.largest_products(

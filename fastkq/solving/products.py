@@ -1,0 +1,105 @@
+"""Products with a system's matrix, each as accurate as its step needs.
+
+The vectors of an iteration nearly cancel, by a factor that no forecast knows, and its steps shrink.
+So every product's error is measured, and sets the sharpness of the next.
+"""
+
+import math
+
+import numpy as np
+
+from fastkq._support import limits
+from fastkq._support.specs import MOST_SHARED, Array, Sums
+from fastkq.solving.system import System
+from fastkq.summation import audit
+from fastkq.summation.direct import direct_sums
+from fastkq.summation.forecast import BLUNTEST
+from fastkq.summation.plan import FEWEST_SHARED, Plan
+from fastkq.summation.prices import Prices, direct_seconds
+from fastkq.summation.radial import NoSplittingError
+from fastkq.summation.reasons import obstacle_to, warn_of_direct
+from fastkq.summation.splitting import SHARPEST
+
+_FIRST_MARGIN = 5.0  # of sharpness over log(1 / tol): the usual cancellation in a first step
+_LEAST_DROP = 3.0  # of sharpness, which repays a new plan
+_AUDIT_SECONDS = 2e-7  # for each point
+_ABSOLUTE = audit.Goal(0.0, absolute=True)
+_FEW_STEPS = 20  # that a solve takes at the least
+
+
+class Products:
+    """For distinct points.
+
+    Attributes
+    ----------
+    sharpness : that of the last product, or 0 if it was direct.
+    sharpest : the greatest so far.
+    seconds : about the time of one product.
+    """
+
+    def __init__(self, system: System, tol: float) -> None:
+        self._system, n = system, len(system.x)
+        self._direct = direct_seconds(system.potential, n * n / 2)
+        self._plan: Plan | None = None
+        self._next = min(max(_FIRST_MARGIN - math.log(tol), BLUNTEST), SHARPEST)
+        self._is_fast = not obstacle_to(system.potential)
+        self.sharpness = self.sharpest = 0.0
+        self._replan()
+        what = f"solving for {n:,} points by direct sums"
+        remedy = obstacle_to(system.potential) or "the kernel has no fast sum on them"
+        limits.need_time(_FEW_STEPS * self.seconds, what, f"{remedy}; use fewer points")
+
+    def _replan(self) -> None:
+        (loops, potential, x), c = self._system[:3], self._next
+        n, obstacle = len(x), ""
+        self._plan, self.sharpness, self.seconds = None, 0.0, self._direct
+        prices = Prices(potential, c)
+        if self._is_fast and prices.expected(n, n) < self._direct:
+            try:
+                plan = Plan(loops, potential, x, x, c, gradients=False)
+            except NoSplittingError as error:
+                obstacle = str(error)
+            else:
+                obstacle = plan.obstacle
+                if plan.seconds < self._direct:
+                    self._plan, self.sharpness = plan, c
+                    self.seconds = plan.seconds + n * (2 * prices.point + _AUDIT_SECONDS)
+        self._is_fast = self._plan is not None
+        if not self._is_fast:
+            warn_of_direct(f"{n:,} × {n:,} pairs are", n * n, obstacle)
+
+    def _by_plan(self, plan: Plan, v: Array) -> tuple[Array, Array]:
+        """Kv, and the ℓ² norm of each column's error."""
+        columns = np.array(v.T, order="C")
+        if len(columns) < FEWEST_SHARED:
+            found = np.column_stack([plan(column, True, False).values for column in columns])
+        else:
+            parts = np.array_split(v, -(-len(columns) // MOST_SHARED), axis=1)
+            found = np.hstack([*map(plan.products, parts)])
+        errors = [
+            audit.relative_error(plan, column, Sums(values, np.empty(0)), None, _ABSOLUTE)
+            for column, values in zip(columns, found.T, strict=True)
+        ]
+        return found, np.array(errors) * math.sqrt(len(v))
+
+    def __call__(self, v: Array, allowed: Array, is_final: bool = False) -> tuple[Array, Array]:
+        """(K + diag(nugget)) v, and the ℓ² norm of each column's error. That is within what is
+        ``allowed``, unless even the sharpest plan's is not. A final v is the sum of the steps, and
+        starts from the greatest sharpness that any of them took.
+        """
+        loops, potential, x, nugget = self._system[:4]
+        self._next = max(self._next, self.sharpest * is_final)
+        while self._is_fast:
+            if self._next != self.sharpness:
+                self._replan()
+            if self._plan is None:
+                break
+            found, errors = self._by_plan(self._plan, v)
+            change = math.log(max((errors / allowed).max(), 1e-300)) + 1
+            if change > 1 or change < -_LEAST_DROP:
+                self._next = min(max(math.ceil(self.sharpness + change), BLUNTEST), SHARPEST)
+            if change <= 1 or self.sharpness == SHARPEST:
+                self.sharpest = max(self.sharpest, self.sharpness)
+                return found + nugget[:, None] * v, errors
+        found = direct_sums(loops, potential, x, x, v, False).values
+        return found + nugget[:, None] * v, np.zeros(v.shape[1])
