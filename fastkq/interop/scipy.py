@@ -1,4 +1,4 @@
-"""SciPy: a ``qmc`` engine, and frozen distributions as measures."""
+"""SciPy: fast `RBFInterpolator` and `gaussian_kde`, a ``qmc`` engine, and measures."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -8,11 +8,16 @@ from scipy import stats
 
 from fastkq._support import checks
 from fastkq._support.specs import Array
+from fastkq.interop._density import gaussian_kde
+from fastkq.interop._interpolator import RBFInterpolator
 from fastkq.interop._replicates import replicate
 from fastkq.measures import Independent, Normal, Uniform
 from fastkq.measures.marginals.convert import is_distribution
 
-__all__ = ["EnergyEngine", "to_measure"]
+__all__ = ["EnergyEngine", "RBFInterpolator", "gaussian_kde", "to_measure"]
+
+# Pickles name a class by its module, and this one is public.
+RBFInterpolator.__module__ = gaussian_kde.__module__ = __name__
 
 
 class EnergyEngine(stats.qmc.QMCEngine):

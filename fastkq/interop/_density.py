@@ -1,0 +1,97 @@
+"""SciPy's kernel density estimate, on the fast sums."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, special, stats
+
+from fastkq import _backend
+from fastkq._support import blas, checks
+from fastkq._support.specs import Array
+from fastkq.summation.positive import log_sums
+
+_FARTHEST = 1e200  # bandwidths. A square overflows well before, and then the log density is -inf
+
+
+def _log_density(estimate: Any, root: Array, x: Array) -> Array:
+    """At the rows of x, for the estimate's weighted points and the covariance root @ root.T."""
+    weights, y = estimate.weights, checks.array("dataset", estimate.dataset).T
+    if not weights.all():
+        weights, y = weights[weights > 0], y[weights > 0]
+    # Differences from the sample's mean keep their digits, however far off the origin is.
+    centre, inverse = np.einsum("i,ij->j", weights, y), linalg.lapack.dtrtri(root, lower=1)[0].T
+    if not checks.within(inverse, np.inf) or not root.diagonal().all():
+        raise ValueError(f"the bandwidth's factor is {estimate.factor}; give a positive bw_method")
+    with np.errstate(all="ignore"):
+        x, y = (np.einsum("ij,jk->ik", each - centre, inverse, order="C") for each in (x, y))
+        if not checks.within(x, _FARTHEST):
+            x = np.clip(np.nan_to_num(x, nan=_FARTHEST), -_FARTHEST, _FARTHEST)
+        logs = log_sums(_backend.loops("numba"), x, y, weights)
+    return np.asarray(logs - np.log(np.abs(root.diagonal()) * np.sqrt(2 * np.pi)).sum())
+
+
+class gaussian_kde(stats.gaussian_kde):
+    """`scipy.stats.gaussian_kde`, with fast `evaluate`, `pdf`, `logpdf` and `integrate_kde`.
+
+    Each value is right to a relative 1e-9, also far in the tails, and `logpdf` stays finite where
+    the density underflows. In up to 3-D the time is about linear in the points.
+
+    Parameters
+    ----------
+    dataset : array_like of shape (dim, n) or (n,)
+    bw_method : {"scott", "silverman"}, float or callable, optional
+        The bandwidth's factor, as in SciPy.
+    weights : array_like of shape (n,), optional
+
+    Examples
+    --------
+    >>> from fastkq.interop.scipy import gaussian_kde
+    >>> density = gaussian_kde([-1, 0, 1], bw_method=1)
+    >>> density([0, 100]).round(4).tolist(), density.logpdf(100).round(1).tolist()
+    ([0.2943, 0.0], [-4902.5])
+    """
+
+    def _logs(self, points: ArrayLike) -> Array:
+        x = np.atleast_2d(checks.array("points", points))
+        if x.shape == (1, self.d):  # one point
+            x = x.T
+        if x.ndim != 2 or len(x) != self.d:
+            raise ValueError(
+                f"points have dimension {len(x)}, dataset has dimension {self.d}; give them the "
+                f"shape ({self.d}, m), and not {x.shape}"
+            )
+        return _log_density(self, self.cho_cov, x.T) if x.size else np.empty(0)
+
+    def _as_scipys(self, values: Array, points: ArrayLike) -> Any:
+        """In SciPy's type, which is long double if either argument is."""
+        return values.astype(
+            np.result_type(values, self.covariance, np.asarray(points)), copy=False
+        )
+
+    def evaluate(self, points: ArrayLike) -> Any:
+        """The density at ``points`` of shape (dim, m), or at one of shape (dim,), as (m,)."""
+        return np.exp(self.logpdf(points))
+
+    __call__ = evaluate
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """The logarithm of `evaluate`."""
+        return self._as_scipys(self._logs(x), x)
+
+    def integrate_kde(self, other: stats.gaussian_kde) -> Any:
+        """The integral of the product of this density and another, which may be SciPy's."""
+        if other.d != self.d:
+            raise ValueError(
+                f"KDEs are not the same dimensionality: other has {other.d} and this one "
+                f"{self.d}; take a marginal of one"
+            )
+        with blas.one_thread():
+            root = np.linalg.cholesky(np.asarray(self.covariance + other.covariance, np.float64))
+        logs = _log_density(self, root, checks.array("other.dataset", other.dataset).T)
+        return np.exp(special.logsumexp(logs, b=other.weights))
+
+    def marginal(self, dimensions: ArrayLike) -> "gaussian_kde":
+        """The estimate on some of the axes."""
+        theirs = super().marginal(dimensions)
+        return gaussian_kde(theirs.dataset, theirs.factor, theirs.weights)
