@@ -10,16 +10,18 @@ import numpy as np
 
 from fastkq import files, plot
 from fastkq._support.limits import LimitError
-from fastkq._support.optional import require
 from fastkq._support.specs import Array
 from fastkq.api import points, quadrature
 from fastkq.api.integrals import estimate_named
 from fastkq.api.samples import thin_named
+from fastkq.cli import interpolate
 from fastkq.cli.nodes import rule_in, rule_or_sample_in
 from fastkq.cli.output import (
     check_dimension,
     is_standard_output,
     opened,
+    picture_format,
+    save_figure,
     suffix_of,
     summarise,
     target,
@@ -30,7 +32,7 @@ from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
 from fastkq.cli.results import of_the_runs_made, runs_in, start_from
 from fastkq.energies import RieszEnergy
 from fastkq.error import RoundingFloorWarning
-from fastkq.files import atomic, formats, inputs
+from fastkq.files import formats, inputs
 from fastkq.files.designs import Design
 from fastkq.files.samples.roles import Choice
 from fastkq.files.samples.sample import Sample
@@ -79,25 +81,15 @@ def _deliver(
     summarise(args, lines | _describe_weights(rule) | more, beside_data=is_standard_output(path))
 
 
-def _picture_format(path: Path) -> str:
-    canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
-    kind, valid = path.suffix.lower()[1:], sorted(set(canvas.get_supported_filetypes()) - {"pgf"})
-    if kind not in valid:
-        raise ValueError(f"cannot draw to {path}; end its name in one of {', '.join(valid)}")
-    atomic.check_writable(path)
-    return kind
-
-
 def _draw(rule: Rule, path: Path, names: Sequence[str]) -> None:
-    kind, figure = _picture_format(path), plot.nodes(rule, names=names or None).figure
-    with atomic.replacing(path) as stream:
-        figure.savefig(stream, format=kind, dpi=150)
+    picture_format(path)
+    save_figure(plot.nodes(rule, names=names or None).figure, path)
 
 
 def rule_command(args: argparse.Namespace) -> None:
     path, layout = target(args, ".npz", ".geojson"), inputs.parse(args.input)
     if args.plot is not None:
-        _picture_format(args.plot)
+        picture_format(args.plot)
     if args.start is None and (args.n is None or args.values):
         missing = "--values needs --start" if args.values else "-n is required"
         raise ValueError(f"{missing}; see fastkq rule --help")
@@ -248,6 +240,10 @@ def plot_command(args: argparse.Namespace) -> None:
     (rule, _, names), path = rule_or_sample_in(args), args.output or args.file.with_suffix(".png")
     _draw(rule, path, names)
     summarise(args, {"picture": path}, beside_data=is_standard_output(path))
+
+
+def interpolate_command(args: argparse.Namespace) -> None:
+    interpolate.run(args)
 
 
 def compile_command(args: argparse.Namespace) -> None:

@@ -11,10 +11,16 @@ from typing import Any, NoReturn
 
 from fastkq import __version__
 from fastkq.api import METHODS, WEIGHTS
-from fastkq.cli import precompile, problem_options, texts
+from fastkq.cli import interpolate, precompile, problem_options, texts
 
 _WIDTH = 79
-_USAGES = {"rule": "-n N ", "points": "-n N ", "thin": "file [file ...] -n N ", "compile": ""}
+_USAGES = {
+    "rule": "-n N ",
+    "points": "-n N ",
+    "thin": "file [file ...] -n N ",
+    "interpolate": "file --values NAME ",
+    "compile": "",
+}
 _DEFAULT_KERNELS = {
     "rule": "one that suits real models",
     "points": "none, for even spacing",
@@ -41,7 +47,7 @@ def _joined(argv: list[str]) -> list[str]:
     Names after --columns are attached too, up to one that is a file.
     """
     joined: list[str] = []
-    vectors = problem_options.vector_flags()
+    vectors = problem_options.vector_flags() | {"--grid"}
     for word in argv:
         option, equals, _ = joined[-1].partition("=") if joined else ("", "", "")
         if option in vectors and _NUMBERS.fullmatch(word):
@@ -57,7 +63,7 @@ def _joined(argv: list[str]) -> list[str]:
 
 def _complete(args: argparse.Namespace, command: Parser) -> None:
     """What argparse cannot settle."""
-    if args.command == "compile":
+    if args.command in ("compile", "interpolate"):
         return
     if getattr(args, "file", "") is None:
         if len(args.samples or ()) < 2:
@@ -161,6 +167,7 @@ _OWN_OPTIONS: dict[str, Callable[[Parser], None]] = {
     "error": _file,
     "weights": _weights,
     "plot": _plot,
+    "interpolate": interpolate.add_options,
     "compile": _compile,
 }
 
@@ -182,6 +189,8 @@ def _add_command(commands: Any, name: str) -> Parser:
         return command
     text = "a table's decimal mark, '.' or ',', where its numbers leave that open"
     command.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=text)
+    if name == "interpolate":  # it has no measure, and its own columns and kernels
+        return command
     if name != "thin":
         problem_options.add_measure(command)
     problem_options.add_columns(command)

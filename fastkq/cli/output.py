@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -66,6 +66,22 @@ def opened(path: Path | None) -> Iterator[BinaryIO]:
     with nullcontext(sys.stdout.buffer) if path is None else atomic.replacing(path) as stream:
         yield stream
         stream.flush()
+
+
+def picture_format(path: Path) -> str:
+    """Which also shows, before the work, that a picture can be written there."""
+    canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
+    kind, valid = path.suffix.lower()[1:], sorted(set(canvas.get_supported_filetypes()) - {"pgf"})
+    if kind not in valid:
+        raise ValueError(f"cannot draw to {path}; end its name in one of {', '.join(valid)}")
+    atomic.check_writable(path)
+    return kind
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    kind = picture_format(path)
+    with atomic.replacing(path) as stream:
+        figure.savefig(stream, format=kind, dpi=150)
 
 
 def write_points(

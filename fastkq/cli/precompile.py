@@ -21,6 +21,7 @@ from fastkq.measures import Normal, Sphere, Uniform
 
 _SMALL, _LARGE = 20, 1200  # points, on either side of the size from which pair loops use threads
 _FAST = 60_000  # points, for which a fast sum beats a direct one with any kernel
+_SOLVED = 3000  # points, whose system is solved by iteration
 _MANY = 30_000  # points or rows, from which spreading and thinning use threads
 _RUNS = 600  # of a model, from which the fit to them uses threads in 3-D
 _TOLERANCE, _LENGTHSCALE = 1e-4, 0.2
@@ -68,6 +69,19 @@ def _fast(dim: int, kinds: Kinds) -> None:
             _sums(kind, _cloud(_FAST, dim), _TOLERANCE)
 
 
+def _solve(dim: int, kinds: Kinds) -> None:
+    from fastkq.interop.scipy import RBFInterpolator, gaussian_kde  # which loads scipy.stats
+
+    for n in (_SMALL, _SOLVED):
+        x = _cloud(n, dim)
+        gaussian_kde(x.T).logpdf(100 * x.T)
+        for kind in kinds:
+            for neighbors in (None, _SMALL) if isinstance(kind, Kernel) else ():
+                fit = RBFInterpolator(x, np.cos(x.sum(axis=1)), neighbors, 1.0, kind)  # type: ignore[arg-type]
+                fit(x[:_SMALL])
+                fit.gradient(x[:_SMALL])
+
+
 def _measures(dim: int) -> tuple[Any, ...]:
     return Uniform(np.zeros(dim), np.ones(dim)), Normal(np.zeros(dim), np.eye(dim))
 
@@ -103,6 +117,7 @@ def _thin(dim: int, _: Kinds) -> None:
 GROUPS: dict[str, Callable[[int, Kinds], None]] = {
     "direct": _direct,
     "fast": _fast,
+    "solve": _solve,
     "rules": _rules,
     "points": _points,
     "integrate": _integrate,

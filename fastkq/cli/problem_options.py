@@ -2,7 +2,7 @@
 
 import argparse
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -61,7 +61,7 @@ _READERS: dict[str, Callable[[Path, str | None], Any]] = {
     "mesh": shapes.mesh,
     "raster": shapes.raster,
 }
-_FORMS: dict[str, dict[str, Any]] = {
+FORMS: dict[str, dict[str, Any]] = {
     "flag": {"action": "store_true", "default": None},
     "number": {"type": float},
     "vector": {"type": _vector, "metavar": "X"},
@@ -73,7 +73,7 @@ _FORMS: dict[str, dict[str, Any]] = {
 def _add(group: Any, options: Mapping[str, Option]) -> None:
     for name, option in options.items():
         default = f" (default {option.default:g})" if isinstance(option.default, float) else ""
-        group.add_argument(f"--{name}", help=option.help + default, **_FORMS[option.form])
+        group.add_argument(f"--{name}", help=option.help + default, **FORMS[option.form])
 
 
 def add_columns(command: argparse.ArgumentParser) -> None:
@@ -99,16 +99,25 @@ def _summary(kind: type) -> str:
     return line[:1].lower() + line[1:]
 
 
-def add_kernel(command: argparse.ArgumentParser, default: str) -> None:
+def add_kernel(
+    command: argparse.ArgumentParser,
+    default: str,
+    others: Sequence[str] = (),
+    lengthscale: str = _LENGTHSCALE.help,
+) -> None:
+    """``others`` are more names, which the command itself knows."""
     group = command.add_argument_group("kernel", "X is one number, or one per axis.")
     kinds = _by_name(KERNELS)
     summaries = {name: texts.KERNELS.get(name) or _summary(kind) for name, kind in kinds.items()}
+    if others:
+        summaries[", ".join(others)] = "as in SciPy's RBFInterpolator"
     group.add_argument(
         "--kernel",
-        choices=kinds,
+        choices=[*kinds, *others],
+        metavar="NAME" if others else None,
         help=texts.explained(summaries, f"{_IMPLIED} {default}"),
     )
-    _add(group, {"lengthscale": _LENGTHSCALE} | _declared(KERNELS))
+    _add(group, {"lengthscale": Option(lengthscale)} | _declared(KERNELS))
 
 
 def add_measure(command: argparse.ArgumentParser) -> None:

@@ -71,6 +71,17 @@ COMMANDS = {
         "axes are drawn. It needs the extra fastkq[plot].",
         ("fastkq rule -n 20 --dim 2 -o rule.npz", "fastkq plot rule.npz -o rule.png"),
     ),
+    "interpolate": Help(
+        "interpolate scattered values, to a grid or to the rows of another table",
+        "Fits one smooth function through all rows, up to millions of them. The default is a "
+        "thin-plate spline; --nu with --lengthscale gives kriging. Distances are straight lines, "
+        "so give the coordinates in one unit, or a --lengthscale for each.",
+        (
+            "printf 'x,y,z\\n0,0,1\\n4,0,2\\n0,3,0\\n4,3,5\\n2,1,3\\n' > heights.csv",
+            "fastkq interpolate heights.csv --values z --grid 40 30 -o grid.csv --plot map.png",
+            "fastkq interpolate heights.csv --values z --at grid.csv --nu 1.5 --lengthscale 2",
+        ),
+    ),
     "compile": Help(
         "compile the loops now, so that later calls start at once",
         "Fills the cache by making the common calls in 1-D to 3-D, which takes some minutes. The "
@@ -85,6 +96,7 @@ COMMANDS = {
 COMPILED_GROUPS = {
     "direct": "the sums and matrices of fastkq.ops",
     "fast": "its sums with tol",
+    "solve": "kernel systems, interpolation and density estimates",
     "rules": "quadrature rules and their errors",
     "points": "evenly spread points",
     "integrate": "means with error bars",

@@ -20,7 +20,7 @@ from fastkq.files.table.titles import COORDINATE_NAME, DATE_NAME, OWN_WEIGHTS
 _SAMPLER, _NOT_CHOSEN, _OTHER_WEIGHTS = "the sampler's own", "not chosen", "other weights"
 _BOOKKEEPING = {_SAMPLER: samplers.COUNTERS, DATES: DATE_NAME}  # names over whole numbers
 _FEWEST_COUNTED, _FEWEST_STEPPED = 3, 10  # rows, that show 1, 2, 3, ... or another even step
-_NO_WEIGHTS = "none"
+NO_WEIGHTS = "none"
 
 
 class Choice(NamedTuple):
@@ -42,16 +42,21 @@ def listed(names: Sequence[str]) -> str:
     return checks.brief_list(names) if any(names) else f"1 to {len(names)}"
 
 
+def named(names: Sequence[str], word: str) -> list[int]:
+    """The columns of this name, in any letter case if that finds none."""
+    exact = [k for k, name in enumerate(names) if name == word]
+    return exact or [k for k, name in enumerate(names) if name.lower() == word.lower()]
+
+
 def _matching(names: Sequence[str], word: str) -> list[int]:
-    """By name, in any letter case if that finds none, by number from 1, or by a pattern with *."""
+    """By name, by number from 1, or by a pattern with *."""
     pattern = word.replace("[", "[[]")
     tests = (
-        lambda k: names[k] == word,
-        lambda k: names[k].lower() == word.lower(),
         lambda k: word == str(k + 1) or (not names[k] and word == f"x{k + 1}"),
         lambda k: "*" in word and fnmatch.fnmatchcase(names[k], pattern),
     )
-    return next(filter(None, (list(filter(test, range(len(names)))) for test in tests)), [])
+    others = (list(filter(test, range(len(names)))) for test in tests)
+    return named(names, word) or next(filter(None, others), [])
 
 
 def _found(names: Sequence[str], word: str, flag: str) -> list[int]:
@@ -60,13 +65,13 @@ def _found(names: Sequence[str], word: str, flag: str) -> list[int]:
     raise TableError(f"{flag} names {word!r}, which is no column; choose from {listed(names)}")
 
 
-def _chosen(names: Sequence[str], columns: Sequence[str]) -> list[int]:
+def chosen_by(flag: str, names: Sequence[str], columns: Sequence[str]) -> list[int]:
     words = [
         word.strip()
         for text in columns
         for word in ([text] if text in names else re.split(r",(?![^\[(]*[\])])", text))
     ]
-    return list(dict.fromkeys(k for word in words for k in _found(names, word, "--columns")))
+    return list(dict.fromkeys(k for word in words for k in _found(names, word, flag)))
 
 
 def are_log_weights(name: str) -> bool:
@@ -82,7 +87,7 @@ def _reason(name: str, kind: str, rows: Sequence[Line], k: int) -> str | None:
 
 
 def _named_weight(names: Sequence[str], chosen: list[int], word: str) -> int | None:
-    if word.lower() in ("", _NO_WEIGHTS) and word not in filter(None, names):
+    if word.lower() in ("", NO_WEIGHTS) and word not in filter(None, names):
         return None
     found = _found(names, word, "--weight-column")
     if len(found) > 1 or found[0] in chosen:
@@ -115,7 +120,7 @@ def _weight(names: Sequence[str], kinds: Sequence[str], chosen: list[int], line:
             raise TableError(
                 f"line {line}: {names[k]!r}, in column {k + 1}, may be a coordinate or the rows' "
                 f"weights; list the coordinates with --columns, or give --weight-column "
-                f"{shlex.quote(names[k])} (or --weight-column {_NO_WEIGHTS})"
+                f"{shlex.quote(names[k])} (or --weight-column {NO_WEIGHTS})"
             )
     return logs[0] if weight is None and logs and last > 0 else weight
 
@@ -128,7 +133,7 @@ def assign(
     line: int,
 ) -> Roles:
     """``names`` are empty without a header. ``rows`` are the first ones, if they are text."""
-    chosen, own = _chosen(names, choice.columns), samplers.own_columns(names)
+    chosen, own = chosen_by("--columns", names, choice.columns), samplers.own_columns(names)
     if choice.weight is None:
         weight = _weight(names, kinds, chosen, line)
     else:
