@@ -18,6 +18,8 @@ SECTIONS = [
     "gauss_transform",
     "radial_sums",
     "radial_fast",
+    "interpolation",
+    "densities",
     "matrices",
     "limits",
     "loops",

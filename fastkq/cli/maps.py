@@ -34,8 +34,8 @@ def _map(ax: Any, readings: Readings, x: Array, ticks: list[Array], values: Arra
         across = next((a for a in (2, 1, 0) if len(ticks[a]) == 1), 2)
         level, shown = ticks[across][len(ticks[across]) // 2], [a for a in range(3) if a != across]
         title += f" at {readings.names[across]} = {level:.6g}"
-        values = values.reshape([len(t) for t in ticks[::-1]])
-        values = values.take(len(ticks[across]) // 2, axis=2 - across)
+        solid = values.reshape([len(t) for t in ticks[::-1]])
+        values = np.asarray(solid.take(len(ticks[across]) // 2, axis=2 - across))
     if ticks:
         u, v = (ticks[a] for a in shown)
         drawn = ax.pcolormesh(u, v, values.reshape(len(v), len(u)), rasterized=True)

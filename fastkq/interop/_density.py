@@ -9,13 +9,15 @@ from scipy import linalg, special, stats
 from fastkq import _backend
 from fastkq._support import blas, checks
 from fastkq._support.specs import Array
-from fastkq.summation.positive import log_sums
+from fastkq.summation.positive import gaussian_sums
 
 _FARTHEST = 1e200  # bandwidths. A square overflows well before, and then the log density is -inf
 
 
-def _log_density(estimate: Any, root: Array, x: Array) -> Array:
-    """At the rows of x, for the estimate's weighted points and the covariance root @ root.T."""
+def _density(estimate: Any, root: Array, x: Array) -> tuple[Array, Array]:
+    """At the rows of x as values × exp(logs), for the estimate's weighted points and the covariance
+    root @ root.T.
+    """
     weights, y = estimate.weights, checks.array("dataset", estimate.dataset).T
     if not weights.all():
         weights, y = weights[weights > 0], y[weights > 0]
@@ -27,8 +29,8 @@ def _log_density(estimate: Any, root: Array, x: Array) -> Array:
         x, y = (np.einsum("ij,jk->ik", each - centre, inverse, order="C") for each in (x, y))
         if not checks.within(x, _FARTHEST):
             x = np.clip(np.nan_to_num(x, nan=_FARTHEST), -_FARTHEST, _FARTHEST)
-        logs = log_sums(_backend.loops("numba"), x, y, weights)
-    return np.asarray(logs - np.log(np.abs(root.diagonal()) * np.sqrt(2 * np.pi)).sum())
+        values, logs = gaussian_sums(_backend.loops("numba"), x, y, weights)
+    return values, logs - np.log(np.abs(root.diagonal()) * np.sqrt(2 * np.pi)).sum()
 
 
 class gaussian_kde(stats.gaussian_kde):
@@ -52,7 +54,7 @@ class gaussian_kde(stats.gaussian_kde):
     ([0.2943, 0.0], [-4902.5])
     """
 
-    def _logs(self, points: ArrayLike) -> Array:
+    def _at(self, points: ArrayLike) -> tuple[Array, Array]:
         x = np.atleast_2d(checks.array("points", points))
         if x.shape == (1, self.d):  # one point
             x = x.T
@@ -61,7 +63,7 @@ class gaussian_kde(stats.gaussian_kde):
                 f"points have dimension {len(x)}, dataset has dimension {self.d}; give them the "
                 f"shape ({self.d}, m), and not {x.shape}"
             )
-        return _log_density(self, self.cho_cov, x.T) if x.size else np.empty(0)
+        return _density(self, self.cho_cov, x.T) if x.size else (x[0], x[0])
 
     def _as_scipys(self, values: Array, points: ArrayLike) -> Any:
         """In SciPy's type, which is long double if either argument is."""
@@ -71,13 +73,16 @@ class gaussian_kde(stats.gaussian_kde):
 
     def evaluate(self, points: ArrayLike) -> Any:
         """The density at ``points`` of shape (dim, m), or at one of shape (dim,), as (m,)."""
-        return np.exp(self.logpdf(points))
+        values, logs = self._at(points)
+        half = np.exp(logs / 2)  # the whole may overflow where the density does not
+        return self._as_scipys(values * half * half, points)
 
     __call__ = evaluate
 
     def logpdf(self, x: ArrayLike) -> Any:
         """The logarithm of `evaluate`."""
-        return self._as_scipys(self._logs(x), x)
+        values, logs = self._at(x)
+        return self._as_scipys(np.log(values) + logs, x)
 
     def integrate_kde(self, other: stats.gaussian_kde) -> Any:
         """The integral of the product of this density and another, which may be SciPy's."""
@@ -88,8 +93,8 @@ class gaussian_kde(stats.gaussian_kde):
             )
         with blas.one_thread():
             root = np.linalg.cholesky(np.asarray(self.covariance + other.covariance, np.float64))
-        logs = _log_density(self, root, checks.array("other.dataset", other.dataset).T)
-        return np.exp(special.logsumexp(logs, b=other.weights))
+        values, logs = _density(self, root, checks.array("other.dataset", other.dataset).T)
+        return np.exp(special.logsumexp(np.log(values) + logs, b=other.weights))
 
     def marginal(self, dimensions: ArrayLike) -> "gaussian_kde":
         """The estimate on some of the axes."""

@@ -29,6 +29,7 @@ from fastkq.solving.system import (
     checked_nugget,
     shortfall,
 )
+from fastkq.summation import columns
 
 _MULTIQUADRIC = "multiquadric"  # -√(1 + r²), which is no kernel of ours
 KERNELS: dict[str, Kernel | None] = {
@@ -45,6 +46,7 @@ _TOL = 1e-6
 # Between the points, an error can be a hundred times the residual. So where SciPy's own result can
 # be had beside ours, the fit goes on to a finer aim.
 _FINE_AIM, _MOST_FINE = 1e-9, 50_000
+_SUMS_OVER_AIM = 30  # the error of evaluating is not magnified, and so may be larger
 _POOR = 1e-3  # a residual from which a fit is refused, and not only warned of
 
 
@@ -213,7 +215,7 @@ class RBFInterpolator:
             limits.need_memory(32 * size**2, what, "leave neighbors out, which needs far less")
 
     def _take_values(self, d: Any, n: int) -> None:
-        is_complex = not checks.has_mask(d) and np.iscomplexobj(d)
+        is_complex = columns.is_complex(d)
         parts = [
             checks.array("d", part) for part in ((np.real(d), np.imag(d)) if is_complex else [d])
         ]
@@ -265,12 +267,14 @@ class RBFInterpolator:
         with bars.shown(self._progress):
             if self.neighbors is None:
                 solution = Solution(*self._solution)
-                tol = max(self._aim, solution.residual)
+                tol = self._tol or min(_SUMS_OVER_AIM * self._aim, _TOL)
                 found = interpolant.evaluate(self._repeats.system, solution, x, tol, gradients)
             else:
                 arguments = self._system, self.d, self._tree, self.neighbors
                 found, misfit = local.evaluate(*arguments, x, gradients)
                 self._judge(misfit)
+        if found.size and not checks.within(found, np.inf):
+            raise ValueError("the interpolant overflows float64 at x; keep x nearer to the points")
         shape = len(x), *[dim] * gradients, *self.d_shape
         return np.ascontiguousarray(found).view(self.d_dtype).reshape(shape)
 

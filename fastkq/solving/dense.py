@@ -44,6 +44,7 @@ def solve(system: System, basis: Array, b: Array) -> tuple[Array, Array]:
     for start in range(0, n, height := _LAPACK_ROWS**2 // n + 1):
         part = x[start : start + height]
         loops.gram(potential, part, x, rows := np.empty((len(part), n)))
+        system.need_finite(rows)
         matrix[start : start + len(part), :n] = rows
     matrix.ravel()[:: n + terms + 1][:n] += nugget
     size = np.abs(matrix[0]).max() or 1.0  # so that the pivots weigh both parts alike

@@ -13,6 +13,8 @@ from fastkq.summation.splitting import SHARPEST
 from fastkq.summation.sums import PairSums
 
 _SHARPER = 1.0  # than the solver's last plan, since a plan that fails is paid for twice
+# Times the residual: what a sum can promise, with its margin, if rounding errors have set that.
+_AT_ROUNDING = 10
 _COARSER_SLOPES = 100  # than the values: a derivative magnifies the fit's own error as much
 
 
@@ -38,6 +40,8 @@ def evaluate(system: System, solution: Solution, x: Array, tol: float, gradients
     gradients (n, dim, columns).
     """
     (loops, potential, y), (weights, polynomial, centre, radii, sizes) = system[:3], solution[:5]
+    if solution.sharpness > SHARPEST - _SHARPER:
+        tol = max(tol, _AT_ROUNDING * solution.residual)
     tol = 0.0 if obstacle_to(potential) else min(tol * _COARSER_SLOPES**gradients, 0.1)
     first = solution.sharpness and min(solution.sharpness + _SHARPER, SHARPEST)
     goal = Goal(tol, True, gradients, absolute=not gradients, sharpness=first)
@@ -46,6 +50,4 @@ def evaluate(system: System, solution: Solution, x: Array, tol: float, gradients
     basis = Basis(powers_of(x.shape[1], system.degree), centre, radii)
     with np.errstate(all="ignore"):
         found += np.einsum("...t,tc->...c", (basis.slopes if gradients else basis)(x), polynomial)
-    if found.size and not checks.within(found, np.inf):
-        raise ValueError("the interpolant overflows float64 at x; keep x nearer to the points")
     return np.asarray(found)

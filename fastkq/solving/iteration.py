@@ -84,7 +84,10 @@ class ConjugateGradients:
                 image = less_span(self.basis, image)
                 curvature = np.where(is_open, _dots(p, image), 1.0)
                 if not (np.minimum(curvature, energy) > 0).all():
-                    break
+                    if not self.products.sharpen():
+                        break
+                    c, r, p, energy = best.copy(), left.copy(), 0 * p, np.ones(len(goals))
+                    continue
                 length, self.steps = energy / curvature, self.steps + 1
                 change = image * -length
                 c, r = c + p * length, r + change

@@ -35,6 +35,7 @@ def _fit(system: System, b: Array, sets: Indices, targets: Array) -> tuple[Array
         which = f"the {size} neighbours of {checks.brief(targets[ranks.argmin()])}"
         raise rank_error(int(ranks.min()), terms, which, "take more neighbors, ")
     kernel = system.loops.local_grams(system.potential, x)
+    system.need_finite(kernel)
     kernel[:, range(size), range(size)] += system.nugget[sets]
     scale = np.abs(kernel[:, :1]).max(axis=2, keepdims=True)
     scale[scale == 0] = 1  # with it, the pivots weigh both parts alike

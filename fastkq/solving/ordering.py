@@ -12,12 +12,12 @@ from fastkq._support.supernodes import Supernodes
 
 _LEVEL_RATIO = 4  # of the points up to a level over those before it
 _FIRST_LEVEL = 150  # points at the most, each conditioned on all before it
-_OWN = 32  # about so many points share a supernode
+_OWN = {1: 32, 2: 32, 3: 64}  # by dimension: about so many points share a supernode
 # By dimension: so many among the coarser points, and as many in a point's own level, of which about
 # half come before it. Set on even points and lines, for the least time with splines.
 _NEIGHBOURS = {1: 8, 2: 20, 3: 24}
 _MOST_MEMBERS = 14  # of a supernode, for each of those neighbours
-_GROWTHS = (1, 1.5, 2.5)  # of the neighbours, from the finest level to the coarser ones
+_GROWTHS = (1, 2, 4)  # of the neighbours, from the finest level to the coarser ones
 _CHUNK = 2**16  # queries, between looks at Ctrl-C
 
 
@@ -56,9 +56,10 @@ def _level(
     loops: Any, x: Array, start: int, anchors: int, neighbours: int
 ) -> tuple[Indices, list[Supernodes]]:
     """The order of the points from ``start`` on, by the leaves of a k-d tree, and their pattern."""
-    coarse, fine = _tree(x[:start]), _tree(x[start:], _OWN // 2)
+    size = _OWN[min(x.shape[1], 3)]
+    coarse, fine = _tree(x[:start]), _tree(x[start:], size // 2)
     order, places, count = start + fine.indices, start + np.argsort(fine.indices), len(x) - start
-    leaves = 2 ** max(round(math.log2(count / _OWN)), 0)
+    leaves = 2 ** max(round(math.log2(count / size)), 0)
     opens, parts = np.diff(np.arange(-1, count) * leaves // count) > 0, []
     for at in range(0, count, _CHUNK):
         own = x[order[at : at + _CHUNK]]

@@ -20,15 +20,17 @@ from fastkq.summation.radial import NoSplittingError
 from fastkq.summation.reasons import obstacle_to, warn_of_direct
 from fastkq.summation.splitting import SHARPEST
 
-_FIRST_MARGIN = 5.0  # of sharpness over log(1 / tol): the usual cancellation in a first step
+_FIRST_MARGIN = 5.0  # of sharpness over log(1 / aim): the usual cancellation in a first step
 _LEAST_DROP = 3.0  # of sharpness, which repays a new plan
 _AUDIT_SECONDS = 2e-7  # for each point
+# Where even the sharpest plan errs by too much for tol, a direct sum is some ten times better.
+_MOST_DIRECT_SECONDS = 5.0
 _ABSOLUTE = audit.Goal(0.0, absolute=True)
 _FEW_STEPS = 20  # that a solve takes at the least
 
 
 class Products:
-    """For distinct points.
+    """For distinct points, and a solve that aims at one residual and has to reach ``tol``.
 
     Attributes
     ----------
@@ -37,11 +39,13 @@ class Products:
     seconds : about the time of one product.
     """
 
-    def __init__(self, system: System, tol: float) -> None:
+    def __init__(self, system: System, tol: float, aim: float) -> None:
         self._system, n = system, len(system.x)
         self._direct = direct_seconds(system.potential, n * n / 2)
         self._plan: Plan | None = None
-        self._next = min(max(_FIRST_MARGIN - math.log(tol), BLUNTEST), SHARPEST)
+        self._next = min(max(_FIRST_MARGIN - math.log(aim), BLUNTEST), SHARPEST)
+        self._least = BLUNTEST
+        self._slack = tol / aim
         self._is_fast = not obstacle_to(system.potential)
         self.sharpness = self.sharpest = 0.0
         self._replan()
@@ -53,10 +57,9 @@ class Products:
         (loops, potential, x), c = self._system[:3], self._next
         n, obstacle = len(x), ""
         self._plan, self.sharpness, self.seconds = None, 0.0, self._direct
-        prices = Prices(potential, c)
-        if self._is_fast and prices.expected(n, n) < self._direct:
+        if self._is_fast and (prices := Prices(potential, c)).expected(n, n) < self._direct:
             try:
-                plan = Plan(loops, potential, x, x, c, gradients=False)
+                plan = Plan(loops, potential, x, x, c, gradients=False, balanced=True)
             except NoSplittingError as error:
                 obstacle = str(error)
             else:
@@ -67,6 +70,11 @@ class Products:
         self._is_fast = self._plan is not None
         if not self._is_fast:
             warn_of_direct(f"{n:,} × {n:,} pairs are", n * n, obstacle)
+
+    def sharpen(self) -> bool:
+        """Keep above the last product's sharpness from now on; or say that none is above it."""
+        self._least = self._next = min(self.sharpness + _LEAST_DROP, SHARPEST)
+        return 0 < self.sharpness < SHARPEST
 
     def _by_plan(self, plan: Plan, v: Array) -> tuple[Array, Array]:
         """Kv, and the ℓ² norm of each column's error."""
@@ -84,7 +92,7 @@ class Products:
 
     def __call__(self, v: Array, allowed: Array, is_final: bool = False) -> tuple[Array, Array]:
         """(K + diag(nugget)) v, and the ℓ² norm of each column's error. That is within what is
-        ``allowed``, unless even the sharpest plan's is not. A final v is the sum of the steps, and
+        ``allowed``, unless rounding errors prevent it. A final v is the sum of the steps, and
         starts from the greatest sharpness that any of them took.
         """
         loops, potential, x, nugget = self._system[:4]
@@ -95,10 +103,16 @@ class Products:
             if self._plan is None:
                 break
             found, errors = self._by_plan(self._plan, v)
-            change = math.log(max((errors / allowed).max(), 1e-300)) + 1
+            excess = float((errors / allowed).max())
+            if not excess < math.inf:  # v or the kernel is not finite, which the caller will see
+                return found, errors
+            change = math.log(max(excess, 1e-300)) + 1
             if change > 1 or change < -_LEAST_DROP:
-                self._next = min(max(math.ceil(self.sharpness + change), BLUNTEST), SHARPEST)
-            if change <= 1 or self.sharpness == SHARPEST:
+                self._next = min(max(math.ceil(self.sharpness + change), self._least), SHARPEST)
+            is_sharpest = self.sharpness == SHARPEST
+            if is_sharpest and excess > self._slack and self._direct < _MOST_DIRECT_SECONDS:
+                break
+            if excess <= 1 or is_sharpest:
                 self.sharpest = max(self.sharpest, self.sharpness)
                 return found + nugget[:, None] * v, errors
         found = direct_sums(loops, potential, x, x, v, False).values

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import scipy
 
-from fastkq._support import blas, costs, limits
+from fastkq._support import blas, checks, costs, limits
 from fastkq._support.aligned import plain
-from fastkq._support.specs import Array
+from fastkq._support.specs import Array, Indices
 from fastkq.solving import dense, low_rank, polynomials
 from fastkq.solving.iteration import ConjugateGradients, constrained, less_span, norms
 from fastkq.solving.products import Products
@@ -22,7 +22,9 @@ _POLYNOMIAL = 1e-5  # of b: what is left after its polynomial counts as at least
 # Shares of the goal: for the iteration's own residual, and for the error in checking it.
 _ITERATED, _CHECKED = 0.7, 0.2
 _MOST_ROUNDS = 5
-_FREED = 1e-3  # of the goal: for the directions that an indefinite system adds
+# Of the aim, and at the least: for the directions that an indefinite system adds. What is left of
+# their residual goes in the next round.
+_FREED, _FINEST = 1e-2, 1e-10
 
 
 def _needed_degree(system: System) -> int | None:
@@ -36,25 +38,26 @@ def _needed_degree(system: System) -> int | None:
     spread = np.random.default_rng(0).integers(len(x), size=half)
     rows = np.union1d(np.argpartition(distances, min(half, len(x) - 1))[:half], spread)
     system.loops.gram(system.potential, x[rows], x[rows], matrix := np.empty((len(rows),) * 2))
+    system.need_finite(matrix)
     least = -_INDEFINITE * len(rows) * np.abs(matrix).max()
     matrix += np.diag(system.nugget[rows])
     for degree in range(-1, _HIGHEST_DEGREE + 1):
-        if polynomials.count_of(x.shape[1], degree) < len(rows) and np.isfinite(least):
+        if polynomials.count_of(x.shape[1], degree) < len(rows):
             basis = np.linalg.qr(polynomials.Basis.over(x[rows], degree)(x[rows]))[0]
             if np.linalg.eigvalsh(less_span(basis, less_span(basis, matrix).T))[0] >= least:
                 return degree
     return None
 
 
-def _spanning(x: Array, degree: int) -> Array:
-    """Orthonormal columns for the polynomials at x, in order of degree, less those that vanish."""
+def _spanning(x: Array, degree: int) -> tuple[Indices, Array]:
+    """The powers of the monomials that are independent at x, and orthonormal columns for them."""
     basis = polynomials.Basis.over(x, degree)
     values = basis(x)
     triangle, kept = np.asarray(np.linalg.qr(values, "r")), list[int]()
     for term in range(values.shape[1]):
         if basis.ranks(triangle[:, [*kept, term]]) > len(kept):
             kept.append(term)
-    return np.asarray(np.linalg.qr(values[:, kept])[0])
+    return basis.powers[kept], np.linalg.qr(values[:, kept])[0]
 
 
 class _Iterative:
@@ -63,19 +66,24 @@ class _Iterative:
     makes the polynomial that is left over one that the system allows.
     """
 
-    def __init__(self, system: System, basis: Array, needed: int, tol: float, seconds: float):
-        self.products, self._terms = Products(system, tol), basis.shape[1]
-        full = basis if system.degree >= needed else _spanning(system.x, needed)
-        rank = polynomials.count_of(system.x.shape[1], needed)
+    def __init__(
+        self, system: System, basis: Array, needed: int, tol: float, aim: float, seconds: float
+    ) -> None:
+        self.products = Products(system, tol, aim)
+        powers, full = polynomials.powers_of(system.x.shape[1], needed), basis
+        if system.degree < needed:
+            powers, full = _spanning(system.x, needed)
+        rank = len(powers)
         found = low_rank.preconditioner(system, self.products.seconds) if needed < 0 else None
-        found = found or Vecchia(system, needed, full[:, :rank])
+        found = found or Vecchia(system, powers, full[:, :rank])
         self.iterate = ConjugateGradients(
             self.products, constrained(found, full[:, rank:]), full, seconds
         )
-        self._free, self._tol = full[:, self._terms :], tol
+        self._free = full[:, basis.shape[1] :]
         if self._free.size:
-            images = self.products(self._free, np.full(self._free.shape[1], 1e-300))[0]
-            self._fits, self._left = self._fitted(images, _FREED * tol * norms(images))
+            rough = self.products(self._free, np.full(self._free.shape[1], np.inf))[0]
+            goals = max(_FREED * aim, _FINEST) * norms(rough)
+            self._fits, self._left = self._fitted(self.products(self._free, goals, True)[0], goals)
 
     def _fitted(self, b: Array, goals: Array) -> tuple[Array, Array]:
         """c₀, and the part of b - Ac₀ along W."""
@@ -138,6 +146,8 @@ def solve(system: System, b: Array, tol: float, aim: float | None = None) -> Sol
                 terms = scipy.linalg.lapack.dtrtrs(triangle, trend + terms)[0]
             residual = residual if residual < math.inf else math.inf
             parts = c * scales, terms * scales, monomials.centre, monomials.radii
+            if residual < 1 and not all(np.isfinite(part).all() for part in parts[:2]):
+                raise ValueError("the solution overflows float64; rescale the values or the kernel")
             return Solution(*parts, sizes * scales / math.sqrt(n), residual)
 
         seconds, found = costs.factorisation_seconds(n + len(trend)), []
@@ -145,7 +155,7 @@ def solve(system: System, b: Array, tol: float, aim: float | None = None) -> Sol
         may_factorise = seconds < _MOST_DENSE_SECONDS and limits.fits(costs.weights_bytes(n, False))
         if not (is_small and may_factorise) and (needed := _needed_degree(system)) is not None:
             budget = seconds if may_factorise else limits.MOST_SECONDS
-            solver = _Iterative(system, basis, needed, aim, budget)
+            solver = _Iterative(system, basis, needed, tol, aim, budget)
             best, steps = judged(*_iterated(solver, basis, b, aim * sizes)), solver.iterate.steps
             found.append(best._replace(steps=steps, sharpness=solver.products.sharpness))
             if found[0].residual <= tol or not may_factorise:
@@ -176,6 +186,10 @@ def solve_plain(system: System, b: Array, tol: float) -> tuple[Array, float]:
     bare = repeats.system._replace(x=plain(repeats.system.x), nugget=0 * repeats.system.nugget)
     sizes = np.maximum(norms(b), 1)
     with np.errstate(all="ignore"):
-        image, errors = Products(bare, tol)(repeats.summed(weights), _CHECKED * tol * sizes / most)
+        image, errors = Products(bare, tol, tol)(
+            repeats.summed(weights), _CHECKED * tol * sizes / most
+        )
         left = b - image[repeats.copy_of] - system.nugget[:, None] * weights
-    return weights * scales, float(((norms(left) + errors * most**0.5) / sizes).max())
+    return checks.array("the solution", weights * scales), float(
+        ((norms(left) + errors * most**0.5) / sizes).max()
+    )

@@ -26,6 +26,11 @@ class System(NamedTuple):
     degree: int = -1
     names: tuple[str, str] = ("x", "nugget")
 
+    def need_finite(self, found: Array) -> None:
+        """For entries of K, or its products with finite vectors."""
+        if (profile := self.potential.profile) and not checks.within(found, np.inf):
+            raise profile.no_value(self.x, self.x, self.potential.lengthscale)
+
 
 class Solution(NamedTuple):
     """c as (n, columns), and β as (terms, columns) for the monomials in (x - centre) / radii.

@@ -9,15 +9,15 @@ import numpy as np
 import scipy
 
 from fastkq._support import limits
-from fastkq._support.specs import Array
-from fastkq.solving import ordering, polynomials
+from fastkq._support.specs import Array, Indices
+from fastkq.solving import ordering
 from fastkq.solving.system import System
 
 
 class Vecchia:
-    """Its results are orthogonal to the polynomials of this ``degree``, which ``basis`` spans."""
+    """Its results are orthogonal to the monomials of these ``powers``, which ``basis`` spans."""
 
-    def __init__(self, system: System, degree: int, basis: Array) -> None:
+    def __init__(self, system: System, powers: Indices, basis: Array) -> None:
         loops, potential, x, nugget = system[:4]
         scaled, terms = (x - x[0]) / potential.lengthscale, basis.shape[1]
         order = ordering.coarse_to_fine(loops, scaled)
@@ -28,7 +28,6 @@ class Vecchia:
         self._loops, self._order = loops, order[within]
         what = f"the preconditioner for {len(x):,} points"
         limits.need_memory(8 * self._nodes.offsets()[-1], what, "use fewer")
-        powers = polynomials.powers_of(x.shape[1], degree)
         self._factor = loops.cardinal_functions(
             potential, x[self._order], nugget[self._order], powers, self._nodes
         )

@@ -11,7 +11,7 @@ from fastkq._support.specs import Array
 _LARGEST = 1e290  # so that a sum of them is finite
 
 
-def _is_complex(v: Any) -> bool:
+def is_complex(v: Any) -> bool:
     if type(v) is np.ndarray and v.dtype.kind != "O":
         return bool(v.dtype.kind == "c")
     try:
@@ -24,7 +24,7 @@ class Columns:
     """``real`` has shape (rows, columns), with the imaginary parts after the real ones."""
 
     def __init__(self, name: str, value: Any, rows: int) -> None:
-        self._is_complex = _is_complex(value)
+        self._is_complex = is_complex(value)
         real = checks.array(name, np.real(value) if self._is_complex else value, _LARGEST)
         if real.ndim not in (1, 2) or len(real) != rows:
             raise ValueError(

@@ -18,6 +18,8 @@ class Plan:
     """From sources y to targets x, which are writable and C-contiguous.
 
     Its tree suits so many ``columns`` at a time. Without ``gradients`` it may not suit those.
+    A radial kernel's detail is dropped once it is small beside the whole sum, unless the charges
+    are ``balanced`` so finely that nothing else is left of them, as a solver's are.
 
     Attributes
     ----------
@@ -34,11 +36,14 @@ class Plan:
         sharpness: float,
         gradients: bool = True,
         columns: int = 1,
+        balanced: bool = False,
     ) -> None:
         self.loops, self.potential, self.sharpness = loops, potential, sharpness
         prices = Prices(potential, sharpness, columns)
         if potential.profile:
-            layout = radial.layout(loops, potential, x, y, prices, gradients)
+            # What the level above counts for. A gradient's errors grow as boxes shrink.
+            shrinking = 0.0 if balanced else 0.5 if gradients else 1.0
+            layout = radial.layout(loops, potential, x, y, prices, shrinking)
         else:
             divided = layouts.gaussian if potential.is_kernel else layouts.riesz
             layout = divided(loops, potential, x, y, prices)

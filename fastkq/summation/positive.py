@@ -53,13 +53,15 @@ def _values(loops: Any, x: Array, y: Array, weights: Array) -> tuple[Array, floa
     return direct_sums(loops, potential, x, y, weights[:, None], False).values[:, 0], _UNDERFLOW
 
 
-def log_sums(loops: Any, x: Array, y: Array, weights: Array) -> Array:
-    """log Σ_j weights_j exp(-|x_i - y_j|² / 2), for positive weights that sum to 1."""
-    values, least = _values(loops, x, y, weights)
-    logs = np.log(np.maximum(values, least))
+def gaussian_sums(loops: Any, x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+    """Σ_j weights_j exp(-|x_i - y_j|² / 2) as values_i exp(logs_i), for positive weights that sum
+    to 1. Only a sum in the tails has its size in the logarithm, which would round off a digit.
+    """
+    (values, least), logs = _values(loops, x, y, weights), np.zeros(len(x))
     if (tails := np.flatnonzero(~(values >= least))).size:
         if len(tails) * len(y) > _FEW:
             order = scipy.spatial.cKDTree(y, 64, compact_nodes=False).indices
             y, weights = y[order], weights[order]
         logs[tails] = loops.log_gaussian_sums(x[tails], y, np.log(weights))
-    return np.asarray(logs)
+        values[tails] = 1.0
+    return values, logs

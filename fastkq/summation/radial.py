@@ -42,11 +42,11 @@ class _Levels:
     """
 
     def __init__(
-        self, potential: Potential, sides: Array, own: int, reach: Reach, c: float, gradients: bool
+        self, potential: Potential, sides: Array, own: int, reach: Reach, c: float, shrinking: float
     ) -> None:
         assert potential.profile is not None
         self._profile, self._own, self._size, self._c = potential.profile, own, reach.size, c
-        self._shrinking = 0.5 if gradients else 1.0  # a gradient's errors grow as boxes shrink
+        self._shrinking = shrinking  # of a level's size, as it counts one level down
         self._h = float((sides / potential.lengthscale).min())
         self._parts: list[Smoothed] = []
         self._largest = 0.0  # of the sizes so far, as they count at the newest level
@@ -114,7 +114,7 @@ def vanishes_within(potential: Potential, x: Array, y: Array, c: float) -> bool:
 
 
 def layout(
-    loops: Any, potential: Potential, x: Array, y: Array, prices: Prices, gradients: bool
+    loops: Any, potential: Potential, x: Array, y: Array, prices: Prices, shrinking: float
 ) -> Layout:
     lengths, extent, dim, c = potential.lengthscale, extent_of(x, y), x.shape[1], prices.sharpness
     (reach, span), has_waves = _reach(potential, extent, len(y), c), c <= splitting.SHARPEST
@@ -126,7 +126,7 @@ def layout(
     @cache
     def levels_under(*sides: float) -> _Levels:
         return _Levels(
-            potential, np.array(sides), own, reach, min(c, splitting.SHARPEST), gradients
+            potential, np.array(sides), own, reach, min(c, splitting.SHARPEST), shrinking
         )
 
     def limits(sides: Array, level: int) -> float:
