@@ -24,7 +24,7 @@ SPLINES = {
     "r³ in 3-D": ("cubic", "Cubic", 3),
 }
 _LEAST_WAIT, _MOST_RATIO = 30.0, 2.5  # seconds, and times ours, after which the peer is stopped
-_WINDOW, _PYKRIGE_POINTS, _PYKRIGE_SHARE = 32, 10_000, 10
+_WINDOW, _PYKRIGE_POINTS = 32, 10_000
 DATA = """
 import sys; sys.path.insert(0, {root!r})
 from bench.surveys import survey
@@ -114,13 +114,10 @@ def _kriging(run: Run) -> str:
         from pykrige.ok import OrdinaryKriging
 
         model = {"psill": 1.0, "range": 3 * length, "nugget": nugget}
-        few, some = slice(_PYKRIGE_POINTS), grid[:: _PYKRIGE_SHARE + 1]
-        peer = OrdinaryKriging(*x[few].T, d[few], "exponential", model)
-        window = partial(peer.execute, "points", backend="C", n_closest_points=_WINDOW)
-        fixed = timed(lambda: window(*some[:9].T))[1]
-        (found, _), seconds = timed(lambda: window(*some.T))
-        seconds = (seconds - fixed) * len(grid) / len(some)
-        rows.append(["PyKrige, ν = 0.5", seconds, np.std(found - field(some))])
+        peer = OrdinaryKriging(*x[:_PYKRIGE_POINTS].T, d[:_PYKRIGE_POINTS], "exponential", model)
+        window = partial(peer.execute, "points", *grid.T, backend="C", n_closest_points=_WINDOW)
+        (found, _), seconds = timed(window)
+        rows.append(["PyKrige, ν = 0.5", seconds, np.std(found - field(grid))])
     cells = ([name, f"{t:.1f} s", ratio(t / rows[0][1]), f"{error:.3f}"] for name, t, error in rows)
     return table(["kriging", "time", "over the first", "error of the map"], cells)
 

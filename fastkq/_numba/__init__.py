@@ -1,6 +1,6 @@
 """The hot loops. They take arrays and numbers, and validate nothing."""
 
-from fastkq._numba.cardinal import cardinal_functions, join_supernodes, precision_product
+from fastkq._numba.cardinal import cardinal_functions
 from fastkq._numba.cells import child_bounds, number_cells
 from fastkq._numba.chebyshev import evaluate, moments
 from fastkq._numba.closest import closest_in_simplex, closest_pieces
@@ -30,6 +30,7 @@ from fastkq._numba.seats import reseat
 from fastkq._numba.series import orthonormal, series_gram, series_responses, series_sums
 from fastkq._numba.springs import spring_pushes
 from fastkq._numba.stein import stein_picks
+from fastkq._numba.supernodes import join_supernodes, precision_product
 from fastkq._numba.sweep import sweeps
 from fastkq._numba.thinning import balanced_signs, offer_swaps
 from fastkq._numba.transfers import merge, split, weighted_sums

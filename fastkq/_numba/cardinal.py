@@ -11,10 +11,11 @@ import numpy as np
 from numba import prange
 
 from fastkq._numba.kinds import compile_potential
-from fastkq._numba.launch import Parallel, entry, inner
+from fastkq._numba.launch import Parallel, inner
 from fastkq._numba.matmul import PATCH_ROWS, multiply
 from fastkq._numba.pairs import calls
 from fastkq._numba.simd import LANES, fabs, fma, if_less, load, pointer, splat, store, total
+from fastkq._numba.supernodes import add_row
 from fastkq._numba.tile import kernel_row
 from fastkq._numba.workers import queue, rooms, take
 from fastkq._support.aligned import padded
@@ -22,57 +23,6 @@ from fastkq._support.specs import Array, Indices, Potential
 from fastkq._support.supernodes import ANCHOR_SHARE, JITTER, Supernodes
 
 _STEP = 2 * PATCH_ROWS  # rows that are eliminated between matrix products
-_TASK = 16  # supernodes, in applying the factor
-
-
-@entry
-def _join(
-    neighbours: Indices, first: int, opens: Any, most: int, seen: Indices, out: Any, anchors: int
-) -> int:
-    (starts, own, members), count, at, i = out, 0, 0, 0
-    while i < len(neighbours):
-        start, starts[count] = i, at
-        for anchor in range(anchors):
-            members[at] = anchor
-            at += 1
-        while i < len(neighbours) and (i == start or not opens[i]):
-            if at - starts[count] + i - start + neighbours.shape[1] >= most and i > start:
-                break
-            for j in neighbours[i]:
-                if j < first + start and seen[j] != first + start:
-                    seen[j], members[at] = first + start, j
-                    at += 1
-            i += 1
-        for j in range(first + start, first + i):
-            members[at] = j
-            at += 1
-        own[count] = i - start
-        count += 1
-    starts[count] = at
-    return count
-
-
-def join_supernodes(
-    neighbours: Indices, first: int, opens: Any, anchors: int, most: int
-) -> Supernodes:
-    """Runs of the points from ``first`` on, each with the earlier of its points' ``neighbours``.
-
-    A run ends before a point that ``opens`` one, or that might take it to ``most`` members.
-    """
-    count, k = neighbours.shape
-    starts, own = np.empty(count + 1, np.int64), np.empty(count, np.int64)
-    members = np.empty(count * (k + anchors + 1), np.int64)  # room for runs of one point
-    seen = np.full(first + count, -1)
-    found = _join(neighbours, first, opens, most, seen, (starts, own, members), anchors)
-    return Supernodes(
-        starts[: found + 1].copy(), own[:found].copy(), members[: starts[found]].copy()
-    )
-
-
-@inner
-def _add_row(to: Any, factor: float, row: Any, size: int) -> None:
-    for at in range(0, size, LANES):
-        store(to, at, fma(load(row, at), factor, load(to, at)))
 
 
 @inner
@@ -117,7 +67,7 @@ def _lagrange(
         table[m, best] = 1.0
         for other in range(terms):
             if other != m:
-                _add_row(pointer(table, other * stride), -table[other, best], row, size)
+                add_row(pointer(table, other * stride), -table[other, best], row, size)
 
 
 @inner
@@ -133,7 +83,7 @@ def _annihilate(a: Array, size: int, terms: int, pivots: Array, table: Array) ->
             row[j] = -(a[p, j] if j > p else a[j, p])
         for other in range(terms):
             q = int(pivots[other])
-            _add_row(row, (a[p, q] if q > p else a[q, p]) / 2, pointer(table, other * stride), size)
+            add_row(row, (a[p, q] if q > p else a[q, p]) / 2, pointer(table, other * stride), size)
     shape = size, terms, size
     multiply((pointer(a, 0), stride), (lagrange, 1, stride), (c, stride), shape, True)
     multiply((pointer(a, 0), stride), (c, 1, stride), (lagrange, stride), shape, True)
@@ -254,7 +204,7 @@ def _some_supernodes(
             rows = (pointer(columns, 0), stride)
             multiply((homes, stride), (pointer(table, 0), stride, 1), rows, shape, False)
             for m in range(terms):
-                _add_row(pointer(columns, int(pivots[m]) * stride), -1.0, a[m], own)
+                add_row(pointer(columns, int(pivots[m]) * stride), -1.0, a[m], own)
         length = (size + LANES - 1) // LANES * LANES
         for c in range(own):
             column = pointer(out, offsets[node] + c * length)
@@ -309,43 +259,3 @@ def cardinal_functions(
     for span in calls("preconditioner", len(sizes), int((sizes**2 * (sizes // 4 + dim)).sum())):
         _all_supernodes(True, kind, scales, *arrays, queue(*span), out, *work)
     return out
-
-
-@inner
-def _apply_some(
-    nodes: Supernodes, offsets: Indices, z: Array, r: Array, tasks: Indices, out: Array, room: Array
-) -> None:
-    given, sums = room[0], room[1]
-    while True:
-        task = take(tasks)
-        if task < 0:
-            return
-        for node in range(task * _TASK, (task + 1) * _TASK):
-            if node >= len(nodes.own):
-                break
-            start, size = nodes.starts[node], nodes.starts[node + 1] - nodes.starts[node]
-            length = (size + LANES - 1) // LANES * LANES
-            for j in range(length):
-                given[j], sums[j] = r[nodes.members[start + j]] if j < size else 0.0, 0.0
-            for c in range(nodes.own[node]):
-                column, dot = pointer(z, offsets[node] + c * length), splat(0.0)
-                for at in range(0, length, LANES):
-                    dot = fma(load(column, at), load(given, at), dot)
-                _add_row(sums, total(dot), column, length)
-            for j in range(size):
-                out[start + j] = sums[j]
-
-
-@Parallel
-def _apply(
-    nodes: Supernodes, offsets: Indices, z: Array, r: Array, tasks: Indices, out: Array, room: Array
-) -> None:
-    for worker in prange(len(room)):
-        _apply_some(nodes, offsets, z, r, tasks, out, room[worker])
-
-
-def precision_product(nodes: Supernodes, z: Array, r: Array) -> Array:
-    """ZZᵀr, for a C-contiguous vector."""
-    room, parts = rooms(2, padded(int(np.diff(nodes.starts).max()))), np.empty(len(nodes.members))
-    _apply(True, nodes, nodes.offsets(), z, r, queue(0, -(-len(nodes.own) // _TASK)), parts, room)
-    return np.asarray(np.bincount(nodes.members, parts, len(r)), np.float64)

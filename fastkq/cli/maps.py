@@ -60,7 +60,7 @@ def _map(ax: Any, readings: Readings, x: Array, ticks: list[Array], values: Arra
 def figure_of(readings: Readings, x: Array, ticks: list[Array], found: Array) -> Any:
     """A panel for each column that was ``found`` at x. ``ticks`` are those of its grid, if any."""
     count, dim = found.shape[1], x.shape[1]
-    figure = require("matplotlib.figure", "plot").Figure((6 * count, 4.8), layout="constrained")
+    figure = require("matplotlib.figure", "plot").Figure((6 * count, 4.8), layout="compressed")
     for k, values in enumerate(found.T):
         ax = figure.add_subplot(
             1, count, k + 1, projection="3d" if dim == 3 and not ticks else None

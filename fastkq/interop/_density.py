@@ -1,5 +1,6 @@
 """SciPy's kernel density estimate, on the fast sums."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastkq._support import blas, checks
 from fastkq._support.specs import Array
 from fastkq.summation.positive import gaussian_sums
 
+_FEW_AXES = 16  # for which BLAS gains nothing, and would leave its threads spinning
 _FARTHEST = 1e200  # bandwidths. A square overflows well before, and then the log density is -inf
 
 
@@ -26,7 +28,8 @@ def _density(estimate: Any, root: Array, x: Array) -> tuple[Array, Array]:
     if not checks.within(inverse, np.inf) or not root.diagonal().all():
         raise ValueError(f"the bandwidth's factor is {estimate.factor}; give a positive bw_method")
     with np.errstate(all="ignore"):
-        x, y = (np.einsum("ij,jk->ik", each - centre, inverse, order="C") for each in (x, y))
+        product = np.matmul if len(root) > _FEW_AXES else partial(np.einsum, "ij,jk->ik")
+        x, y = (product(each - centre, inverse, order="C") for each in (x, y))
         if not checks.within(x, _FARTHEST):
             x = np.clip(np.nan_to_num(x, nan=_FARTHEST), -_FARTHEST, _FARTHEST)
         values, logs = gaussian_sums(_backend.loops("numba"), x, y, weights)

@@ -43,7 +43,7 @@ KERNELS: dict[str, Kernel | None] = {
     "gaussian": Gaussian(math.sqrt(0.5)),
 }
 _TOL = 1e-6
-# Between the points, an error can be a hundred times the residual. So where SciPy's own result can
+# Between the points, an error can be many times the residual. So where SciPy's own result can
 # be had beside ours, the fit goes on to a finer aim.
 _FINE_AIM, _MOST_FINE = 1e-9, 50_000
 _SUMS_OVER_AIM = 30  # the error of evaluating is not magnified, and so may be larger

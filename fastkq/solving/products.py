@@ -105,7 +105,7 @@ class Products:
             found, errors = self._by_plan(self._plan, v)
             excess = float((errors / allowed).max())
             if not excess < math.inf:  # v or the kernel is not finite, which the caller will see
-                return found, errors
+                return found + nugget[:, None] * v, errors
             change = math.log(max(excess, 1e-300)) + 1
             if change > 1 or change < -_LEAST_DROP:
                 self._next = min(max(math.ceil(self.sharpness + change), self._least), SHARPEST)
