@@ -42,10 +42,9 @@ def solve(system: System, basis: Array, b: Array) -> tuple[Array, Array]:
     (n, terms), (loops, potential, x, nugget) = basis.shape, system[:4]
     matrix = np.zeros((n + terms, n + terms))
     for start in range(0, n, height := _LAPACK_ROWS**2 // n + 1):
-        part = x[start : start + height]
-        loops.gram(potential, part, x, rows := np.empty((len(part), n)))
+        rows = system.gram(x[start : start + height], x)
         system.need_finite(rows)
-        matrix[start : start + len(part), :n] = rows
+        matrix[start : start + len(rows), :n] = rows
     matrix.ravel()[:: n + terms + 1][:n] += nugget
     size = np.abs(matrix[0]).max() or 1.0  # so that the pivots weigh both parts alike
     matrix[:n, n:] = matrix.T[:n, n:] = size * basis

@@ -26,11 +26,6 @@ _LEAST_SHARE = 10  # points for each row of U
 _STRIP = 2**21  # numbers in one step
 
 
-def _gram(system: System, x: Array, y: Array) -> Array:
-    system.loops.gram(system.potential, x, y, out := np.empty((len(x), len(y))))
-    return out
-
-
 def preconditioner(system: System, product_seconds: float) -> Callable[[Array], Array] | None:
     """None if the rank that can be afforded leaves too much of K."""
     x, n, top = system.x, len(system.x), system.potential.at_zero
@@ -41,7 +36,7 @@ def preconditioner(system: System, product_seconds: float) -> Callable[[Array], 
     sample = x[np.random.default_rng(0).permutation(n)[: min(_CANDIDATES, 3 * most)]]
     noise = max(float(np.median(system.nugget)), _FLOOR * n * top)
     least = min(max(_LEAST_PIVOT * top, noise / n), top / 2)
-    lower, pivots, rank, _ = scipy.linalg.lapack.dpstrf(_gram(system, sample, sample).T, least, 1)
+    lower, pivots, rank, _ = scipy.linalg.lapack.dpstrf(system.gram(sample, sample).T, least, 1)
     rank = max(min(rank, most, len(sample) // 2), 1)
     left = top - (lower[rank:, :rank] ** 2).sum(axis=1).mean()  # of each entry of the diagonal
     if not left * n / rank <= _MOST_LEFT * noise or not limits.fits(10 * n * rank):
@@ -51,7 +46,7 @@ def preconditioner(system: System, product_seconds: float) -> Callable[[Array], 
     starts = range(0, n, height := _STRIP // rank)
     with progress.task("preconditioner", len(starts)) as advance:
         for rows in (slice(start, start + height) for start in starts):
-            u = _gram(system, x[rows], landmarks).T
+            u = system.gram(x[rows], landmarks).T
             u = scipy.linalg.blas.dtrsm(1.0, lower, u, lower=1, overwrite_b=1).T
             unexplained = np.maximum(top - np.einsum("ij,ij->i", u, u), _FLOOR * n * top)
             diagonal[rows] = (system.nugget[rows] + unexplained) ** -0.5

@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from fastkq._support import limits
-from fastkq._support.specs import MOST_SHARED, Array, Sums
+from fastkq._support.specs import Array, Sums
 from fastkq.solving.system import System
 from fastkq.summation import audit
 from fastkq.summation.direct import direct_sums
 from fastkq.summation.forecast import BLUNTEST
-from fastkq.summation.plan import FEWEST_SHARED, Plan
+from fastkq.summation.plan import Plan
 from fastkq.summation.prices import Prices, direct_seconds
 from fastkq.summation.radial import NoSplittingError
 from fastkq.summation.reasons import obstacle_to, warn_of_direct
@@ -46,18 +46,19 @@ class Products:
         self._next = min(max(_FIRST_MARGIN - math.log(aim), BLUNTEST), SHARPEST)
         self._least = BLUNTEST
         self._slack = tol / aim
-        self._is_fast = not obstacle_to(system.potential)
         self.sharpness = self.sharpest = 0.0
-        self._replan()
+        self.seconds = self._direct
+        if not (obstacle := obstacle_to(system.potential)):
+            self._replan()
         what = f"solving for {n:,} points by direct sums"
-        remedy = obstacle_to(system.potential) or "the kernel has no fast sum on them"
+        remedy = obstacle or "the kernel has no fast sum on them"
         limits.need_time(_FEW_STEPS * self.seconds, what, f"{remedy}; use fewer points")
 
     def _replan(self) -> None:
         (loops, potential, x), c = self._system[:3], self._next
         n, obstacle = len(x), ""
         self._plan, self.sharpness, self.seconds = None, 0.0, self._direct
-        if self._is_fast and (prices := Prices(potential, c)).expected(n, n) < self._direct:
+        if (prices := Prices(potential, c)).expected(n, n) < self._direct:
             try:
                 plan = Plan(loops, potential, x, x, c, gradients=False, balanced=True)
             except NoSplittingError as error:
@@ -67,8 +68,7 @@ class Products:
                 if plan.seconds < self._direct:
                     self._plan, self.sharpness = plan, c
                     self.seconds = plan.seconds + n * (2 * prices.point + _AUDIT_SECONDS)
-        self._is_fast = self._plan is not None
-        if not self._is_fast:
+        if self._plan is None:
             warn_of_direct(f"{n:,} × {n:,} pairs are", n * n, obstacle)
 
     def sharpen(self) -> bool:
@@ -78,12 +78,7 @@ class Products:
 
     def _by_plan(self, plan: Plan, v: Array) -> tuple[Array, Array]:
         """Kv, and the ℓ² norm of each column's error."""
-        columns = np.array(v.T, order="C")
-        if len(columns) < FEWEST_SHARED:
-            found = np.column_stack([plan(column, True, False).values for column in columns])
-        else:
-            parts = np.array_split(v, -(-len(columns) // MOST_SHARED), axis=1)
-            found = np.hstack([*map(plan.products, parts)])
+        columns, found = np.array(v.T, order="C"), plan.values(v)
         errors = [
             audit.relative_error(plan, column, Sums(values, np.empty(0)), None, _ABSOLUTE)
             for column, values in zip(columns, found.T, strict=True)
@@ -97,11 +92,10 @@ class Products:
         """
         loops, potential, x, nugget = self._system[:4]
         self._next = max(self._next, self.sharpest * is_final)
-        while self._is_fast:
+        while self._plan is not None:
             if self._next != self.sharpness:
                 self._replan()
-            if self._plan is None:
-                break
+                continue
             found, errors = self._by_plan(self._plan, v)
             excess = float((errors / allowed).max())
             if not excess < math.inf:  # v or the kernel is not finite, which the caller will see

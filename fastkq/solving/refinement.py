@@ -31,7 +31,7 @@ def needed_degree(system: System) -> int | None:
     distances = (((x - x[0]) / system.potential.lengthscale) ** 2).sum(axis=1)
     spread = np.random.default_rng(0).integers(len(x), size=half)
     rows = np.union1d(np.argpartition(distances, min(half, len(x) - 1))[:half], spread)
-    system.loops.gram(system.potential, x[rows], x[rows], matrix := np.empty((len(rows),) * 2))
+    matrix = system.gram(x[rows], x[rows])
     system.need_finite(matrix)
     least = -_INDEFINITE * len(rows) * np.abs(matrix).max()
     matrix += np.diag(system.nugget[rows])

@@ -26,6 +26,11 @@ class System(NamedTuple):
     degree: int = -1
     names: tuple[str, str] = ("x", "nugget")
 
+    def gram(self, x: Array, y: Array) -> Array:
+        """The kernel matrix between two sets, without the nugget."""
+        self.loops.gram(self.potential, x, y, out := np.empty((len(x), len(y))))
+        return out
+
     def need_finite(self, found: Array) -> None:
         """For entries of K, or its products with finite vectors."""
         if (profile := self.potential.profile) and not checks.within(found, np.inf):

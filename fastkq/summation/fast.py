@@ -7,11 +7,11 @@ import numpy as np
 
 from fastkq._support import checks, costs, limits
 from fastkq._support.aligned import plain
-from fastkq._support.specs import MOST_SHARED, Array, Indices, Potential, Sums
+from fastkq._support.specs import Array, Indices, Potential, Sums
 from fastkq.summation import audit, forecast
 from fastkq.summation.audit import SAFETY, Goal
 from fastkq.summation.direct import direct_sums, side_by_side
-from fastkq.summation.plan import FEWEST_SHARED, Plan
+from fastkq.summation.plan import Plan
 from fastkq.summation.prices import Prices, direct_seconds
 from fastkq.summation.radial import NoSplittingError
 from fastkq.summation.reasons import CANCELLATION, obstacle_to, warn_of_direct
@@ -105,14 +105,9 @@ class FastSum:
             what = f"a direct sum over {len(x):,} × {len(y):,} distinct pairs"
             limits.need_time(self._budget, what, "raise tol")
             return direct_sums(self._loops, self._potential, x, y, merged, goal.gradients)
-        if goal.gradients or merged.shape[1] < FEWEST_SHARED:
-            found = [plan(column, goal.values, goal.gradients) for column in merged.T]
-            return side_by_side(found, goal.gradients)
-        parts = np.array_split(merged, -(-merged.shape[1] // MOST_SHARED), axis=1)
-        values = (
-            plan.products(merged) if len(parts) == 1 else np.hstack([*map(plan.products, parts)])
-        )
-        return Sums(values, np.empty(0))
+        if goal.gradients:
+            return side_by_side([plan(column, goal.values, True) for column in merged.T], True)
+        return Sums(plan.values(merged), np.empty(0))
 
     def _excess(self, plan: Plan, merged: Array, found: Sums) -> float:
         """The measured error of the worst column, over what it may be."""

@@ -8,10 +8,11 @@ from fastkq._support import limits, progress
 from fastkq._support.aligned import aligned_zeros, padded
 from fastkq._support.specs import MOST_SHARED, PADDING, Array, Indices, Potential, Sums
 from fastkq.summation import layouts, radial
+from fastkq.summation.direct import side_by_side
 from fastkq.summation.near import near_field, singly
 from fastkq.summation.prices import Prices
 
-FEWEST_SHARED = 3  # columns, from which one near field for all of them is the faster
+_FEWEST_SHARED = 3  # columns, from which one near field for all of them is the faster
 
 
 class Plan:
@@ -84,6 +85,16 @@ class Plan:
                 pieces = self._near_targets if only is None else singly(self._near_targets, only)
                 self.loops.near_sums(self.potential, self._near, targets, pieces, by_place, out)
         return Sums(*map(self._in_the_given_order, out))
+
+    def values(self, charges: Array) -> Array:
+        """For any number of columns of charges, each in the faster way."""
+        if charges.shape[1] < _FEWEST_SHARED:
+            found = [self(column, True, False) for column in charges.T]
+            return side_by_side(found, False).values
+        parts = np.array_split(charges, -(-charges.shape[1] // MOST_SHARED), axis=1)
+        return (
+            self.products(charges) if len(parts) == 1 else np.hstack([*map(self.products, parts)])
+        )
 
     def products(self, charges: Array) -> Array:
         """The values for up to MOST_SHARED columns of charges, which share the near field."""
