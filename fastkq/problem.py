@@ -84,7 +84,7 @@ class Problem:
             )
         if isinstance(self.kernel, RadialKernel):
             self.on_the_ground()._need_values(np.empty((0, self.dim)))
-        elif self.shape is None:  # a shape takes any kernel, and its points need none
+        elif self.shape is None and self.measure.has_exact_rules:  # a fine rule takes any kernel
             self._embedding = embed(self.kernel, self.measure, self._plainest)
 
     def _need_values(self, x: Array) -> None:

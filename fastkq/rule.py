@@ -16,7 +16,7 @@ from fastkq._support.specs import Array
 from fastkq._support.value import Value
 from fastkq.error import worst_case_error
 from fastkq.kernels import Kernel
-from fastkq.measures import Measure, MeasureLike
+from fastkq.measures import Measure, MeasureLike, points_and_measure
 from fastkq.problem import Problem
 
 __all__ = ["Report", "Rule"]
@@ -103,7 +103,7 @@ class Rule(Value):
         measure: MeasureLike | None = None,
         report: Report | None = None,
     ) -> None:
-        x = checks.points("nodes", nodes)
+        x, measure = points_and_measure("nodes", nodes, measure)
         problem = Problem(kernel, measure, x.shape[1], source=f"nodes of shape {x.shape}")
         equal = np.full(len(x), problem.mass / len(x))
         w = equal if weights is None else checks.vector("weights", weights, len(x))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastkq as kq
 from fastkq._support.profile import Profile
 from fastkq.cli import main
-from fastkq.embeddings import radial
+from fastkq.embeddings import reference
 from fastkq.kernels import KERNELS, RadialKernel, definite
 from tests.embeddings import radial_integrals as exact
 
@@ -104,7 +104,7 @@ def test_a_geographic_polygon_needs_three_dimensions():
 
 
 def test_a_function_needs_values_at_every_distance_that_can_occur(monkeypatch):
-    monkeypatch.setattr(radial, "_FINE", 2**12)
+    monkeypatch.setattr(reference, "FINE", 2**12)
     kernel = kq.Radial(lambda r: np.where(r < 2.1, np.exp(-r), np.nan))
     wanted = kq.worst_case_error(X[:5], kernel=kq.Radial(lambda r: np.exp(-r)))
     assert kq.worst_case_error(X[:5], kernel=kernel) == pytest.approx(wanted, 1e-4)

@@ -13,7 +13,7 @@ from fastkq.energies import RieszEnergy
 from fastkq.integration.placement import Fitted
 from fastkq.integration.result import Estimate
 from fastkq.kernels import Kernel
-from fastkq.measures import MeasureLike, checked_measure
+from fastkq.measures import MeasureLike, by_name, checked_measure
 from fastkq.methods.auto import Auto, AutoPoints
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.fekete import Fekete
@@ -69,7 +69,7 @@ def _request(
             kernel = start.kernel
         start = start.nodes
     if start is not None:
-        start = checks.points("start", start, dim)
+        start = checks.points("start", by_name("start", start, measure), dim)
         dim, source = start.shape[1], f"start of shape {start.shape}"
         if len(start) > n:
             raise ValueError(

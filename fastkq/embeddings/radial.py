@@ -6,20 +6,19 @@
 4. A fine rule, whose own error puts a floor under every error.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from fastkq._support.specs import Array, Samples
 from fastkq.embeddings import gaussian_box, gaussian_normal, mixed_lines, mixture
 from fastkq.embeddings.base import Embedding
-from fastkq.embeddings.reference import double_integral
+from fastkq.embeddings.reference import FINE, double_integral, over_a_fine_rule
 from fastkq.kernels import Gaussian, RadialKernel
 from fastkq.measures import Measure, Normal, Shape
 from fastkq.measures.box import Box
 from fastkq.measures.marginals.base import LAST_SCORE
 
-_FINE = 2**15  # points, whose k0 takes about a second
 _FEW_ATOMS = 5_000  # a sum over so many is as fast as one over the Gaussians of a mixture
 _MOST_GRID_DIM = 4  # above it, a grid of Gauss nodes in a box is worse than Sobol' points
 _LINE_PANELS = 1024  # of a fine rule on a line, which are halved where the mass is
@@ -34,7 +33,7 @@ def _fine_rule(measure: Measure, count: int) -> tuple[Array, Array]:
     if dim == 1 and factors is not None and factors.mixing is None:
         points, weights = factors.marginals[0].rule(0.0, _LINE_PANELS, count // _LINE_PANELS)
         return points[:, None], weights
-    return measure.draws(count, np.random.default_rng(count)), np.full(count, 1 / count)
+    return measure.fine_rule(count)
 
 
 def embed(kernel: RadialKernel, measure: Measure, plainest: Measure | None) -> Embedding:
@@ -57,12 +56,7 @@ def embed(kernel: RadialKernel, measure: Measure, plainest: Measure | None) -> E
             return mixed_lines.embed(gaussians, axes, lengthscale, widths)
     if atoms is not None:
         return Embedding(Samples(potential, *atoms), double_integral, len(atoms[0]))
-    fine = Samples(potential, *_fine_rule(measure, _FINE))
-
-    def rival() -> Samples:
-        return Samples(potential, *_fine_rule(measure, _FINE // 2))
-
-    return Embedding(fine, double_integral, len(fine.points), rival=rival)
+    return over_a_fine_rule(potential, partial(_fine_rule, measure))
 
 
 def _extent(measure: Measure) -> Array:
@@ -70,14 +64,10 @@ def _extent(measure: Measure) -> Array:
     bounds = np.array(measure.bounds())
     if np.isfinite(bounds).all():
         return bounds
-    if (factors := measure.factors()) is None:
-        points = _fine_rule(measure, _FINE)[0]
+    if (copula := measure.copula()) is None:
+        points = _fine_rule(measure, FINE)[0]
         return np.array([points.min(axis=0), points.max(axis=0)])
-    ends = np.array([axis.quantile(LAST_SCORE * np.array([-1, 1])) for axis in factors.marginals]).T
-    if factors.mixing is None:
-        return ends
-    parts = ends[:, :, None] * factors.mixing
-    return np.asarray(factors.offset + np.sort(parts, axis=0).sum(axis=1))
+    return np.array([axis.quantile(LAST_SCORE * np.array([-1, 1])) for axis in copula.marginals]).T
 
 
 def farthest_pair(measure: Measure, x: Array, lengthscale: Array) -> Array:

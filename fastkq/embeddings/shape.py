@@ -11,14 +11,13 @@ import numpy as np
 from fastkq import _backend
 from fastkq._support.specs import GaussianShells, Samples
 from fastkq.embeddings.base import Embedding
-from fastkq.embeddings.reference import double_integral
+from fastkq.embeddings.reference import double_integral, over_a_fine_rule
 from fastkq.kernels import Gaussian, Kernel
 from fastkq.measures import Shape
 from fastkq.measures.shapes.round import Round
 
 _SMALL = 40_000  # points. Up to here the shape's own rule is kept, whose weights are positive.
 _LARGE = {True: 3_000_000, False: 200_000}  # with and without a fast sum, which needs dim <= 3
-_FINE = 2**15  # points, whose k0 takes about a second
 _SMOOTH_NU = 2.0  # under it, even draws integrate a Matérn kernel better than Gauss rules do
 _LONGEST_SPAN = 5_000.0  # lengthscales; no rule that resolves more would fit
 
@@ -49,9 +48,4 @@ def embed(kernel: Kernel, shape: Shape) -> Embedding:
             shells = GaussianShells(lengthscale[0], shape.center, radii / lengthscale[0], weights)
             return Embedding(shells, _over_shells)
     is_rough = potential.family == "matern" and potential.parameter < _SMOOTH_NU
-    mean = Samples(potential, *shape.fine_rule(_FINE, is_rough))
-
-    def rival() -> Samples:
-        return Samples(potential, *shape.fine_rule(len(mean.points) // 2, is_rough))
-
-    return Embedding(mean, double_integral, len(mean.points), rival=rival)
+    return over_a_fine_rule(potential, lambda most: shape.fine_rule(most, is_rough))

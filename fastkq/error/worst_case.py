@@ -16,7 +16,7 @@ from fastkq._support.warn import warn
 from fastkq.embeddings import features
 from fastkq.error import feature_sums
 from fastkq.kernels import Kernel
-from fastkq.measures import MeasureLike
+from fastkq.measures import MeasureLike, points_and_measure
 from fastkq.problem import Problem
 from fastkq.summation import rounded
 from fastkq.summation.quadratic import quadratic_form
@@ -190,7 +190,7 @@ def worst_case_error(
     >>> kq.worst_case_error(midpoints) < kq.worst_case_error(ends)
     True
     """
-    x = checks.points("nodes", nodes)
+    x, measure = points_and_measure("nodes", nodes, measure)
     with blas.one_thread():
         problem = Problem(kernel, measure, x.shape[1], backend, source=f"nodes of shape {x.shape}")
         if weights is None:

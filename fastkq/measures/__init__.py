@@ -2,8 +2,9 @@
 
 from fastkq.measures.base import MEASURES, Measure
 from fastkq.measures.box import Lebesgue, Uniform
+from fastkq.measures.dependent import Dependent
 from fastkq.measures.empirical import Empirical
-from fastkq.measures.given import MeasureLike, checked_measure
+from fastkq.measures.given import MeasureLike, by_name, checked_measure, points_and_measure
 from fastkq.measures.independent import Independent
 from fastkq.measures.normal import Normal
 from fastkq.measures.shapes import Ball, Density, Polygon, Shape, Simplex, Sphere, Surface
@@ -12,6 +13,7 @@ __all__ = [
     "MEASURES",
     "Ball",
     "Density",
+    "Dependent",
     "Empirical",
     "Independent",
     "Lebesgue",
@@ -24,5 +26,7 @@ __all__ = [
     "Sphere",
     "Surface",
     "Uniform",
+    "by_name",
     "checked_measure",
+    "points_and_measure",
 ]

@@ -13,6 +13,7 @@ from fastkq._support.specs import Array, Flags, Indices
 from fastkq._support.table import Option, Table
 from fastkq._support.value import Value
 from fastkq.measures.marginals import Marginal
+from fastkq.measures.marginals.base import LAST_SCORE
 from fastkq.measures.sobol import sobol
 
 WIDTH_PER_STD = math.sqrt(12)  # as for a uniform distribution
@@ -26,12 +27,31 @@ _DIGITS_LOST, _CANCELLATION = 1e-14, 4 * float(np.finfo(np.float64).eps)
 class Factors(NamedTuple):
     """A measure as that of x = offset + y @ mixing, where the y_k are independent.
 
-    ``mixing`` has shape (len(marginals), dim). If it is None, x is y itself.
+    ``mixing`` has shape (len(marginals), dim). If it is None, x is y itself. Where ``joined`` holds
+    an input's distribution, that formula gives not the input, but its normal score.
     """
 
     marginals: tuple[Marginal, ...]
     offset: Array | float = 0.0
     mixing: Array | None = None
+    joined: tuple[Marginal | None, ...] = ()
+
+
+class Copula(NamedTuple):
+    """A measure as that of inputs whose normal scores are u @ mixing, for standard normal u.
+
+    ``mixing`` has shape (count, dim) and columns of length 1. If it is None, the scores are u.
+    """
+
+    marginals: tuple[Marginal, ...]
+    mixing: Array | None = None
+
+    def scores(self, u: Array) -> Array:
+        return u if self.mixing is None else np.clip(u @ self.mixing, -LAST_SCORE, LAST_SCORE)
+
+    def values(self, u: Array) -> Array:
+        pairs = zip(self.marginals, self.scores(u).T, strict=True)
+        return np.column_stack([marginal.quantile(scores) for marginal, scores in pairs])
 
 
 class Measure(Value, ABC):
@@ -61,6 +81,9 @@ class Measure(Value, ABC):
 
     is_a_sample: ClassVar[bool] = False  # whether it may stand for a distribution that it is not
     names: tuple[str, ...] = ()  # of its coordinates, for files and pictures, if it has any
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(", names=()", "")
 
     # Its support.
 
@@ -126,6 +149,15 @@ class Measure(Value, ABC):
         this rule.
         """
 
+    @property
+    def has_exact_rules(self) -> bool:
+        """If not, `reference_rule` only comes near, and z and k0 are sums over a `fine_rule`."""
+        return True
+
+    def fine_rule(self, most: int) -> tuple[Array, Array]:
+        """Up to so many points, and their weights, for integrands of any kind."""
+        return self.draws(most, np.random.default_rng(most)), np.full(most, 1 / most)
+
     def blur(self, drawn: bool = False) -> float:
         """How far a mean under it may be from that under what it stands for, in deviations of the
         integrand. ``drawn`` asks the same of the mean of very many `draws`.
@@ -168,6 +200,11 @@ class Measure(Value, ABC):
     def factors(self) -> Factors | None:
         """Independent variables from which it is made, if there are any."""
         return None
+
+    def copula(self) -> Copula | None:
+        """Its inputs' own distributions and what joins them, if that is known."""
+        factors = self.factors()
+        return Copula(factors.marginals) if factors and factors.mixing is None else None
 
     def essential(self) -> "tuple[Indices, Measure | None]":
         """The axes that vary, and the plainest measure on them alone; None if there are none.

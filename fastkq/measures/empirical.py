@@ -122,9 +122,6 @@ class Empirical(Measure):
     def _key(self) -> tuple[Any, ...]:
         return super()._key()[:2]
 
-    def __repr__(self) -> str:
-        return super().__repr__().replace(", names=()", "")
-
     @property
     def format_version(self) -> int:
         return 2 if self.names else 1

@@ -1,10 +1,10 @@
 """Independent inputs, each with a distribution of its own."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import scipy
@@ -22,20 +22,47 @@ from fastkq.measures.normal import Normal
 
 _MOST_ATOMS = 200_000  # combinations of discrete values that are worth listing
 
+Marginals: TypeAlias = Iterable[Any] | Mapping[str, Any]
+
+
+def _converted(labelled: Mapping[str, Any]) -> list[list[Marginal]]:
+    """The marginals of each item. One that is given twice is tabulated once."""
+    made: dict[int, list[Marginal]] = {}
+    for label, item in labelled.items():
+        if id(item) not in made:
+            made[id(item)] = marginals_of(label, item)
+    return [made[id(item)] for item in labelled.values()]
+
+
+def _names(keys: Iterable[Any], groups: list[list[Marginal]]) -> Iterable[str]:
+    """A distribution with arrays of parameters is several inputs: k[0], k[1], ..."""
+    for key, group in zip(keys, groups, strict=True):
+        if not isinstance(key, str) or not key.strip():
+            raise checks.BadTypeError(
+                f"marginals has the key {checks.brief(key)}; name each input with a string"
+            )
+        yield from [key] if len(group) == 1 else (f"{key}[{k}]" for k in range(len(group)))
+
 
 @MEASURES.add
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Independent(Measure):
     """Independent inputs, each with a distribution of its own.
 
-    A plain list means the same wherever a measure is taken. The measure keeps a table of each
-    distribution's quantiles or values, so build it once if you use it often.
+    A plain list or dict means the same wherever a measure is taken. The measure keeps a table of
+    each distribution's quantiles or values, so build it once if you use it often.
 
     Parameters
     ----------
-    marginals : list
+    marginals : list or dict
         Each is a SciPy distribution, frozen or of the newer kind, continuous or discrete, or a
-        plain number for an input that is held fixed.
+        plain number for an input that is held fixed. A dict's keys name the inputs, in its order.
+
+    Attributes
+    ----------
+    names : tuple of str
+        They head tables, label pictures and find the columns of a data frame. They do not count in
+        comparisons.
 
     Examples
     --------
@@ -47,23 +74,31 @@ class Independent(Measure):
     """
 
     marginals: tuple[Marginal, ...]
+    names: tuple[str, ...]
 
-    def __init__(self, marginals: Iterable[Any]) -> None:
+    def __init__(self, marginals: Marginals) -> None:
         if is_distribution(marginals):
             marginals = [marginals]
-        if isinstance(marginals, str | dict | set) or not np.iterable(marginals):
+        if isinstance(marginals, str | set) or not np.iterable(marginals):
             raise checks.BadTypeError(
-                "marginals must be a list of SciPy distributions and numbers, one for each input; "
-                f"got {checks.brief(marginals)}"
+                "marginals must be a list or a dict of SciPy distributions and numbers, one for "
+                f"each input; got {checks.brief(marginals)}"
             )
-        given = list(marginals)
-        converted: dict[int, list[Marginal]] = {}
-        for k, item in enumerate(given):
-            if id(item) not in converted:
-                converted[id(item)] = marginals_of(f"marginals[{k}]", item)
-        axes = tuple(axis for item in given for axis in converted[id(item)])
+        given = marginals if isinstance(marginals, Mapping) else dict(enumerate(marginals))
+        groups = _converted({f"marginals[{key!r}]": item for key, item in given.items()})
+        axes, names = tuple(axis for group in groups for axis in group), tuple[str, ...]()
         checks.integer("the number of marginals", len(axes), most=checks.MAX_DIM)
-        self._set(marginals=axes)
+        if given is marginals:
+            names = checks.names("the keys of marginals", [*_names(given, groups)], len(axes))
+        self._set(marginals=axes, names=names)
+
+    @classmethod
+    def _restored(cls, *fields: Any) -> Self:
+        marginals, names = (*fields, ())[:2]
+        return cls(dict(zip(map(str, names), marginals, strict=True)) if len(names) else marginals)
+
+    def _key(self) -> tuple[Any, ...]:
+        return super()._key()[:1]
 
     @property
     def dim(self) -> int:
@@ -71,7 +106,7 @@ class Independent(Measure):
 
     @property
     def format_version(self) -> int:
-        return 2
+        return 3 if self.names else 2
 
     def bounds(self) -> tuple[Array, Array]:
         lower, upper = np.array([axis.support() for axis in self.marginals]).T.copy()

@@ -13,7 +13,7 @@ from fastkq._support import checks
 from fastkq._support.specs import Array, Indices
 from fastkq._support.table import Option
 from fastkq.measures import lines
-from fastkq.measures.base import MEASURES, WIDTH_PER_STD, Factors, Measure
+from fastkq.measures.base import MEASURES, WIDTH_PER_STD, Copula, Factors, Measure
 from fastkq.measures.marginals import Atoms, Bell
 
 _SINGULAR = 1e-14  # an eigenvalue of the correlation matrix that is 0 but for rounding
@@ -165,6 +165,11 @@ class Normal(Measure):
         if not self._is_singular:
             mixing = directions @ mixing
         return Factors((Bell(0.0, 1.0),) * len(mixing), mean, mixing)
+
+    def copula(self) -> Copula:
+        mixing, std = self.factors().mixing, _deviations(np.asarray(self.cov))
+        alone = Normal(self.mean, np.diag(self.cov)).factors().marginals
+        return Copula(alone, None if mixing is None else mixing / std)
 
     def essential(self) -> tuple[Indices, Measure | None]:
         mean, cov = np.asarray(self.mean), np.asarray(self.cov)

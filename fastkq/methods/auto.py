@@ -72,10 +72,13 @@ class Auto(Method):
             return self._for_the_kernel(request)
         if request.problem.shape is not None and (found := self._on_a_shape(request)):
             return found
-        if series.serves(request.problem, request.extends):
+        if series.serves(request):
             is_free = not self.equal_weights and request.start is None
             found = _from_the_atoms(request) if is_free else None
             return found or series.place(request, self.equal_weights)
+        if not request.problem.measure.has_exact_rules and request.start is None:
+            nodes, report, _ = relax.place(request, descend=False)
+            return Outcome(nodes, report, np.full(request.n, 1 / request.n))
         outcome = self._for_the_kernel(kept_inside(request))
         if request.extends:
             return outcome if self.equal_weights else balanced_extension(request, outcome)

@@ -12,7 +12,7 @@ from fastkq._support import blas, checks, costs, limits
 from fastkq._support.specs import Array
 from fastkq.embeddings import features
 from fastkq.kernels import Kernel
-from fastkq.measures import MeasureLike
+from fastkq.measures import MeasureLike, points_and_measure
 from fastkq.problem import Problem
 from fastkq.weights import factors, iterative
 from fastkq.weights.health import check_weights
@@ -199,7 +199,7 @@ def optimal_weights(
     >>> kq.optimal_weights([0, 0.5, 1], kernel=kq.Gaussian(10)).round(3).tolist()
     [0.167, 0.667, 0.167]
     """
-    x = checks.points("nodes", nodes)
+    x, measure = points_and_measure("nodes", nodes, measure)
     nonnegative = checks.flag("nonnegative", nonnegative)
     normalized = checks.flag("normalized", normalized)
     noise = checks.real("noise", checks.array("noise", noise, checks.LONGEST), least=0)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fastkq as kq
-from fastkq.embeddings import radial, shape
+from fastkq.embeddings import reference
 from fastkq.problem import Problem
 from tests.embeddings import radial_integrals as exact
 
@@ -100,8 +100,7 @@ def test_twins_and_gradients(measure):
 @pytest.fixture
 def coarse_rules(monkeypatch):
     """An eighth of the points, for a sixty-fourth of the time."""
-    for module in (radial, shape):
-        monkeypatch.setattr(module, "_FINE", 2**12)
+    monkeypatch.setattr(reference, "FINE", 2**12)
 
 
 @pytest.mark.usefixtures("coarse_rules")

@@ -145,7 +145,7 @@ BAD = {
     r"marginals\[0\] is norm\(5, 0\).* plain number": [stats.norm(5, 0)],
     r"marginals\[1\] must be a SciPy distribution.* got 'x'": [stats.norm(), "x"],
     r"marginals\[0\] must be a SciPy distribution.* got \(0, 1\)": [(0, 1)],
-    r"dependent inputs use Normal": [stats.multivariate_normal([0, 0])],
+    r"dependent inputs use Dependent": [stats.multivariate_normal([0, 0])],
     r"marginals\[0\] is nan": [np.nan],
     r"pareto\(0.01\), has no quantile below": [stats.pareto(0.01)],
     r"number of marginals .* got 0": [],

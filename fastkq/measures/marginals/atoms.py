@@ -8,7 +8,7 @@ import scipy
 
 from fastkq._support import checks
 from fastkq._support.specs import Array, Indices
-from fastkq.measures.marginals.base import MARGINALS, Marginal
+from fastkq.measures.marginals.base import LAST_SCORE, MARGINALS, Marginal
 
 
 @MARGINALS.add
@@ -41,6 +41,14 @@ class Atoms(Marginal):
         self, resolution: float = math.inf, panels: int = 0, nodes: int = 0
     ) -> tuple[Array, Array]:
         return self.atoms()
+
+    def steps(self) -> tuple[Array, Array]:
+        inner = scipy.special.ndtri(np.minimum(np.cumsum(self.probabilities)[:-1], 1))
+        inner = np.clip(inner, -LAST_SCORE, LAST_SCORE)
+        return np.append(-LAST_SCORE, inner), np.append(inner, LAST_SCORE)
+
+    def panel_edges(self) -> Array:
+        return np.union1d(super().panel_edges(), self.steps()[0])
 
     def quantile(self, scores: Array) -> Array:
         steps = np.cumsum(self.probabilities)[:-1]

@@ -24,6 +24,9 @@ _MOST_PANELS = 1024  # no number of them resolves a heavy tail, so the heaviest 
 _OUTER_SCORE, _OUTER_SHARE = 6.0, 0.01
 # A value within this many scores of a point mass is that point mass, rounded or found by a search.
 BESIDE_FLAT = 1e-7
+# A tail is heavy if it is longer from score 4 to 5 than this many times the bulk from -2 to 2. An
+# exponential has 1.2, a lognormal of σ = 0.5 has 2, and Student's distribution with ν = 5 has 4.
+_HEAVY = 3.0
 
 
 class Marginal(Value, ABC):
@@ -61,6 +64,15 @@ class Marginal(Value, ABC):
     def flats(self) -> Flats:
         """Its point masses, if it has continuous values too."""
         return Flats.none()
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether it is discrete, or has any point mass."""
+        return self.atoms() is not None or len(self.flats.values) > 0
+
+    def steps(self) -> tuple[Array, Array]:
+        """The least and the largest score of each point mass, ascending."""
+        return self.flats.low, self.flats.high
 
     @cached_property
     def gaps(self) -> Array:
@@ -135,6 +147,13 @@ class Marginal(Value, ABC):
         shift = float(w @ offsets)
         std = math.sqrt(w @ (offsets - shift) ** 2) if is_finite(2) else None
         return float(median) + shift, std
+
+    @cached_property
+    def heavy_ends(self) -> list[int]:
+        """-1 if its lower tail is heavy, and 1 if its upper one is."""
+        x = self.quantile(np.array([-5.0, -4, -2, 2, 4, 5]))
+        steps = {-1: x[1] - x[0], 1: x[5] - x[4]}
+        return [end for end, step in steps.items() if step > _HEAVY * (x[3] - x[2]) > 0]
 
     def centre_and_spread(self) -> tuple[float, float]:
         """`moments`, or else those of the normal distribution with the same quartiles."""

@@ -52,7 +52,8 @@ def marginals_of(name: str, given: Any) -> list[Marginal]:
     if not is_distribution(given):
         raise checks.BadTypeError(
             f"{name} must be a SciPy distribution of one variable, such as stats.norm(0, 1), or a "
-            f"number; got {checks.brief(given)}. For dependent inputs use Normal or Empirical"
+            f"number; got {checks.brief(given)}. For dependent inputs use Dependent, Normal or "
+            f"Empirical"
         )
     # Far in the tails SciPy warns of what the checks below deal with.
     with _FILTERS, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):

@@ -33,6 +33,9 @@ _NOISE_SHARE, _MOST_NOISE = 0.05, 1e-7
 # At a gap, the narrower of these reaches in scores holds this share of the rise in the wider.
 _GAP_REACHES, _GAP_SHARE = np.array([1e-9, 1e-3]), 0.1
 
+_SECANTS, _SCORE_ERROR = 5, 2e-15
+_RESOLVED = 1e-6  # of a cell's rise: where rounding is coarser, many scores share one value
+
 
 @MARGINALS.add
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +105,29 @@ class Quantiles(Marginal):
         rise = self._series[0][panel] + twice_t / 2 * last - before
         low, high = self.values[panel, 0], self.values[panel, -1]
         return np.asarray(np.clip(low + rise, low, high))
+
+    def score(self, x: Array) -> Array:
+        """By secants between two of the table's points. Bisection takes what those leave."""
+        knots, values = self.scores, np.maximum.accumulate(self.values.ravel())
+        cell = np.clip(np.searchsorted(values, x), 1, len(values) - 1)
+        low, high = knots[cell - 1], knots[cell]
+        before, miss_before, scores, miss = low, values[cell - 1] - x, high, values[cell] - x
+        with np.errstate(all="ignore"):
+            for _ in range(_SECANTS):
+                step = np.nan_to_num(
+                    miss * (scores - before) / (miss - miss_before), posinf=0, neginf=0
+                )
+                before, miss_before, scores = scores, miss, np.clip(scores - step, low, high)
+                miss = self.quantile(scores) - x
+        rise = values[cell] - values[cell - 1]
+        is_met = np.abs(miss) * (high - low) < _SCORE_ERROR * rise
+        is_met |= (np.abs(miss) <= np.spacing(np.abs(x))) & (
+            np.spacing(np.abs(x)) < _RESOLVED * rise
+        )
+        scores = self.centred(x, scores)
+        if not is_met.all():
+            scores[~is_met] = super().score(x[~is_met])
+        return scores
 
 
 def _series(values: Array) -> Array:

@@ -95,7 +95,7 @@ class Axis:
         """The polynomials are orthonormal under the rule (x, weights)."""
         self.marginal, self.coordinate = marginal, coordinate
         self.is_discrete = marginal.atoms() is not None
-        self.has_atoms = self.is_discrete or len(marginal.flats.values) > 0
+        self.has_atoms = marginal.has_atoms
         self.pieces = Pieces(marginal)
         if coordinate.kind != "score":
             t = coordinate.of(x, x)

@@ -29,7 +29,6 @@ from fastkq.methods.series.spectrum import (
     extending_a_small_box,
     spectrum_for,
 )
-from fastkq.problem import Problem
 from fastkq.rule import Report
 
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 1500
@@ -47,15 +46,16 @@ _DEGREE_IN_SMALL_BOXES = 44  # their rules are exact to high degrees, which an e
 # Keeping weights positive for a fitted kernel takes dozens of factorisations a step, so a larger
 # extension descends without a floor.
 _MOST_FLOORED = 256
+_MOST_ON_A_RULE = 2048  # nodes; more would follow a fine rule better than it follows the measure
 _MOVERS = 4096  # of very many nodes, the outermost and as many more make the rule exact
 
 
-def serves(problem: Problem, extends: bool) -> bool:
+def serves(request: Request) -> bool:
     """Whether it has what it needs of the measure, and is the better choice."""
-    measure = problem.measure
-    return (extends or not is_meshed(problem)) and (
-        measure.factors() is not None or measure.atoms() is not None
-    )
+    measure = request.problem.measure
+    if measure.factors() is None and measure.atoms() is None:
+        return measure.copula() is not None and (request.n <= _MOST_ON_A_RULE or request.extends)
+    return request.extends or not is_meshed(request.problem)
 
 
 class _Budget(NamedTuple):

@@ -1,5 +1,6 @@
 """Samples as the series kernel sees them: smooth marginals, and a few thousand stand-ins."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -101,6 +102,10 @@ def _stand_ins(
     return taken, shares / shares.sum()
 
 
+def _coreset_size(n: int) -> int:
+    return max(_LEAST_STAND_INS, min(_STAND_INS_PER_NODE * n, _AMPLE_STAND_INS), 2 * n)
+
+
 class Sample:
     """``points`` and ``weights`` are the stand-ins. `means` are those of all samples."""
 
@@ -112,13 +117,17 @@ class Sample:
         loops: Any,
         rng: np.random.Generator,
         degree: int = 0,
+        known: Sequence[Axis] = (),
     ) -> None:
-        """A ``degree`` for the axes says that x is a rule on a shape, which is kept whole."""
+        """A ``degree`` for the axes says that x is a rule on a shape, which is kept whole.
+
+        If the columns' own axes are ``known``, they are not taken from the samples.
+        """
         count, (x, weights) = len(x), merged(x, weights)
         columns = x.T.copy()
-        marginals = [_marginal(column, weights, count) for column in columns]
+        marginals = [a.marginal for a in known] or [_marginal(c, weights, count) for c in columns]
         pairs = list(zip(marginals, columns, strict=True))
-        chosen = [
+        chosen = [axis.coordinate for axis in known] or [
             coordinates.plain(column, weights)
             if degree
             else coordinates.choose(marginal, column, weights, is_sample=True)
@@ -128,9 +137,9 @@ class Sample:
         scores = np.array([marginal.score(column) for marginal, column in pairs])
         for coordinate, column, score in zip(chosen, columns, scores, strict=True):
             leverage += coordinate.of(column, score) ** 4 / (3 * len(columns))
-        wanted = max(_LEAST_STAND_INS, min(_STAND_INS_PER_NODE * n, _AMPLE_STAND_INS), 2 * n)
-        taken, shares = _stand_ins(weights, leverage, scores, count if degree else wanted, rng)
-        each = [
+        wanted = count if degree else _coreset_size(n)
+        taken, shares = _stand_ins(weights, leverage, scores, wanted, rng)
+        each = known or [
             Axis(marginals[k], chosen[k], columns[k, taken], shares, degree or MOST_DEGREE)
             for k in range(x.shape[1])
         ]

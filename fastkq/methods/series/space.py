@@ -31,7 +31,7 @@ class Space:
         """``degree`` is the highest that independent factors get polynomials for."""
         self._bounds, self._factors = problem.bounds, problem.measure.factors()
         self.sample: Sample | None = None
-        self._shape = problem.shape
+        self._shape, self._is_open = problem.shape, problem.measure.copula() is not None
         if self._shape is not None:
             x, w = self._shape.ground.fine_rule(_POINTS_OF_A_SHAPE)
             x = x[:, : self._shape.ground.free_dim]
@@ -40,7 +40,9 @@ class Space:
             return
         if self._factors is None:
             atoms = problem.measure.atoms() or problem.measure.reference_rule(_REFERENCE_DEGREE)
-            self.sample = Sample(*atoms, n, problem.loops, rng)
+            marginals = copula.marginals if (copula := problem.measure.copula()) else ()
+            known = [_axis(marginal, MOST_DEGREE) for marginal in marginals]
+            self.sample = Sample(*atoms, n, problem.loops, rng, known=known)
             self.axes = self.sample.axes
             return
         units, origins, widths = zip(*(m.shape() for m in self._factors.marginals), strict=True)
@@ -60,7 +62,9 @@ class Space:
             x = self._shape.lifted("nodes", x)[:, : self.axes.dim]
         if self._factors is None:
             return self.axes.at_values(x.T)
-        _, offset, mixing = self._factors
+        _, offset, mixing, joined = self._factors
+        if joined:
+            x = np.column_stack([a.score(c) if a else c for a, c in zip(joined, x.T, strict=True)])
         if mixing is not None:
             scale = np.linalg.norm(mixing, axis=0)
             x = (x - offset) / scale @ np.linalg.pinv(mixing / scale)
@@ -72,14 +76,20 @@ class Space:
         if self._shape is not None:
             return self._shape.lowered(self._shape.ground.completed(y))
         if self._factors is None:
-            return y
-        _, offset, mixing = self._factors
+            return self._off_the_ends(points, y) if self._is_open else y
+        _, offset, mixing, joined = self._factors
         y = self._origin + self._width * y
-        if mixing is not None:
+        if joined:
+            columns = zip(joined, (y @ mixing).T, strict=True)
+            y = np.column_stack([a.quantile(c) if a else c for a, c in columns])
+        elif mixing is not None:
             if weights is not None and points.free.all():
                 y = axis_moments.match_mixed_variances(y, weights, mixing)
             return np.asarray(offset + y @ mixing)
-        # A quantile can round to an end of the support, where its inverse is infinite.
+        return self._off_the_ends(points, y)
+
+    def _off_the_ends(self, points: Points, y: Array) -> Array:
+        """A quantile can round to an end of the support, where its inverse is infinite."""
         lower, upper = self._bounds
         inside = np.clip(y, np.nextafter(lower, upper), np.nextafter(upper, lower))
         return np.asarray(np.where(self.axes.on_atoms(points).T, y, inside))
