@@ -74,7 +74,7 @@ def test_names_and_order_go_round(run, chain):
     assert kq.load("rule.csv", measure=rule.measure).wce == rule.wce
     for line in ("rule.csv --samples chain.csv", "--samples chain.csv chain.csv rule.csv"):
         out, err = run(f"error {line}")
-        assert f"{rule.wce:.4e}"[:5] in out
+        assert float(re.search(r"worst-case error +(\S+)", out)[1]) == pytest.approx(rule.wce, 1e-4)
         assert "passed over" in out
         assert not err
     table.assign(f=table.y - 2 * table.x)[["x", "f", "y", "weight"]].to_csv("done.csv", index=False)

@@ -144,9 +144,9 @@ def test_a_poor_fit_is_never_quiet(neighbors):
     with pytest.raises(kq.ConvergenceError, match=r"ill-conditioned.*positive smoothing"):
         fit(1)(TARGETS)
     with pytest.warns(linalg.LinAlgWarning, match="residual stays at"):
-        fit(1e-8)(TARGETS)
+        fit(1e-7)(TARGETS)
     with pytest.raises(kq.ConvergenceError, match="tol=1e-07"):
-        fit(1e-8, tol=1e-7)(TARGETS)
+        fit(1e-7, tol=1e-7)(TARGETS)
 
 
 def test_constants_and_planes_are_fitted_exactly():
