@@ -12,10 +12,12 @@ from fastkq.energies import KernelEnergy, RieszEnergy, TanakaEnergy
 from fastkq.error import RoundingFloorWarning, worst_case_error
 from fastkq.files import load
 from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning
+from fastkq.integration.uncertain import Sensitivity, Uncertain
 from fastkq.kernels import Gaussian, Matern, Polyharmonic, Radial, RadialMatern, RationalQuadratic
 from fastkq.measures import (
     Ball,
     Density,
+    Dependent,
     Empirical,
     Independent,
     Lebesgue,
@@ -47,6 +49,7 @@ __all__ = [
     "Ball",
     "ConvergenceError",
     "Density",
+    "Dependent",
     "DirectSumWarning",
     "Empirical",
     "ErrorBarWarning",
@@ -73,10 +76,12 @@ __all__ = [
     "RieszEnergy",
     "RoundingFloorWarning",
     "Rule",
+    "Sensitivity",
     "Simplex",
     "Sphere",
     "Surface",
     "TanakaEnergy",
+    "Uncertain",
     "Uniform",
     "WeightsWarning",
     "bounds",

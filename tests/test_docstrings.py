@@ -20,6 +20,10 @@ PUBLIC = {
 } | {
     "Rule.integrate": kq.Rule.integrate,
     "Rule.save": kq.Rule.save,
+    **{
+        f"Estimate.{name}": getattr(kq.Estimate, name)
+        for name in ("predict", "quantile", "probability", "sensitivity")
+    },
     "Rule.wce": kq.Rule.wce.func,
     "Gaussian.from_shape": kq.Gaussian.from_shape,
     "Gaussian.__call__": kq.Gaussian.__call__,
@@ -37,7 +41,9 @@ def test_the_sections_match_the_signature(name):
     item = getattr(PUBLIC[name], "py_func", PUBLIC[name])
     found = sections(item)
     assert inspect.isclass(item) or "Returns" in found
-    if inspect.isclass(item) and issubclass(item, Exception | kq.Estimate):
+    if inspect.isclass(item) and issubclass(
+        item, Exception | kq.Estimate | kq.Uncertain | kq.Sensitivity
+    ):
         assert "Parameters" not in found  # users receive these, and do not build them
         return
     entries = re.findall(r"^(\w[\w, ]*?) : ", found.get("Parameters", ""), re.MULTILINE)

@@ -15,13 +15,14 @@ from fastkq._support.progress import shown
 from fastkq._support.specs import Array
 from fastkq.integration.adaptive import Integration
 from fastkq.integration.basis import Basis
-from fastkq.integration.columns import as_columns, as_size, as_value
+from fastkq.integration.columns import as_columns, as_size, as_value, failed_runs
 from fastkq.integration.doubts import Grounds, reported
 from fastkq.integration.evidence import Evidence
 from fastkq.integration.goal import DEFAULT_RTOL, Goal
 from fastkq.integration.ledger import Ledger, need_room
-from fastkq.integration.result import Estimate, Plan, Step, failed_runs
-from fastkq.measures import MeasureLike, checked_measure
+from fastkq.integration.levels import two_valued
+from fastkq.integration.result import Estimate, Plan, Step
+from fastkq.measures import MeasureLike, points_and_measure
 from fastkq.problem import Problem
 from fastkq.rule import Rule
 
@@ -109,9 +110,8 @@ def estimate_named(
     names: Sequence[str] = (),
 ) -> Estimate:
     """`estimate`, whose warnings call the inputs by their ``names``."""
-    measure = None if measure is None else checked_measure(measure)
     rule = rule_or_nodes if isinstance(rule_or_nodes, Rule) else None
-    x = checks.points("nodes", rule_or_nodes) if rule is None else rule.nodes
+    x, measure = points_and_measure("nodes", rule.nodes if rule else rule_or_nodes, measure)
     y = checks.values("values", values, len(x), allow_nan=True)
     known = _noise(noise, y)
     if failed_runs(y).all():
@@ -131,11 +131,13 @@ def estimate_named(
             evidence = Evidence(basis, x[:, problem.varying], y, weights, known)
             (value, error), std = evidence.answer, evidence.std()
             grounds = evidence.grounds(evidence.answer)
+            if known is None:
+                value, std = two_valued(problem, x, y, value, std)
         else:
             value, error, std = _of_one_point(y, known)
     step = Step(len(x), as_value(problem.mass * value, y), as_size(problem.mass * error, y))
     record = x.copy(), y, problem.measure, (step,)
-    found = Estimate(step.value, step.error, as_size(std, y), "completed", *record)
+    found = Estimate(step.value, step.error, as_size(std, y), "completed", *record, _noise=known)
     return reported(found, problem, grounds, names)
 
 

@@ -18,14 +18,15 @@ from fastkq._support.specs import Array
 from fastkq.integration import replicates
 from fastkq.integration.basis import Basis
 from fastkq.integration.batches import Batches
-from fastkq.integration.columns import as_columns, as_size, as_value, sample_std
+from fastkq.integration.columns import as_columns, as_size, as_value, failed_runs, sample_std
 from fastkq.integration.cross_fit import LEAST_DRAWS
 from fastkq.integration.doubts import Grounds, reported
 from fastkq.integration.evidence import Evidence
 from fastkq.integration.goal import Goal
 from fastkq.integration.holdout import Draws
 from fastkq.integration.ledger import Ledger
-from fastkq.integration.result import Estimate, Plan, Status, Step, failed_runs
+from fastkq.integration.levels import two_valued
+from fastkq.integration.result import Estimate, Plan, Status, Step
 from fastkq.integration.surrogate import AT_ROUNDING, EPS, Answer
 from fastkq.integration.tails import beyond_the_table
 from fastkq.problem import Problem
@@ -125,7 +126,7 @@ class Integration:
                 return exact
             with blas.one_thread():
                 nodes, sites = sets.draw(size)
-            nodes, room = self._problem.completed(nodes), self._room
+            nodes, room = self._ledger.as_inherited(self._problem.completed(nodes)), self._room
             # After a change of budget, sets that are no sequence need not repeat the earlier ones.
             if len(nodes) > room and len(self._ledger.unseen(nodes)) > max(room, 0):
                 return self._result(answer, sets, None)
@@ -144,8 +145,8 @@ class Integration:
                     status = "stalled"
         if status is None and spare and self._room > 0:
             # They are too few for every set, and count once the sets go on.
-            last = self._ledger.unseen(self._problem.completed(sets.draw(1)[0][:spare]))
-            self._evaluated(last[: self._room])
+            last = self._ledger.as_inherited(self._problem.completed(sets.draw(1)[0][:spare]))
+            self._evaluated(self._ledger.unseen(last)[: self._room])
         return self._result(answer, sets, status)
 
     def _exactly(self, batch: int) -> Estimate | None:
@@ -217,7 +218,11 @@ class Integration:
         self, answer: Answer, source: Evidence | replicates.Replicates, status: Status | None
     ) -> Estimate:
         with blas.one_thread():
-            std = as_size(source.std(), self._ledger.values)
+            ledger = self._ledger
+            value, std = two_valued(
+                self._problem, ledger.nodes, ledger.values, answer.value, source.std()
+            )
+        answer, std = answer._replace(value=value), as_size(std, ledger.values)
         self._grounds = source.grounds(answer)
         self._history = [*self._history[:-1], self._step(answer)]
         return self._estimate(

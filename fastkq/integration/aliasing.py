@@ -17,6 +17,7 @@ import numpy as np
 
 from fastkq._support.specs import Array, Indices
 from fastkq.integration.basis import Basis, Sites
+from fastkq.methods.series import exactness
 
 _RIDGE = 2e-4  # λ; runs on a third of an input's range are then too narrow
 _FLAT = 3e-3  # the variance over the runs, of a combination whose variance should be 1
@@ -26,6 +27,8 @@ _UNDETERMINED = {1: 0.1, 2: 0.45}
 _SPARE_RUNS = 2.0  # for each polynomial; with fewer, chance alone leaves one unseen
 _MOST_PAIRED = 64  # inputs
 _NAMED_SHARE = 0.1  # of the largest coefficient, from which an input is part of a relation
+_CHANCE = 6.0  # standard errors, within which nodes' moments count as those of the measure
+_MOST_PAIRED_AXES = 30
 
 
 Degrees: TypeAlias = list[tuple[int, ...]]
@@ -90,3 +93,12 @@ def aliases(basis: Basis, sites: Sites) -> list[Alias]:
         pairs = np.column_stack([np.arange(k), np.full(k, k)])
         found += _of_products(basis, sites, pairs, degrees)
     return found or list(_of_a_plane(basis, sites))
+
+
+def follows_the_measure(basis: Basis, x: Array, w: Array) -> bool:
+    """Whether the weighted nodes have its low moments, as nearly as random draws would."""
+    unit = np.eye(basis.axes.dim, dtype=np.int64)
+    first, second = np.triu_indices(min(len(unit), _MOST_PAIRED_AXES), 1)
+    indices: Indices = np.vstack([unit, 2 * unit, 3 * unit, unit[first] + unit[second]])
+    sums = exactness.weighted_sums(basis.axes, basis.space.located(x), w, indices)
+    return bool(np.abs(sums - basis.space.means(indices)).max() <= _CHANCE * np.linalg.norm(w))

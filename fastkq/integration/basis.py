@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastkq._support import checks, costs
 from fastkq._support.specs import SERIES_DEGREE, Array
 from fastkq.measures import Normal
-from fastkq.measures.marginals.base import LAST_SCORE, Marginal
+from fastkq.measures.marginals.base import LAST_SCORE
 from fastkq.measures.sobol import sobol
 from fastkq.methods.series.axes import Points
 from fastkq.methods.series.samples import systematic
@@ -27,9 +27,6 @@ _LEAST_RADIAL_VARIANCE = 1e-6  # fair coins have only one radius
 _REFERENCE_POINTS = 2**14  # for about four digits of the output's spread
 _CHUNK = 2**21  # entries of a table
 _MOST_FITTED, _FIT_SECONDS = 1024, 8.0  # fewer values are fitted if a fit would take longer
-# A tail is heavy if it is longer from score 4 to 5 than this many times the bulk from -2 to 2. An
-# exponential has 1.2, a lognormal of σ = 0.5 has 2, and Student's distribution with ν = 5 has 4.
-_HEAVY = 3.0
 _FARTHEST = 1e3  # deviations; a node beyond was not meant for this measure
 
 
@@ -56,12 +53,6 @@ def _squared_radius(table: Array) -> Array:
     return np.asarray((table[:, 0] ** 2).sum(axis=0))
 
 
-def _heavy_ends(marginal: Marginal) -> list[int]:
-    x = marginal.quantile(np.array([-5.0, -4, -2, 2, 4, 5]))
-    steps = {-1: x[1] - x[0], 1: x[5] - x[4]}
-    return [end for end, step in steps.items() if step > _HEAVY * (x[3] - x[2]) > 0]
-
-
 class Basis:
     """For a problem without fixed axes. It draws on no caller's seed, so an estimate repeats."""
 
@@ -76,6 +67,12 @@ class Basis:
         self.axes, self.sample = self.space.axes, self.space.sample
         most = len(self.axes.each[0].recurrence)
         self.degree, self.main_degree = min(degrees[0], most), min(degrees[1], most)
+
+    @property
+    def is_on_a_rule(self) -> bool:
+        """Whether a fit's integral is known only as well as a fine rule gives it."""
+        is_inexact = self.problem.shape is not None or not self.problem.measure.has_exact_rules
+        return self.sample is not None and is_inexact
 
     def at(self, points: Points) -> Sites:
         table = self.axes.features(points, self.main_degree)[0][:, 1:]
@@ -170,8 +167,8 @@ class Basis:
     @cached_property
     def heavy_tails(self) -> list[tuple[int, int]]:
         """Each independent axis that has one, with -1 or 1 for its end."""
-        ends = {axis: _heavy_ends(axis.marginal) for axis in set(self.axes.each) if not self.sample}
-        return [(k, end) for k, axis in enumerate(self.axes.each) for end in ends.get(axis, ())]
+        axes = [] if self.sample else self.axes.each
+        return [(k, end) for k, axis in enumerate(axes) for end in axis.marginal.heavy_ends]
 
     def reference(self, columns: int, count: int = 0) -> Iterator[tuple[Sites, Array]]:
         """Some thousands of points that follow the measure, and their weights, in chunks."""

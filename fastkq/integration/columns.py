@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 from fastkq._support.specs import Array
 
 
+def failed_runs(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(np.isnan(values).any(axis=tuple(range(1, values.ndim))))
+
+
 def as_columns(values: NDArray[Any]) -> Array:
     """(n, ...) as real (n, columns). A complex entry is two columns."""
     flat = np.ascontiguousarray(values.reshape(len(values), math.prod(values.shape[1:])))

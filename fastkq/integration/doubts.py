@@ -8,7 +8,8 @@ import numpy as np
 from fastkq._support import checks
 from fastkq._support.warn import listed, warn
 from fastkq.integration.aliasing import Alias
-from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning, failed_runs
+from fastkq.integration.columns import failed_runs
+from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning
 from fastkq.problem import Problem
 
 _CHANCE = 0.05  # with which an event of the size that is quoted escapes all runs

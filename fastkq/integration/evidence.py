@@ -7,19 +7,17 @@ from numpy.typing import NDArray
 
 from fastkq._support import checks
 from fastkq._support.specs import Array, Indices
-from fastkq.integration.aliasing import aliases
+from fastkq.integration.aliasing import aliases, follows_the_measure
 from fastkq.integration.basis import Basis
-from fastkq.integration.columns import as_columns, noise_in_columns, sample_std
+from fastkq.integration.columns import as_columns, failed_runs, noise_in_columns, sample_std
 from fastkq.integration.cross_fit import LEAST_DRAWS
 from fastkq.integration.doubts import Grounds
 from fastkq.integration.holdout import Draws, Holdout
 from fastkq.integration.likelihood import Fit
 from fastkq.integration.logarithm import product_fit
-from fastkq.integration.result import failed_runs
 from fastkq.integration.surrogate import AT_ROUNDING, EPS, Answer, Refit, Surrogate, first_half
 from fastkq.integration.tails import beyond_the_ties
-from fastkq.integration.turn import can_turn, turned_fit, turned_refit
-from fastkq.methods.series import exactness
+from fastkq.integration.turn import LEAST_TURNED, can_turn, turned_fit, turned_refit
 
 _SOLVED_PER_FITTED = 4  # rows in the one solve, for each row in the many of a fit
 _FEWEST = 3  # runs, from which leaving one out tells anything
@@ -29,19 +27,8 @@ _RULE_STANDS, _FIT_STANDS = 0.15, 0.45
 _HALF_TRUSTED, _STD_HALF_TRUSTED = 0.1, 0.02
 _WIDEST = 4.0  # the bar of a tame fit, at most, in standard errors of the mean of what it misses
 _WILD_WEIGHTS = 2.0  # a sum of magnitudes, from which weights may give a variance any value
-_CHANCE = 6.0  # standard errors, within which nodes' moments count as those of the measure
-_MOST_PAIRED_AXES = 30
+_OTHER_DRAWS, _PARTS_OF_DRAWS = 2**14, 8
 _FAR_PAST = 4.0  # times the share of the variance at which a fit is poor
-_LEAST_TURNED = 1e-4  # a share of the variance; a fit that misses less has no oblique kink
-
-
-def _follows_the_measure(basis: Basis, x: Array, w: Array) -> bool:
-    """Whether the weighted nodes have its low moments, as nearly as random draws would."""
-    unit = np.eye(basis.axes.dim, dtype=np.int64)
-    first, second = np.triu_indices(min(len(unit), _MOST_PAIRED_AXES), 1)
-    indices: Indices = np.vstack([unit, 2 * unit, 3 * unit, unit[first] + unit[second]])
-    sums = exactness.weighted_sums(basis.axes, basis.space.located(x), w, indices)
-    return bool(np.abs(sums - basis.space.means(indices)).max() <= _CHANCE * np.linalg.norm(w))
 
 
 def _second_opinion(answer: Answer, other: Array, missed: Array, is_rule: bool) -> Answer:
@@ -55,6 +42,15 @@ def _second_opinion(answer: Answer, other: Array, missed: Array, is_rule: bool) 
         bars = np.abs(gap) / np.maximum(answer.error, np.finfo(np.float64).tiny)
         trust *= np.clip((bars - _RULE_STANDS) / (_FIT_STANDS - _RULE_STANDS), 0, 1)
     return Answer(other + trust * gap, np.hypot(answer.error, (1 - trust) * gap))
+
+
+def _of_the_fine_rule(basis: Basis, surrogate: Surrogate) -> Array:
+    """How far the fit's mean over the rule is from that over other draws, and their own bar."""
+    x = basis.problem.measure.draws(_OTHER_DRAWS, np.random.default_rng(0))
+    parts = np.split(x, _PARTS_OF_DRAWS)
+    means = np.array([surrogate.at(basis.sites(part)).mean(axis=0) for part in parts])
+    scatter = means.std(axis=0, ddof=1) / _PARTS_OF_DRAWS**0.5
+    return np.asarray(2 * np.hypot(means.mean(axis=0) - surrogate.mean_of_fit(), scatter))
 
 
 def allowance_for_failures(surrogate: Surrogate, share: float) -> Array:
@@ -114,6 +110,8 @@ class Evidence:
             draws = draws._replace(rows=place[draws.rows[: 0 if len(others) else None]])
             self._judge(Holdout(basis, self._sites, y, turned), draws, len(y))
         self._widen(basis.problem.measure.blur() * self.surrogate.spread)
+        if basis.is_on_a_rule and basis.problem.shape is None:
+            self._widen(_of_the_fine_rule(basis, self.surrogate))
         if len(checks.distinct(x[rows])[0]) < _FEWEST:
             self.answer = self.answer._replace(error=np.full(self._y.shape[1], np.inf))
 
@@ -160,7 +158,7 @@ class Evidence:
         """Take a turned fit if even its trial predicts better. Returns all trials."""
         basis, sites, trials = self.basis, self._sites, {}
         for j in self.surrogate.leaders if can_turn(basis, sites) else ():
-            if self.missed[j] < _LEAST_TURNED:
+            if self.missed[j] < LEAST_TURNED:
                 continue
             if (trial := turned_fit(basis, sites, y[:, j], first_half(basis, len(y)))) is not None:
                 trials[j], plain = trial, self.surrogate.unseen_share(rows=trial.unseen)[j]
@@ -213,7 +211,7 @@ class Evidence:
                 basis.sites(x[others[part]])
             )
         unseen = (surrogate.spread == 0) & misses.any(axis=0)  # it varies, but not among the fitted
-        if not _follows_the_measure(basis, x, w):
+        if not follows_the_measure(basis, x, w):
             error = np.where(unseen, np.abs(misses).max(axis=0), self.answer.error)
             self.answer = self.answer._replace(error=error)
             return False

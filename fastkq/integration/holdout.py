@@ -7,6 +7,7 @@ import numpy as np
 from fastkq._support.specs import Array, Indices
 from fastkq.integration.basis import Basis, Sites
 from fastkq.integration.cross_fit import Terms, averaged, controlled
+from fastkq.integration.levels import STEPPED
 from fastkq.integration.surrogate import EPS, Answer, Refit, Surrogate, first_half
 from fastkq.integration.turn import turned_fit
 
@@ -16,7 +17,6 @@ _POOR_PER_INPUT, _POOR_RANGE = 1.5, (0.05, 0.5)
 # A kernel from half of the runs is worse than one from all, whose own residuals flatter it. The
 # geometric mean of the two shares is taken, but neither can lower the other by more than this.
 _MOST_LEARNT = 5.0
-_STEPPED = 8  # runs for each distinct value, from which a model of continuous inputs has steps
 
 
 class Draws(NamedTuple):
@@ -45,14 +45,13 @@ class Holdout:
         share = np.maximum(np.sqrt(unseen * missed), np.maximum(unseen, missed) / _MOST_LEARNT)
         if not self._basis.axes.has_atoms.any():  # between its steps, a fit can seem perfect
             steps = (np.diff(np.sort(self._y, axis=0), axis=0) > 0).sum(axis=0)
-            share[(steps > 0) & (_STEPPED * (steps + 1) <= n)] = np.inf
+            share[(steps > 0) & (STEPPED * (steps + 1) <= n)] = np.inf
         return np.asarray(share / np.clip(_POOR_PER_INPUT * dim / max(n, runs), *_POOR_RANGE))
 
     def answer(self, draws: Indices) -> Answer:
         """From the random ``draws``, which are rows of y, or -1 for runs that failed."""
         basis, sites, y = self._basis, self._sites, self._y
-        # On a shape, a fit's integral is known only as well as a fine rule gives it.
-        if basis.problem.shape is not None and (draws >= 0).all():
+        if basis.is_on_a_rule and (draws >= 0).all():
             return averaged(y, draws, [])
         second_half = self._trial.unseen[: basis.most_fitted // 2]
         options = [controlled([self._trial, Surrogate(basis, sites, y, seen=second_half)], draws)]

@@ -97,6 +97,18 @@ class Variances(NamedTuple):
         padding = ((0, 0), (0, self.main.shape[1] - self.mixed.shape[1]))
         return self.main + self.scale * np.pad(self.mixed, padding)
 
+    def matrix(self, basis: Basis, x: Sites, y: Sites) -> Array:
+        """k(x_i, y_j), without the nugget."""
+        points = self.product_points(x), self.product_points(y)
+        product = self.scale * basis.loops.series_gram(*points, self.rough_terms)
+        return np.asarray(product + self.main_features(x).T @ self.main_features(y))
+
+    def diagonal(self, x: Sites) -> Array:
+        """k(x_i, x_i), without the nugget."""
+        terms = (self.product_points(x).features ** 2).sum(axis=1) + self.rough_terms[:, :1]
+        product = self.scale * np.expm1(np.log1p(terms).sum(axis=0))
+        return np.asarray(product + (self.main_features(x) ** 2).sum(axis=0))
+
     def sums(self, basis: Basis, x: Sites, y: Sites, weights: Array) -> Array:
         """Σ_j k(x_i, y_j) weights_j, without the nugget."""
         others, pulls = self.product_points(y), self.main_features(y) @ weights

@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from fastkq._support import checks, limits
 from fastkq._support.integrands import Integrand, IntegrandError
 from fastkq._support.progress import Advance
 from fastkq._support.specs import Array, Indices
-from fastkq.integration.result import failed_runs
+from fastkq.integration.columns import failed_runs
 
+_ROUNDING = 2.0**-44  # of a coordinate, or of its spread, by which processors may differ
 _COPIES = 3  # of the evaluations, that are in memory at once
 
 
@@ -25,6 +27,7 @@ class Ledger:
 
     def __init__(self, integrand: Integrand, nodes: Array, values: NDArray[Any]) -> None:
         self._integrand, self._record = integrand, (nodes, values, checks.fingerprints(nodes))
+        self._inherited = nodes
 
     @property
     def nodes(self) -> Array:
@@ -46,6 +49,22 @@ class Ledger:
             places[open_] += 1  # another row may have the same hash
             open_ = open_[~found & (places[open_] < len(known))]
         return rows
+
+    def as_inherited(self, x: Array) -> Array:
+        """With the nodes of an earlier call in place of those that differ from them by rounding.
+
+        Another processor draws the same points with other last bits, and they are no new runs.
+        """
+        if not len(known := self._inherited) or not len(new := np.flatnonzero(self.rows(x) < 0)):
+            return x
+        spread = np.ptp(np.quantile(known, [0.25, 0.75], axis=0), axis=0)
+        unit = np.where(spread > 0, spread, 1.0)
+        tree = scipy.spatial.KDTree(known / unit, balanced_tree=False)
+        rows = tree.query(x[new] / unit, distance_upper_bound=_ROUNDING**0.5)[1]
+        nearest, x = known[np.minimum(rows, len(known) - 1)], x.copy()
+        is_same = (np.abs(x[new] - nearest) <= _ROUNDING * (np.abs(nearest) + spread)).all(axis=1)
+        x[new[is_same]] = nearest[is_same]
+        return x
 
     def unseen(self, x: Array) -> Array:
         """Those of the nodes that have no value yet, each once."""

@@ -93,6 +93,17 @@ class Fit:
         inverse -= np.outer(w * (self._ones @ self._ones), w)
         return np.asarray(inverse)
 
+    def variance_at(self, sites: Sites) -> Array:
+        """That of the model at new sites: the kriging variance, with the nugget."""
+        v = self.variances
+        white, prior = (
+            self.whitened(v.matrix(self.basis, self.sites, sites) + 1),
+            v.diagonal(sites) + 1,
+        )
+        of_the_constant = (1 - self._ones @ white) ** 2 / (self._ones @ self._ones)
+        resolved = np.maximum(prior - (white**2).sum(axis=0), _JITTER * len(white) ** 0.5 * prior)
+        return np.asarray(resolved + of_the_constant + v.nugget)
+
     def left_out(self, alpha: Array, nodes: Indices) -> Array:
         """By how much a fit without these nodes B misses their values: (P_BB)⁻¹ α_B."""
         block = self.precision[np.ix_(nodes, nodes)]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from fastkq._support import costs
 from fastkq._support.specs import Array
 from fastkq.integration.basis import Basis
+from fastkq.integration.columns import failed_runs
 from fastkq.integration.evidence import Evidence
-from fastkq.integration.result import failed_runs
 from fastkq.methods import series
 from fastkq.methods.auto import Auto
 from fastkq.methods.base import Method, Outcome, Request

@@ -39,15 +39,12 @@ _HEAVY_TAILS, _GRID, _GROUPS = 6.0, 0.9, 2.0  # D to F
 _LEAST_SURPRISE = 0.1  # a smaller s means only that the fit has reached rounding
 
 
-def weights_of(fit: Fit, is_trial: bool = False) -> Array:
-    """The integral of the fit is the sum of these times the values.
-
-    That of a trial is never an answer, so it is spared the sum over all samples.
-    """
+def weights_of(fit: Fit, against: tuple[Sites, Array] | None = None) -> Array:
+    """The fit's integral, or its mean over weighted points, is these times the values."""
     basis = fit.basis
-    if basis.sample is None:  # the kernel has mean 0
+    if basis.sample is None and against is None:  # the kernel has mean 0
         return fit.constant_weights
-    parts = [basis.stand_ins] if is_trial else basis.all_samples()
+    parts = basis.all_samples() if against is None else [against]
     z = sum(fit.variances.sums(basis, fit.sites, *part) for part in parts)
     return fit.constant_weights + fit.solved(np.asarray(z))
 
@@ -74,6 +71,7 @@ class Posterior:
     ----------
     integral, error : of each column.
     misses : by how much a fit to the other nodes misses each value.
+    miss_variances : what the kernel expects of their squares.
     """
 
     def __init__(self, fit: Fit, y: Array, noise: Array, is_trial: bool = False) -> None:
@@ -83,8 +81,11 @@ class Posterior:
         self._constant = fit.constant_weights @ rest
         # No miss has a larger variance than the difference of two values has.
         least = 1 / (4 * (fit.smooth.diagonal() + fit.diagonal).max())
-        self.misses = alpha / np.maximum(fit.precision.diagonal(), least)[:, None]
-        self._weights = weights_of(fit, is_trial)
+        self.miss_variances = 1 / np.maximum(fit.precision.diagonal(), least)
+        self.misses = alpha * self.miss_variances[:, None]
+        # The integral of a trial is never an answer, so it is spared the sum over all samples.
+        is_spared = is_trial and fit.basis.sample is not None
+        self._weights = weights_of(fit, fit.basis.stand_ins if is_spared else None)
         self.integral: Array = self._weights @ y
 
     @cached_property
@@ -152,6 +153,15 @@ class Posterior:
             return np.asarray(constants + sums.reshape(-1, *constants.shape))
 
         return at
+
+    def misses_together(self, groups: Sequence[Indices]) -> tuple[Array, Array]:
+        """`misses` and `miss_variances`, where the nodes of each group are left out together."""
+        misses, variances = self.misses.copy(), self.miss_variances.copy()
+        for nodes in groups:
+            misses[nodes] = self.fit.left_out(self._alpha, nodes)
+            covariance = self.fit.left_out(np.eye(len(misses))[:, nodes], nodes)
+            variances[nodes] = np.maximum(covariance.diagonal(), variances[nodes])
+        return misses, variances
 
     def shares(self, nodes: Indices) -> Array:
         """Weights for a mean under the measure over these nodes alone."""

@@ -51,8 +51,7 @@ class Replicates:
         surrogate = evidence.surrogate
         self._unit = np.where(surrogate.spread > 0, surrogate.spread, 1.0)
         self._blocks: list[_Block] = []
-        # On a shape, the fit's integral is known only as well as a fine rule gives it.
-        self._uses_the_fit = self._basis.problem.shape is None
+        self._uses_the_fit = not self._basis.is_on_a_rule
         self._errors: dict[int, Array] = {}  # by the size of a set
         self._range = np.ones(len(self._unit)) * (surrogate.spread > 0)
         self._largest = np.zeros((2, tails.LARGEST, len(self._unit)))  # values, and misses

@@ -1,14 +1,19 @@
 """An integral with its error bar, and the evaluations behind it."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from fastkq._support import blas
 from fastkq._support.specs import Array, Indices
 from fastkq._support.value import Value
+from fastkq.integration.columns import failed_runs
+from fastkq.integration.questions.answers import Questions
+from fastkq.integration.uncertain import Sensitivity, Uncertain, printed
 from fastkq.measures import Measure
 
 __all__ = ["ErrorBarWarning", "Estimate", "FailedRunsWarning"]
@@ -85,27 +90,12 @@ class Plan(NamedTuple):
     draws: Indices = NO_DRAWS
 
 
-def failed_runs(values: NDArray[Any]) -> NDArray[np.bool_]:
-    return np.asarray(np.isnan(values).any(axis=tuple(range(1, values.ndim))))
-
-
-def rounded(value: Any, error: float) -> str:
-    """To two digits of the error."""
-    if not (0 < error < math.inf and np.isfinite(value)):
-        return f"{value:.15g} ± {error:g}"
-    last = math.floor(math.log10(error)) - 1
-    if -8 <= last <= 4 and abs(value) < 1e9:
-        places = max(-last, 0)
-        return f"{value:.{places}f} ± {error:.{places}f}"
-    digits = math.floor(math.log10(max(abs(value), error))) - last + 1
-    return f"{value:.{min(digits, 17)}g} ± {error:.1e}"
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Value):
     """An integral, and how far to trust it. `integrate` and `estimate` return one.
 
-    It prints as value ± error.
+    It prints as value ± error. Its methods answer further questions from the same runs. The first
+    call fits the model, which takes about as long as `estimate`.
 
     Attributes
     ----------
@@ -147,6 +137,7 @@ class Estimate(Value):
     measure: Measure
     history: tuple[Step, ...]
     _plan: Plan | None = None
+    _noise: Array | None = None
 
     def __post_init__(self) -> None:
         for part in (self.value, self.error, self.std, self.nodes, self.values):
@@ -167,12 +158,110 @@ class Estimate(Value):
         """The rows of ``values`` that hold a NaN, and were left out."""
         return np.flatnonzero(failed_runs(self.values))
 
-    def __str__(self) -> str:
-        def entry(index: Any) -> str:
-            return rounded(np.ravel(self.value)[index], np.ravel(self.error)[index])
+    @cached_property
+    def _questions(self) -> Questions:
+        with blas.one_thread():
+            mean = self.value, self.error
+            return Questions(self.measure, self.nodes, self.values, self._noise, mean)
 
-        indices = np.arange(np.size(self.value)).reshape(np.shape(self.value))
-        text = np.array2string(indices, separator=", ", formatter={"int": entry}, threshold=50)
+    def predict(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Uncertain:
+        """The model's value at new points, without running it.
+
+        Parameters
+        ----------
+        x : array_like of shape (m, dim) or (dim,), data frame or dict
+            Points in the measure's support. Columns are found by name if the inputs have names.
+
+        Returns
+        -------
+        Uncertain of shape (m, ...)
+            Its bars hold at 95% of the points that the measure draws, and less often at a kink.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fastkq as kq
+        >>> answer = kq.integrate(lambda x: np.exp(x[:, 0]) * x[:, 1], dim=2, n=40, rng=0)
+        >>> round(answer.predict([0.5, 0.5]).value, 3)
+        0.824
+        """
+        with blas.one_thread():
+            return self._questions.predict(x)
+
+    def quantile(self, q: ArrayLike) -> Uncertain:
+        """The value that the output stays at or under with probability q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Above 0 and below 1.
+
+        Returns
+        -------
+        Uncertain
+            With the shape of q, and then that of the output. An end of its interval is infinite
+            if the runs cannot bound it.
+
+        Examples
+        --------
+        >>> import fastkq as kq
+        >>> answer = kq.integrate(lambda x: x.sum(axis=1), dim=2, n=24, rng=0)
+        >>> answer.quantile([0.125, 0.875]).value.round(2).tolist()
+        [0.5, 1.5]
+        """
+        with blas.one_thread():
+            return self._questions.quantile(q)
+
+    def probability(
+        self, *, above: ArrayLike | None = None, below: ArrayLike | None = None
+    ) -> Uncertain:
+        """The probability that the output is above a limit, below one, or between two.
+
+        Parameters
+        ----------
+        above, below : float or array_like, optional
+            At least one of them. An output that equals a limit has not passed it.
+
+        Returns
+        -------
+        Uncertain
+            With the shape of the limits, and then that of the output. For a limit beyond all runs,
+            its interval reaches 1 / runs at least, and its remark says so.
+
+        Examples
+        --------
+        >>> import fastkq as kq
+        >>> answer = kq.integrate(lambda x: x.sum(axis=1), dim=2, n=24, rng=0)
+        >>> round(answer.probability(above=1.6).value, 3)
+        0.08
+        """
+        with blas.one_thread():
+            return self._questions.probability(above, below)
+
+    def sensitivity(self) -> Sensitivity:
+        """Which inputs matter: the first-order and the total Sobol' index of each.
+
+        Returns
+        -------
+        Sensitivity
+
+        Raises
+        ------
+        ValueError
+            If the measure is a sample or a shape, which does not say how an input varies alone.
+
+        Examples
+        --------
+        >>> import fastkq as kq
+        >>> answer = kq.integrate(lambda x: x[:, 0] + 2 * x[:, 1], dim=3, n=24, rng=0)
+        >>> answer.sensitivity().total.value.round(2).tolist()
+        [0.2, 0.8, 0.0]
+        """
+        with blas.one_thread():
+            return self._questions.sensitivity
+
+    def __str__(self) -> str:
+        text = printed(self.value, self.error)
         remarks = [_REMARKS[self.status]] if self.status in _REMARKS else []
         if count := len(self.failed):
             remarks.append(f"{count:,} of {self.evaluations:,} runs failed")

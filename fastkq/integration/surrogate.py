@@ -1,12 +1,12 @@
 """Kernels fitted to every column of a model's values, in the values' own units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fastkq._support import costs
-from fastkq._support.specs import Array, Indices
+from fastkq._support.specs import Array, Flags, Indices
 from fastkq.integration.basis import Basis, Sites
 from fastkq.integration.kernel import Family
 from fastkq.integration.likelihood import Fit, factored, fitted
@@ -154,11 +154,11 @@ class Surrogate:
             shares[columns] = squares / np.maximum(variance, EPS)
         return shares
 
-    def unfitted_weights(self) -> Array:
+    def unfitted_weights(self, against: tuple[Sites, Array] | None = None) -> Array:
         """Those for the kernel that the prior expects, with only the nugget as fitted."""
         fit = self.groups[0][1].fit
         noise = fit.noise + fit.variances.nugget
-        return weights_of(factored(fit.basis, fit.family, 0 * fit.free, fit.sites, noise))
+        return weights_of(factored(fit.basis, fit.family, 0 * fit.free, fit.sites, noise), against)
 
     def std(self) -> Array:
         return self._gathered(Posterior.std)
@@ -167,6 +167,22 @@ class Surrogate:
         """(len(sites), columns)."""
         count = sites.levels.shape[1]
         return np.asarray(self.centre + self._gathered(lambda part: part.at(sites), count))
+
+    def deviation(self, sites: Sites, wanted: Flags) -> Array:
+        """That of the model from `at` in the wanted columns, by the kernels as they were fitted."""
+        result = np.zeros((sites.levels.shape[1], len(self.spread)))
+        for columns, posterior in self.groups:
+            if wanted[columns].any():
+                result[:, columns] = np.sqrt(posterior.fit.variance_at(sites))[:, None]
+        return np.asarray(result * self.spread)
+
+    def left_out(self, n: int, groups: Sequence[Indices]) -> tuple[Array, Array]:
+        """`misses` with each group of nodes left out together, and their expected deviations."""
+        misses, deviations = np.zeros((2, n, len(self.spread)))
+        for columns, posterior in self.groups:
+            misses[:, columns], variances = posterior.misses_together(groups)
+            deviations[:, columns] = np.sqrt(variances)[:, None]
+        return misses * self.spread, deviations * self.spread
 
     def mean_of_fit(self) -> Array:
         """The integral of `at`."""

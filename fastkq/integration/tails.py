@@ -7,6 +7,7 @@ continuing what the runs do show as a power law: of an input for a fit, and of t
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from fastkq._support.specs import Array
 from fastkq.integration.basis import Basis, Sites
@@ -89,8 +90,11 @@ def beyond_the_draws(top: Array, count: int) -> Array:
 def beyond_the_ties(y: Array, size: Array) -> Array:
     """The rule of three, for values (n, columns) that are nearly all equal, and events this large.
 
-    One that no run has met may have a probability of 3 / n, and one that a few have met may be that
-    much more common than it seems. Neither a fit nor the values' scatter shows this.
+    One that no run has met may have a probability of 3 / n. One that k runs have met may be more
+    common than it seems by Poisson's 95% limit less k, over n: 3.7 / n for k = 1, and 4.3 / n for
+    2. Neither a fit nor the values' scatter shows this.
     """
     ties = (y == np.sort(y, axis=0)[len(y) // 2]).mean(axis=0)
-    return np.asarray(3 * np.interp(ties, _MOSTLY_TIED, (0, 1)) * size / len(y))
+    met = len(y) * (1 - ties)
+    unmet = scipy.special.gammaincinv(met + 1, 0.95) - met
+    return np.asarray(unmet * np.interp(ties, _MOSTLY_TIED, (0, 1)) * size / len(y))

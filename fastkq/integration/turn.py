@@ -14,6 +14,7 @@ from fastkq.integration.surrogate import Refit, Surrogate
 from fastkq.methods.series.axes import Points
 from fastkq.methods.series.space import Space
 
+LEAST_TURNED = 1e-4  # a share of the variance; a fit that misses less has no oblique kink
 _MOST_INPUTS = 64  # with more, the runs of a fit are too few to find a direction
 _MOST_OFF_THE_RIDGE = 0.3  # of the variance; beyond it a turned kernel is not worth its time
 _UNSEEN = 1.0  # standard errors of the mean of what the trial misses, that join the bar
@@ -87,8 +88,8 @@ class _TurnedSpace(Space):
         return self._plain.nodes(self._plain.axes.pinned_at_scores(scores))
 
 
-def turned(basis: Basis, sites: Sites, v: Array) -> tuple[Basis, Sites]:
-    """The basis whose first axis is v, and the sites in it.
+def turned(basis: Basis, sites: Sites, v: Array) -> tuple[Basis, Sites, Array]:
+    """The basis whose first axis is v, the sites in it, and the rotation.
 
     The other axes stay as near to the inputs as they can, so that an idle input remains an axis.
     """
@@ -97,7 +98,7 @@ def turned(basis: Basis, sites: Sites, v: Array) -> tuple[Basis, Sites]:
     rotation = np.column_stack([v, left @ right])
     result = copy.copy(basis.of_scores)
     result.space = _TurnedSpace(basis.space, result.space, rotation)
-    return result, result.at(result.axes.at_values(rotation.T @ sites.scores))
+    return result, result.at(result.axes.at_values(rotation.T @ sites.scores)), rotation
 
 
 def turned_fit(basis: Basis, sites: Sites, y: Array, seen: Indices) -> Surrogate | None:
@@ -110,12 +111,12 @@ def turned_fit(basis: Basis, sites: Sites, y: Array, seen: Indices) -> Surrogate
     v, missed = direction(sites.scores[:, seen], y[seen])
     if missed > _MOST_OFF_THE_RIDGE:
         return None
-    return Surrogate(*turned(basis, sites, v), y[:, None], seen=seen)
+    return Surrogate(*turned(basis, sites, v)[:2], y[:, None], seen=seen)
 
 
 def turned_refit(basis: Basis, sites: Sites, y: Array, trial: Surrogate) -> Refit:
     """To all values of the column, after a trial has shown that turning helps."""
-    found = Surrogate(*turned(basis, sites, direction(sites.scores, y)[0]), y[:, None])
+    found = Surrogate(*turned(basis, sites, direction(sites.scores, y)[0])[:2], y[:, None])
     (value,), (error,) = found.answer()
     # The direction is fitted too, so the fit's own residuals flatter it. The trial's do not.
     missed, unseen = found.missed_share()[0], trial.unseen_share()[0]

@@ -9,7 +9,7 @@ from scipy import stats
 
 import fastkq as kq
 from fastkq.integration import basis
-from fastkq.integration.result import rounded
+from fastkq.integration.uncertain import rounded
 from tests.integration.cases import assert_holds, cosine, cosine_mean, ishigami, jump, kinks
 
 X = np.random.default_rng(0).random((80, 3))

@@ -129,7 +129,8 @@ def test_turned_inputs_are_the_same_points_and_still_independent():
     basis, v = Basis(Problem(None, SKEWED, None), 64), np.array([2.0, -1, 2]) / 3
     x = SKEWED.draws(1024, np.random.default_rng(0))
     plain = basis.sites(x)
-    turned, sites = turn.turned(basis, plain, v)
+    turned, sites, rotation = turn.turned(basis, plain, v)
+    assert_allclose(rotation.T @ plain.scores, sites.scores, atol=1e-12)
     assert_allclose(sites.scores[0], v @ plain.scores, atol=1e-12)
     assert_allclose(np.cov(sites.scores), np.eye(3), atol=0.02)
     assert_allclose(turned.space.nodes(turned.space.located(x)), x, rtol=1e-9)
