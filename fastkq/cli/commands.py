@@ -8,54 +8,52 @@ from pathlib import Path
 
 import numpy as np
 
-from fastkq import files, plot
+from fastkq import files
 from fastkq._support.limits import LimitError
 from fastkq._support.specs import Array
 from fastkq.api import points, quadrature
-from fastkq.api.integrals import estimate_named
 from fastkq.api.samples import thin_named
-from fastkq.cli import interpolate
-from fastkq.cli.nodes import rule_in, rule_or_sample_in
+from fastkq.cli import integrate, interpolate, pictures
+from fastkq.cli.named_inputs import inputs_from, ranges
+from fastkq.cli.nodes import rule_in
 from fastkq.cli.output import (
     check_dimension,
     is_standard_output,
     opened,
     picture_format,
-    save_figure,
     suffix_of,
-    summarise,
     target,
     write_points,
 )
 from fastkq.cli.precompile import fill_cache
 from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
-from fastkq.cli.results import of_the_runs_made, runs_in, start_from
+from fastkq.cli.results import start_from
+from fastkq.cli.summary import Shown, number, seconds, size, summarise
 from fastkq.energies import RieszEnergy
 from fastkq.error import RoundingFloorWarning
-from fastkq.files import formats, inputs
+from fastkq.files import inputs
 from fastkq.files.designs import Design
 from fastkq.files.samples.roles import Choice
 from fastkq.files.samples.sample import Sample
-from fastkq.files.table import Source, writing
-from fastkq.integration.result import FailedRunsWarning
+from fastkq.files.table import writing
 from fastkq.rule import Rule
 from fastkq.weights import optimal_weights
 
 
 def _describe_weights(rule: Rule) -> dict[str, object]:
-    return {"least weight": f"{rule.weights.min():.6e}", "weight sum": f"{rule.weights.sum():.15g}"}
+    return {
+        "least weight": number(rule.weights.min(), ".6e"),
+        "weight sum": number(rule.weights.sum(), ".15g"),
+    }
 
 
 def _describe(rule: Rule) -> dict[str, object]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RoundingFloorWarning)
-        error = f"{rule.wce:.6e}"
+        error = number(rule.wce, ".6e")
     if any(warning.category is RoundingFloorWarning for warning in caught):
-        error = f"at most {error}, the rounding floor"
-    return {
-        "nodes": "{} in {}-D".format(*rule.nodes.shape),
-        "worst-case error": error,
-    }
+        error = error._replace(text=f"at most {error.text}, the rounding floor")
+    return {"nodes": size(rule.nodes), "worst-case error": error}
 
 
 def _deliver(
@@ -77,17 +75,13 @@ def _deliver(
     try:
         lines = _describe(rule)
     except LimitError as error:  # the rule is written, and still good
-        lines = {"worst-case error": f"not computed: {error}"}
+        lines = {"worst-case error": Shown(f"not computed: {error}", None)}
+    more |= ranges(layout.inputs if isinstance(layout, Design) else layout)
     summarise(args, lines | _describe_weights(rule) | more, beside_data=is_standard_output(path))
 
 
-def _draw(rule: Rule, path: Path, names: Sequence[str]) -> None:
-    picture_format(path)
-    save_figure(plot.nodes(rule, names=names or None).figure, path)
-
-
 def rule_command(args: argparse.Namespace) -> None:
-    path, layout = target(args, ".npz", ".geojson"), inputs.parse(args.input)
+    path = target(args, ".npz", ".geojson")
     if args.plot is not None:
         picture_format(args.plot)
     if args.start is None and (args.n is None or args.values):
@@ -105,49 +99,29 @@ def rule_command(args: argparse.Namespace) -> None:
     settings = {"method": args.method, "weights": args.weights, "rng": args.seed}
     kernel = kernel_from(args, measure, dim)
     rule = quadrature(n, dim, kernel=kernel, measure=measure, start=old and old.start, **settings)
-    seconds, report = time.perf_counter() - began, rule.report
+    report = rule.report
     more: dict[str, object] = {
-        "method": f"{report.method} ({report.message})",
-        "status": f"{report.status} after {report.iterations} iterations",
-        "time": f"{seconds:.2f} s",
+        "method": Shown(
+            f"{report.method} ({report.message})",
+            {"name": report.method, "message": report.message},
+        ),
+        "status": Shown(
+            f"{report.status} after {report.iterations} iterations",
+            {"name": report.status, "iterations": report.iterations},
+        ),
+        "time": seconds(time.perf_counter() - began),
     }
     if old is not None:
         if not np.array_equal(rule.nodes[: len(old.nodes)], old.nodes):
             raise ValueError(f"--method {args.method} moves the nodes of --start; use auto or sbq")
-        more["new runs"] = f"the last {n - len(old.nodes)} rows"
+        more["new runs"] = Shown(f"the last {n - len(old.nodes)} rows", n - len(old.nodes))
     if args.plot is not None:
-        _draw(rule, args.plot, [each.name for each in layout])
-    _deliver(args, rule, path, more, (old and old.design) or layout)
+        pictures.draw_nodes(rule, args.plot, ())
+    _deliver(args, rule, path, more, (old and old.design) or inputs_from(args))
 
 
 def integrate_command(args: argparse.Namespace) -> None:
-    content = formats.read(args.file, args.decimal)
-    runs = runs_in(args.file, content, args) if isinstance(content, Source) else None
-    if runs is None or not runs.results:
-        raise ValueError(f"{args.file} has no results; add them to a design as a named column")
-    described = [each.text for each in runs.design.inputs] or [
-        *runs.design.names,
-        f"under {runs.measure}",
-    ]
-    lines: dict[str, object] = {"runs": len(runs.nodes), "inputs": " ".join(described)}
-    given = (
-        runs.nodes if runs.weights is None else Rule(runs.nodes, runs.weights, None, runs.measure)
-    )
-    for name, (values, _) in runs.results.items():
-        with warnings.catch_warnings(record=True, action="always") as doubts:
-            warnings.simplefilter("ignore", FailedRunsWarning)
-            found = estimate_named(given, values, runs.measure, args.noise, runs.design.names)
-        for doubt in doubts:
-            warnings.warn(f"{name}: {doubt.message}", doubt.category, stacklevel=1)
-        found = of_the_runs_made(found, runs, name)
-        what = "mean" if runs.measure.mass == 1 else "integral"
-        lines[f"{name} {what}"], lines[f"{name} std"] = found, f"{found.std:.4g}"
-        if runs.measure.is_a_sample and (atoms := runs.measure.atoms()):
-            lines[f"{name} sampling error"] = (
-                f"{found.std * np.linalg.norm(atoms[1]):.2g} (the standard error of the sample's "
-                "own mean, if its rows are independent draws)"
-            )
-    summarise(args, lines | {"±": "is the half-width of a 95% interval"}, beside_data=False)
+    integrate.run(args)
 
 
 def points_command(args: argparse.Namespace) -> None:
@@ -156,9 +130,12 @@ def points_command(args: argparse.Namespace) -> None:
     kernel, began = kernel_from(args, measure, args.dim), time.perf_counter()
     energy = None if args.energy is None else RieszEnergy(args.energy)
     x = points(args.n, args.dim, kernel=kernel, measure=measure, energy=energy, rng=args.seed)
-    seconds = time.perf_counter() - began
-    write_points(path, x, None, inputs.parse(args.input), measure.names if measure else ())
-    lines: dict[str, object] = {"points": "{} in {}-D".format(*x.shape), "time": f"{seconds:.2f} s"}
+    lines = {
+        "points": size(x),
+        "time": seconds(time.perf_counter() - began),
+        **ranges(inputs_from(args)),
+    }
+    write_points(path, x, None, (), measure.names if measure else ())
     summarise(args, lines, beside_data=is_standard_output(path))
 
 
@@ -191,9 +168,10 @@ def thin_command(args: argparse.Namespace) -> None:
         )
     kernel = kernel_from(args, measure, None)
     rows = thin_named(sample.values, args.n, sample.names, kernel, weights, scores, args.seed)
+    kept = {"rows": args.n, "distinct": len(np.unique(rows))}
     lines: dict[str, object] = {
-        "kept": f"{args.n:,} rows, of which {len(np.unique(rows)):,} are distinct",
-        "time": f"{time.perf_counter() - began:.2f} s",
+        "kept": Shown("{rows:,} rows, of which {distinct:,} are distinct".format(**kept), kept),
+        "time": seconds(time.perf_counter() - began),
     }
     if weights is not None:
         lines["note"] = "the kept rows count equally; do not apply their weights again"
@@ -232,14 +210,12 @@ def weights_command(args: argparse.Namespace) -> None:
         Rule(rule.nodes, weights, rule.kernel, rule.measure, rule.report),
         path,
         {},
-        design or inputs.parse(args.input),
+        design or inputs_from(args),
     )
 
 
 def plot_command(args: argparse.Namespace) -> None:
-    (rule, _, names), path = rule_or_sample_in(args), args.output or args.file.with_suffix(".png")
-    _draw(rule, path, names)
-    summarise(args, {"picture": path}, beside_data=is_standard_output(path))
+    pictures.run(args)
 
 
 def interpolate_command(args: argparse.Namespace) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from fastkq._support import checks, limits
 from fastkq._support.specs import Array
-from fastkq.cli import maps, output, problem_options
+from fastkq.cli import maps, output, problem_options, summary
+from fastkq.cli.summary import Shown
 from fastkq.files.scattered import Readings, Targets
 from fastkq.files.table import writing
 
@@ -136,12 +137,15 @@ def run(args: argparse.Namespace) -> None:
     fit = RBFInterpolator(x / lengths, values, *settings, tol=args.tol)
     found = fit(where / lengths)
     lines: dict[str, object] = {
-        "readings": f"{n:,} rows",
-        "coordinates": checks.brief_list(readings.names),
-        "values": f"{checks.brief_list(readings.value_names)}, at {len(where):,} points",
+        "readings": Shown(f"{n:,} rows", n),
+        "coordinates": Shown(checks.brief_list(readings.names), readings.names),
+        "values": Shown(
+            f"{checks.brief_list(readings.value_names)}, at {len(where):,} points",
+            {"names": readings.value_names, "points": len(where)},
+        ),
         "kernel": kernel,
-        **({} if fit.residual is None else {"residual": f"{fit.residual:.1e}"}),
-        "time": f"{time.perf_counter() - began:.2f} s",
+        **({} if fit.residual is None else {"residual": summary.number(fit.residual, ".1e")}),
+        "time": summary.seconds(time.perf_counter() - began),
     }
     if output.suffix_of(path) == ".npy":
         output.write_points(path, np.hstack([where, found]))
@@ -152,4 +156,4 @@ def run(args: argparse.Namespace) -> None:
             writing.write(stream, output.suffix_of(path), records)
     if args.plot is not None:
         output.save_figure(maps.figure_of(readings, where, ticks, found), args.plot)
-    output.summarise(args, lines, beside_data=output.is_standard_output(path))
+    summary.summarise(args, lines, beside_data=output.is_standard_output(path))

@@ -9,7 +9,7 @@ from fastkq._support.optional import require
 from fastkq._support.specs import Array
 from fastkq.cli.output import picture_format
 from fastkq.files.scattered import Readings
-from fastkq.plot import _AS_WRITTEN
+from fastkq.plot.canvas import AS_WRITTEN
 
 _MOST_MARKED = 3000  # readings; more would hide the map
 _MOST_STRETCH = 5  # of one side over the other, up to which both have one scale
@@ -25,7 +25,7 @@ def _curve(ax: Any, readings: Readings, x: Array, values: Array, k: int) -> None
     order = np.argsort(x[:, 0])
     ax.plot(readings.x[:, 0], readings.values[:, k], ".", color="0.5", rasterized=True)
     ax.plot(x[order, 0], values[order])
-    ax.set_ylabel(readings.value_names[k], **_AS_WRITTEN)
+    ax.set_ylabel(readings.value_names[k], **AS_WRITTEN)
 
 
 def _map(ax: Any, readings: Readings, x: Array, ticks: list[Array], values: Array, k: int) -> None:
@@ -43,7 +43,7 @@ def _map(ax: Any, readings: Readings, x: Array, ticks: list[Array], values: Arra
         size = np.clip(20_000 / len(x), 0.5, 40)
         drawn = ax.scatter(*x.T, c=values, s=size, linewidths=0, rasterized=True)
     if ax.name == "3d":
-        ax.set_zlabel(readings.names[2], **_AS_WRITTEN)
+        ax.set_zlabel(readings.names[2], **AS_WRITTEN)
     else:
         if x.shape[1] == 2 and len(readings.x) <= _MOST_MARKED:
             ax.plot(*readings.x.T, "k.", markersize=1.5, scalex=not ticks, scaley=not ticks)
@@ -51,9 +51,9 @@ def _map(ax: Any, readings: Readings, x: Array, ticks: list[Array], values: Arra
         if spans.max() < _MOST_STRETCH * spans.min():
             ax.set_aspect("equal")
     ax.figure.colorbar(drawn, ax=ax, pad=0.12 if ax.name == "3d" else 0.03)
-    ax.set_xlabel(readings.names[shown[0]], **_AS_WRITTEN)
-    ax.set_ylabel(readings.names[shown[1]], **_AS_WRITTEN)
-    ax.set_title(title, loc="left", **_AS_WRITTEN)
+    ax.set_xlabel(readings.names[shown[0]], **AS_WRITTEN)
+    ax.set_ylabel(readings.names[shown[1]], **AS_WRITTEN)
+    ax.set_title(title, loc="left", **AS_WRITTEN)
     ax.locator_params(nbins=5)
 
 
@@ -65,7 +65,7 @@ def figure_of(readings: Readings, x: Array, ticks: list[Array], found: Array) ->
         ax = figure.add_subplot(
             1, count, k + 1, projection="3d" if dim == 3 and not ticks else None
         )
-        ax.set_xlabel(readings.names[0], **_AS_WRITTEN)
+        ax.set_xlabel(readings.names[0], **AS_WRITTEN)
         if dim == 1:
             _curve(ax, readings, x, values, k)
         else:

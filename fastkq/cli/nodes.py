@@ -5,8 +5,9 @@ import warnings
 from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
+from fastkq.cli.named_inputs import inputs_from
 from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
-from fastkq.files import designs, formats, inputs, rules
+from fastkq.files import designs, formats, rules
 from fastkq.files.designs import Design
 from fastkq.files.table import Source, titles
 from fastkq.measures import Empirical, Measure, Shape
@@ -35,7 +36,7 @@ def _warn_of_strays(rule: Rule) -> None:
 def _loaded(args: argparse.Namespace, measure: Measure | None, content: formats.Content) -> Loaded:
     with formats.naming(args.file):
         wanted = measure.names if measure else ()
-        found = rules.read(content, args.decimal, inputs.parse(args.input), wanted)
+        found = rules.read(content, args.decimal, inputs_from(args, content), wanted)
         rule = rules.as_rule(found, str(args.file), args.dim, None, measure)
     dim, names = rule.nodes.shape[1], list(rule.measure.names)
     if isinstance(found, Design):
@@ -52,12 +53,13 @@ def _loaded(args: argparse.Namespace, measure: Measure | None, content: formats.
 
 
 def rule_in(args: argparse.Namespace) -> Loaded:
-    return _loaded(args, measure_from(args), formats.read(args.file, args.decimal))
+    content = formats.read(args.file, args.decimal)
+    return _loaded(args, measure_from(args, content), content)
 
 
-def rule_or_sample_in(args: argparse.Namespace) -> Loaded:
+def rule_or_sample_in(args: argparse.Namespace, content: formats.Content) -> Loaded:
     """For a picture, a table under names of its own needs no measure, and is read as a sample."""
-    measure, content = measure_from(args), formats.read(args.file, args.decimal)
+    measure = measure_from(args, content)
     if measure is not None or not isinstance(content, Source) or designs.describes_inputs(content):
         return _loaded(args, measure, content)
     is_asked = bool(args.columns) or args.weight_column is not None

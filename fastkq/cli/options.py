@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from fastkq import __version__
 from fastkq.api import METHODS, WEIGHTS
-from fastkq.cli import interpolate, precompile, problem_options, texts
+from fastkq.cli import interpolate, named_inputs, precompile, problem_options, texts
 
 _WIDTH = 79
 _USAGES = {
@@ -44,14 +44,18 @@ def _seed(text: str) -> int:
 def _joined(argv: list[str]) -> list[str]:
     """Attach numbers to their option, lest -1e3 pass for a flag or a file for a number.
 
-    Names after --columns are attached too, up to one that is a file.
+    Names after --columns are attached too, up to one that is a file, and so are further pairs
+    after a correlation.
     """
     joined: list[str] = []
-    vectors = problem_options.vector_flags() | {"--grid"}
+    vectors = problem_options.vector_flags() | {"--grid", "--quantile", "--above", "--below"}
+    vectors |= named_inputs.KINDS.keys()
     for word in argv:
         option, equals, _ = joined[-1].partition("=") if joined else ("", "", "")
         if option in vectors and _NUMBERS.fullmatch(word):
             joined[-1] += (" " if equals else "=") + word
+        elif option in named_inputs.KINDS and named_inputs.PAIR.fullmatch(word):
+            joined[-1:] = [joined[-1]] * bool(equals) + [f"{option}={word}"]
         elif option == "--columns" and not equals and not word.startswith("--"):
             joined[-1] += "=" + word
         elif option == "--columns" and not word.startswith("-") and not os.path.exists(word):
@@ -128,11 +132,24 @@ def _thin(command: Parser) -> None:
     )
 
 
-def _integrate(command: Parser) -> None:
-    _file(command, "a design with added columns of results")
+def _results(command: Parser) -> None:
     _values(command, "a column of results; may be repeated (default: every added one)")
     text = "the standard deviation of noise in a result, in its own units"
     command.add_argument("--noise", type=float, help=text)
+
+
+def _integrate(command: Parser) -> None:
+    _file(command, "a design with added columns of results")
+    _results(command)
+    group = command.add_argument_group("further questions", "X is one number, or several.")
+    numbers: dict[str, Any] = {**problem_options.FORMS["vector"], "action": "append", "default": []}
+    text = "the value that a result stays under with this probability, such as 0.95"
+    group.add_argument("--quantile", help=text, **numbers)
+    group.add_argument("--above", help="the probability of a result above this", **numbers)
+    text = "the probability of a result below this; with one --above, also that of one between"
+    group.add_argument("--below", help=text, **numbers)
+    text = "each input's share of the variance: its first-order and total Sobol' index"
+    group.add_argument("--sensitivity", action="store_true", help=text)
 
 
 def _weights(command: Parser) -> None:
@@ -146,6 +163,9 @@ def _weights(command: Parser) -> None:
 
 def _plot(command: Parser) -> None:
     _file(command)
+    _results(command)
+    text = "draw the nodes, even if the file has results"
+    command.add_argument("--nodes", action="store_true", help=text)
     _output(command, "a .png, .svg or .pdf file", "the input's name with .png")
 
 
@@ -185,6 +205,8 @@ def _add_command(commands: Any, name: str) -> Parser:
         allow_abbrev=False,
     )
     _OWN_OPTIONS[name](command)
+    text = "print the summary as one JSON object, with the same labels and numbers in full"
+    command.add_argument("--json", action="store_true", help=text)
     if name == "compile":  # it reads no table, and has no problem
         return command
     text = "a table's decimal mark, '.' or ',', where its numbers leave that open"

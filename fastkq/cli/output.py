@@ -1,4 +1,4 @@
-"""Where a command's table and its summary go."""
+"""Where a command's table or picture goes."""
 
 import argparse
 import sys
@@ -47,18 +47,6 @@ def check_dimension(path: Path | None, dim: int | None, measure: Measure | None 
 
 def is_standard_output(path: Path | None) -> bool:
     return path is None or atomic.is_standard_output(path)
-
-
-def summarise(args: argparse.Namespace, lines: dict[str, object], beside_data: bool) -> None:
-    """After how any sample was read. It keeps out of the way of a table on standard output."""
-    lines = ({} if args.sample is None else args.sample.summary()) | lines
-    width = max(14, *(len(label) + 2 for label in lines))
-    stream = sys.stderr if beside_data else sys.stdout
-    text = "".join(f"{label:<{width}}{value}\n" for label, value in lines.items())
-    encoding = stream.encoding or "utf-8"
-    if not "±".encode(encoding, "ignore"):
-        text = text.replace("±", "+/-")
-    stream.write(text.encode(encoding, "replace").decode(encoding))
 
 
 @contextmanager

@@ -16,6 +16,7 @@ import numpy as np
 from fastkq import _backend, ops
 from fastkq._support.specs import Array
 from fastkq.api import integrate, points, quadrature, thin
+from fastkq.cli.summary import LEAST_LABEL_WIDTH, summarise
 from fastkq.kernels import Gaussian, Kernel, Matern, Polyharmonic, RadialMatern, RationalQuadratic
 from fastkq.measures import Normal, Sphere, Uniform
 
@@ -144,6 +145,13 @@ def _check_folder(ledger: Any) -> None:
 
 def fill_cache(args: argparse.Namespace) -> None:
     """Print a line as each group is done, since all of them take minutes."""
+    lines: dict[str, object] = {}
+
+    def report(label: str, text: str, data: object) -> None:
+        lines[label] = data
+        if not args.json:
+            print(f"{label:<{LEAST_LABEL_WIDTH}}{text}", flush=True)
+
     ledger = _backend.cache_ledger()
     _check_folder(ledger)
     ledger.fault = None
@@ -155,7 +163,15 @@ def fill_cache(args: argparse.Namespace) -> None:
                 GROUPS[name](dim, kinds)
             if ledger.fault is not None:
                 raise _unsaved(ledger.fault)
-        done = f"{ledger.saved - saved} loops compiled, {ledger.loaded - loaded} already cached"
-        print(f"{name:<14}{done}, in {time.perf_counter() - began:.0f} s", flush=True)
-    print(f"{'cache':<14}{ledger.folder}")
-    print(f"{'processor':<14}{ledger.processor()}; another type compiles again, see --help")
+        done = {
+            "compiled": ledger.saved - saved,
+            "cached": ledger.loaded - loaded,
+            "time": time.perf_counter() - began,
+        }
+        text = "{compiled} loops compiled, {cached} already cached, in {time:.0f} s"
+        report(name, text.format(**done), done)
+    report("cache", str(ledger.folder), ledger.folder)
+    processor = ledger.processor()
+    report("processor", f"{processor}; another type compiles again, see --help", processor)
+    if args.json:
+        summarise(args, lines, beside_data=False)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fastkq._support.table import Option
-from fastkq.cli import texts
+from fastkq.cli import named_inputs, texts
 from fastkq.files import inputs, shapes
 from fastkq.files.samples.roles import Choice
 from fastkq.files.samples.sample import Sample
@@ -123,14 +123,7 @@ def add_kernel(
 def add_measure(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("measure", "X is one number, or one per axis.")
     group.add_argument("--dim", type=int, help="the dimension, where nothing else gives it")
-    group.add_argument(
-        "--input",
-        action="append",
-        default=[],
-        metavar="NAME=...",
-        help="one for each input: a distribution of scipy.stats or a fixed number, as in "
-        "'r=lognorm(0.5, scale=2)' or g=9.81",
-    )
+    named_inputs.add_options(group)
     group.add_argument(
         "--measure",
         choices=_by_name(MEASURES),
@@ -176,16 +169,16 @@ def _chosen(
     return classes[name]
 
 
-def measure_from(args: argparse.Namespace) -> Measure | None:
-    """None if no option describes one."""
+def measure_from(args: argparse.Namespace, content: object = None) -> Measure | None:
+    """None if no option describes one. ``content`` is that of the command's file."""
     kind: type[Measure] | None = _chosen(args, "measure", MEASURES)
-    if args.input:
+    if given := named_inputs.inputs_from(args, content):
         if kind is not None:
             raise ValueError(
                 f"--input and the options of the {kind.__name__.lower()} measure both describe "
                 "the inputs; leave one of them out"
             )
-        return inputs.measure_of(inputs.parse(args.input))
+        return inputs.measure_of(given)
     if kind is None:
         return None
     if args.measure is None and issubclass(kind, Round):

@@ -1,4 +1,4 @@
-"""A file of runs and their results, as `integrate` and `rule --start` read it."""
+"""A file of runs and their results, as `integrate`, `plot` and `rule --start` read it."""
 
 import argparse
 import warnings
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from fastkq._support.specs import Array
 from fastkq.api import estimate
+from fastkq.api.integrals import estimate_named
+from fastkq.cli.named_inputs import inputs_from
 from fastkq.cli.problem_options import measure_from
 from fastkq.files import designs, formats, inputs, rules
 from fastkq.files.designs import Design
@@ -94,12 +96,12 @@ def runs_in(path: Path, source: Source, args: argparse.Namespace, only_one: bool
     """Without --values, every added column of numbers or of TRUE and FALSE is chosen. With
     ``only_one``, none is if there are several; numbers then come first.
     """
-    measure = measure_from(args)
     with formats.naming(path):
+        measure = measure_from(args, source)
         design = designs.read(
             source,
             args.decimal,
-            inputs.parse(args.input),
+            inputs_from(args, source),
             args.values,
             measure.names if measure else (),
         )
@@ -130,7 +132,7 @@ def runs_in(path: Path, source: Source, args: argparse.Namespace, only_one: bool
     return runs
 
 
-def of_the_runs_made(found: Estimate, runs: Runs, name: str) -> Estimate:
+def _of_the_runs_made(found: Estimate, runs: Runs, name: str) -> Estimate:
     """Warn of the rows without a result, and leave those out that are not yet run."""
     is_pending = runs.results[name].is_pending
     left_out = {
@@ -143,6 +145,20 @@ def of_the_runs_made(found: Estimate, runs: Runs, name: str) -> Estimate:
             more = ", ..." * (len(rows) > _MOST_LISTED)
             warnings.warn(f"left out {what}, on lines {listed}{more}", stacklevel=1)
     return replace(found, nodes=found.nodes[~is_pending], values=found.values[~is_pending])
+
+
+def estimate_of(runs: Runs, name: str, noise: float | None) -> Estimate:
+    """For one column of results. Its warnings name that, and the file's lines."""
+    given = (
+        runs.nodes if runs.weights is None else Rule(runs.nodes, runs.weights, None, runs.measure)
+    )
+    values = runs.results[name].values
+    with warnings.catch_warnings(record=True, action="always") as doubts:
+        warnings.simplefilter("ignore", FailedRunsWarning)
+        found = estimate_named(given, values, runs.measure, noise, runs.design.names)
+    for doubt in doubts:
+        warnings.warn(f"{name}: {doubt.message}", doubt.category, stacklevel=1)
+    return _of_the_runs_made(found, runs, name)
 
 
 class Start(NamedTuple):

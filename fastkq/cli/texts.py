@@ -17,6 +17,7 @@ COMMANDS = {
         "of one measure. With neither, give --dim for the unit cube.",
         (
             "fastkq rule -n 16 --input 'r=lognorm(0.5, scale=2)' --input g=9.81 -o design.csv",
+            "fastkq rule -n 16 --input 'a=norm(5, 1) b=expon()' --rank-correlation a,b=0.6",
             "fastkq rule -n 20 --lower 0 0 --upper 3 1 -o rule.csv",
         ),
     ),
@@ -39,12 +40,13 @@ COMMANDS = {
         ),
     ),
     "integrate": Help(
-        "print the mean, its error bar and the spread of a file's results",
+        "print the mean of a file's results, their quantiles, and which inputs matter",
         "The file is a design from 'rule', to which you have added a named column for each result. "
         "Write FAILED for a run that failed. Runs of your own need an --input for each input.",
         (
             "printf 'r,area\\n1,3.1\\n1.2,4.5\\n1.5,7.1\\n1.8,10.2\\n2,12.6\\n' > runs.csv",
             "fastkq integrate runs.csv --input 'r=uniform(1, 1)'",
+            "fastkq integrate runs.csv --input 'r=uniform(1, 1)' --quantile 0.5 0.9 --above 11",
         ),
     ),
     "error": Help(
@@ -66,9 +68,10 @@ COMMANDS = {
         ),
     ),
     "plot": Help(
-        "draw the nodes in a file",
-        "Areas follow the weights, and negative weights are red rings. Above 3-D the first two "
-        "axes are drawn. It needs the extra fastkq[plot].",
+        "draw the results in a file, or else its nodes",
+        "Of each column of results it draws which inputs matter, the distribution, and the result "
+        "against each input. Of nodes it draws up to three axes, with areas that follow the "
+        "weights and red rings for negative ones. It needs the extra fastkq[plot].",
         ("fastkq rule -n 20 --dim 2 -o rule.npz", "fastkq plot rule.npz -o rule.png"),
     ),
     "interpolate": Help(

@@ -1,8 +1,8 @@
 """A design and its results: a table with named columns, to which users add their own.
 
 The inputs' distributions stand in the title of the weights' column, as in
-``weight [r=lognorm(0.5 scale=2) h=uniform(1 2)]``. Unlike a comment or a second file, a title
-survives spreadsheets and data frames, and leaves the file plain CSV.
+``weight [r=lognorm(0.5 scale=2) h=uniform(1 2) rank_correlation(r h)=0.4]``. Unlike a comment or a
+second file, a title survives spreadsheets and data frames, and leaves the file plain CSV.
 """
 
 import re
@@ -17,7 +17,7 @@ from fastkq._support import checks
 from fastkq._support.specs import Array
 from fastkq.files import inputs as named_inputs
 from fastkq.files import rewritten
-from fastkq.files.inputs import Input
+from fastkq.files.inputs import Correlation, Input
 from fastkq.files.table import (
     Expected,
     Line,
@@ -44,7 +44,7 @@ _FULL_WIDTH = str.maketrans("（）", "()")
 def weight_title(inputs: Sequence[Input], names: Sequence[str]) -> str:
     """``names`` are those of the other columns, of which one may be a weight of another kind."""
     if inputs:
-        return f"weight [{' '.join(each.text for each in inputs)}]"
+        return f"weight [{named_inputs.described(inputs)}]"
     return OWN_WEIGHTS if any(titles.is_weight(name) for name in names if name != "w") else "weight"
 
 
@@ -53,9 +53,35 @@ def _description(source: Source) -> str | None:
     return next((match[1].translate(_FULL_WIDTH) for match in found if match), None)
 
 
+def _rewritten_title(source: Source) -> str | None:
+    found = (titles.REWRITTEN.search(line) for _, line in source.head[0])
+    return next((match[0] for match in found if match), None)
+
+
 def describes_inputs(source: Source) -> bool:
-    is_rewritten = any(titles.REWRITTEN.search(line) for _, line in source.head[0])
-    return is_rewritten or _description(source) is not None
+    return _rewritten_title(source) is not None or _description(source) is not None
+
+
+def inputs_in(source: Source) -> list[Input]:
+    """Those that the title of the weights describes, unless R has rewritten it."""
+    try:
+        return named_inputs.parse(filter(None, [_description(source)]))
+    except ValueError as error:
+        raise TableError(f"in the title of the weights, {error}") from None
+
+
+def correlations_in(source: Source, names: Sequence[str]) -> list[Correlation]:
+    """Those that the title of the weights remembers, for inputs that are described anew."""
+    if "correlation(" in (_description(source) or ""):
+        return named_inputs.correlations_of(inputs_in(source))
+    title = _rewritten_title(source) or ""
+    found = rewritten.correlations(title, names)
+    if len(found) < len(re.findall(r"\.(?:rank_)?correlation\.[\w.]+?\.\.\.?0\.\d", title)):
+        raise TableError(
+            "the title of the weights has correlations of other inputs than those of --input; give "
+            "them again with --rank-correlation or --correlation"
+        )
+    return found
 
 
 def has_all(header: Sequence[str], names: Sequence[str]) -> bool:
@@ -92,7 +118,7 @@ class Design:
         chosen = [self.position(name) for name in results]
         # Among a sample's own columns, a weight may be that of a body.
         self.weight = self._weight({*self.axes, *chosen}, max(self.axes) if is_sample else -1)
-        title = "" if self.weight is None else table.names[self.weight]
+        self._title = title = "" if self.weight is None else table.names[self.weight]
         is_rewritten = not self.axes and titles.REWRITTEN.fullmatch(title)
         self._readings = rewritten.readings(title, table.names) if is_rewritten else {}
         self.axes = self.axes or [*self._readings] or self._unnamed_axes({*chosen, self.weight})
@@ -104,8 +130,8 @@ class Design:
         """Those given, or else those that the header describes; maybe none."""
         if not self._readings:
             return self._given
-        nodes = self.parsed(self.axes)
-        return rewritten.likeliest([*self._readings.values()], nodes, self.weights())
+        texts, nodes = [*self._readings.values()], self.parsed(self.axes)
+        return rewritten.likeliest(self._title, texts, nodes, self.weights())
 
     def position(self, name: str) -> int:
         return titles.position(self.table.names, name, self.table.layout.top_line)
@@ -242,10 +268,6 @@ def read(
     names: Sequence[str] = (),
 ) -> Design:
     """As `Design`. Without ``inputs``, those count that the title of the weights describes."""
-    if not inputs and (description := _description(source)):
-        try:
-            inputs = named_inputs.parse([description])
-        except ValueError as error:
-            raise TableError(f"in the title of the weights, {error}") from None
+    inputs = inputs or inputs_in(source)
     wanted = [each.name for each in inputs] or names
     return Design(Table(source, decimal, Expected([*wanted, *results])), inputs, results, names)

@@ -6,7 +6,7 @@ uniform(1 2.5) or uniform(1.2 5). The design's own rows tell which, or else it i
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 from fastkq._support.specs import Array
 from fastkq._support.warn import listed, warn
 from fastkq.files import inputs
-from fastkq.files.inputs import Input
+from fastkq.files.inputs import Correlation, Input
 from fastkq.files.table import TableError, titles
 
 _MOST_READINGS, _LONGEST = 500, 200  # of one input; and characters of its arguments
@@ -50,13 +50,30 @@ def _arguments(text: str) -> Iterator[list[str]]:
         yield from ([first, *others] for others in _arguments(rest))
 
 
+def _any_of(names: Iterable[str]) -> str:
+    return "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+
+
+def _pair(name: str) -> re.Pattern[str]:
+    """A correlation lies between -1 and 1 and has no exponent, so it has only one reading."""
+    return re.compile(rf"\.((?:rank_)?correlation)\.({name})\.({name})\.\.(\.?)(0\.\d+)")
+
+
+def correlations(title: str, names: Sequence[str]) -> list[Correlation]:
+    """Those between these inputs."""
+    own = {titles.as_in_r(name): name for name in names}
+    return [
+        Correlation(kind, own[first], own[second], -float(digits) if minus else float(digits))
+        for kind, first, second, minus, digits in _pair(_any_of(own)).findall(title)
+    ]
+
+
 def readings(title: str, names: Sequence[str]) -> dict[int, list[str]]:
     """For the column of each input, the texts that may have described it."""
     columns = {titles.as_in_r(titles.without_unit(name)): k for k, name in enumerate(names) if name}
-    name = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
-    end = r"(?:\.(?!inf\b)(?=[^\W\d])|$)"
+    name, end = _any_of(columns), r"(?:\.(?!inf\b)(?=[^\W\d])|$)"
     one = re.compile(rf"({name})\.(?:([a-z]\w*)\.(.{{0,{_LONGEST}}}?)\.|([\d.e]{{1,40}}?)){end}")
-    text, at, found = title[len("weight..") : -1], 0, {}
+    text, at, found = _pair(name).sub("", title[len("weight..") : -1]), 0, {}
     while at < len(text):
         if (match := one.match(text, at)) is None:
             raise TableError(f"the title of the weights was rewritten, as R does; {_REMEDY}")
@@ -105,15 +122,18 @@ def _likeliest(texts: list[str], x: Array, weights: Array) -> Input:
     return near[0]
 
 
-def likeliest(texts: list[list[str]], nodes: Array, weights: Array | None) -> list[Input]:
-    """Of the `readings` of each column of the nodes."""
+def likeliest(
+    title: str, texts: list[list[str]], nodes: Array, weights: Array | None
+) -> list[Input]:
+    """Of the title's `readings` for each column of the nodes."""
     weights = np.ones(len(nodes)) if weights is None or weights.sum() <= 0 else weights
     found = [
         _likeliest(*pair, weights / weights.sum()) for pair in zip(texts, nodes.T, strict=True)
     ]
+    found = inputs.correlated(found, correlations(title, [each.name for each in found]))
     warn(
         "the title of the weights was rewritten, as R does, and is taken to have said "
-        f"{' '.join(each.text for each in found)}; if not, {_REMEDY}",
+        f"{inputs.described(found)}; if not, {_REMEDY}",
         UserWarning,
     )
     return found

@@ -1,10 +1,5 @@
-"""Pictures of rules, errors and estimates. They need the extra ``fastkq[plot]``.
+"""The nodes of a rule, and worst-case errors against n."""
 
-Without ``ax`` a picture is drawn on a new figure that pyplot does not know; save it with
-``ax.figure.savefig``.
-"""
-
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,31 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastkq._support import checks
-from fastkq._support.optional import require
-from fastkq.api import estimate as estimated
-from fastkq.integration.result import (
-    OF_THE_SAMPLE,
-    ErrorBarWarning,
-    Estimate,
-    FailedRunsWarning,
-    Step,
-    failed_runs,
-    rounded,
-)
 from fastkq.measures import Shape
+from fastkq.plot.canvas import AS_WRITTEN, BLUE, RED, new_axes
 from fastkq.rule import Rule
 
-__all__ = ["convergence", "errors", "nodes"]
-
-_POSITIVE, _NEGATIVE = "#1f5fa8", "#d1342b"
-_FEWEST_DRAWN = 8  # evaluations, in the first step of a curve that has to be made afterwards
-_AS_WRITTEN = {"parse_math": False, "usetex": False}  # for text that comes from the user
 _IS_OURS = "_drawn_by_fastkq"  # an attribute of our lines, by which a later call finds them
-
-
-def _new_axes(size: tuple[float, float], **options: Any) -> Any:
-    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    return figure.add_subplot(**options)
 
 
 def _outline(ax: Any, shape: Shape) -> None:
@@ -80,7 +55,7 @@ def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> 
     labels = rule.measure.names if names is None else checks.names("names", names, dim)
     labels = labels or ("x1", "x2", "x3")
     if ax is None:
-        ax = _new_axes((5, 3.2) if dim == 1 else (5, 5), projection="3d" if dim == 3 else None)
+        ax = new_axes((5, 3.2) if dim == 1 else (5, 5), projection="3d" if dim == 3 else None)
     elif (dim == 3) != (ax.name == "3d"):
         raise ValueError(f"ax is {ax.name!r} but dim is {dim}; use projection='3d' exactly in 3-D")
     x = rule.measure.pictured(rule.nodes) if isinstance(rule.measure, Shape) else rule.nodes
@@ -89,8 +64,8 @@ def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> 
     area = np.abs(w) / max(np.abs(w).mean(), 1e-300) * min(45, (3000 if dim == 3 else 6000) / n)
     area = np.clip(area * scale, min(5, 3000 / n), 900)
     styles = (
-        (w >= 0, {"color": _POSITIVE, "linewidths": 0}),
-        (w < 0, {"facecolors": "none", "edgecolors": _NEGATIVE, "label": "negative"}),
+        (w >= 0, {"color": BLUE, "linewidths": 0}),
+        (w < 0, {"facecolors": "none", "edgecolors": RED, "label": "negative"}),
     )
     for chosen, style in styles:
         if chosen.any():
@@ -101,7 +76,7 @@ def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> 
         legend.legend_handles[0].set_sizes([30])
     lower, upper = rule.measure.bounds()
     if dim == 1:
-        ax.vlines(columns[0], 0, w, colors=np.where(w < 0, _NEGATIVE, _POSITIVE), linewidth=0.6)
+        ax.vlines(columns[0], 0, w, colors=np.where(w < 0, RED, BLUE), linewidth=0.6)
         ax.axhline(0, color="0.6", linewidth=0.6)
     elif isinstance(rule.measure, Shape):
         _outline(ax, rule.measure)
@@ -110,10 +85,10 @@ def nodes(rule: Rule, *, ax: Any = None, names: Iterable[str] | None = None) -> 
         ax.fill(*corners, fill=False, edgecolor="0.7", linewidth=0.8, zorder=0)
         if 0.2 * (upper[0] - lower[0]) < upper[1] - lower[1] < 5 * (upper[0] - lower[0]):
             ax.set_aspect("equal")
-    ax.set_xlabel(labels[0], **_AS_WRITTEN)
-    ax.set_ylabel("weight" if dim == 1 else labels[1], **_AS_WRITTEN)
+    ax.set_xlabel(labels[0], **AS_WRITTEN)
+    ax.set_ylabel("weight" if dim == 1 else labels[1], **AS_WRITTEN)
     if dim == 3:
-        ax.set_zlabel(labels[2], **_AS_WRITTEN)
+        ax.set_zlabel(labels[2], **AS_WRITTEN)
         ax.locator_params(nbins=3)
         ax.set_box_aspect((1, 1, 1), zoom=0.8)
         if isinstance(rule.measure, Shape):
@@ -132,7 +107,7 @@ def _legend(ax: Any) -> None:
     # Matplotlib 3.9 drops a label with a leading underscore, so the labels are set afterwards.
     legend = ax.legend(handles, [" "] * len(handles), fontsize="small")
     for handle, text in zip(handles, legend.get_texts(), strict=True):
-        text.set(text=handle.get_label(), **(_AS_WRITTEN if hasattr(handle, _IS_OURS) else {}))
+        text.set(text=handle.get_label(), **(AS_WRITTEN if hasattr(handle, _IS_OURS) else {}))
 
 
 def errors(
@@ -165,7 +140,7 @@ def errors(
     """
     if not isinstance(curves, Mapping) or not curves:
         raise ValueError(f"curves must map labels to (n, errors); got {checks.brief(curves)}")
-    ax = _new_axes((6.4, 4.2)) if ax is None else ax
+    ax = new_axes((6.4, 4.2)) if ax is None else ax
     for label, (sizes, values) in curves.items():
         n, e = checks.array("n", sizes), checks.points(f"errors of {label!r}", values)
         if n.shape != e.shape[:1] or e.min() <= 0:
@@ -184,79 +159,4 @@ def errors(
     ax.set(xlabel="nodes n", ylabel=("squared " if squared else "") + "worst-case error")
     ax.grid(alpha=0.3)
     _legend(ax)
-    return ax
-
-
-def _steps(estimate: Estimate, index: tuple[int, ...]) -> list[Step]:
-    """The history of one entry. If there is none, the first half, quarter and eighth make one."""
-    steps = [Step(n, np.asarray(v)[index], np.asarray(e)[index]) for n, v, e in estimate.history]
-    if len(steps) == 1:
-        for count in (estimate.evaluations >> k for k in (1, 2, 3)):
-            values = np.moveaxis(estimate.values[:count], 0, -1)[index]
-            if np.sum(~failed_runs(values)) >= _FEWEST_DRAWN:
-                with warnings.catch_warnings(action="ignore", category=FailedRunsWarning):
-                    warnings.simplefilter("ignore", ErrorBarWarning)
-                    part = estimated(estimate.nodes[:count], values, measure=estimate.measure)
-                steps.insert(0, part.history[0])
-    return steps
-
-
-def convergence(estimate: Estimate, *, entry: int | tuple[int, ...] = 0, ax: Any = None) -> Any:
-    """Draw the value and its 95% bar against the evaluations, and below it the bar's half-width.
-
-    Parameters
-    ----------
-    estimate : Estimate
-        Of a complex value the real part is drawn.
-    entry : int or tuple of int, default 0
-        Picks one of an array of values, by its index or its place in the flattened array.
-    ax : matplotlib.axes.Axes, optional
-        Only the first panel is then drawn.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        Those of the first panel.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import fastkq as kq
-    >>> answer = kq.integrate(lambda x: np.exp(x[:, 0]), dim=1, n=16, rng=0)
-    >>> len(kq.plot.convergence(answer).figure.axes)
-    2
-    """
-    if not isinstance(estimate, Estimate):
-        raise checks.BadTypeError(f"estimate must be an Estimate; got {checks.brief(estimate)}")
-    if not estimate.history:
-        raise ValueError("estimate has no finished batch to draw; pass it to integrate as start")
-    shape = np.shape(estimate.value)
-    try:
-        flat = np.ravel_multi_index(entry, shape) if isinstance(entry, tuple) else entry
-        index = tuple(map(int, np.unravel_index(flat, shape)))
-    except (TypeError, ValueError):
-        raise ValueError(f"entry must be an index into shape {shape}; got {entry!r}") from None
-    n, value, error = (np.real(part) for part in zip(*_steps(estimate, index), strict=True))
-    error = np.where(np.isfinite(error), error, np.nan)
-    if ax is None:
-        figure = _new_axes((6.4, 5.2)).figure
-        figure.clear()
-        ax, below = figure.subplots(2, sharex=True)
-        below.plot(n, error, color=_POSITIVE, marker="o", markersize=4)
-        below.set(
-            xlabel="evaluations",
-            ylabel="half-width of the bar",
-            yscale="log" if (error > 0).any() else "linear",
-        )
-        below.grid(alpha=0.3)
-    else:
-        ax.set(xlabel="evaluations")
-    ax.axhline(value[-1], color="0.6", linewidth=0.8)
-    ax.errorbar(n, value, error, color=_POSITIVE, marker="o", markersize=4, capsize=3)
-    ax.set_xscale("log", base=2)
-    ax.xaxis.set_major_formatter("{x:,.0f}")
-    ax.set(ylabel="estimate, with its 95% bar")
-    title = rounded(value[-1], float(np.asarray(estimate.error)[index]))
-    ax.set_title(title + f" ({OF_THE_SAMPLE})" * estimate.measure.is_a_sample, loc="left")
-    ax.grid(alpha=0.3)
     return ax

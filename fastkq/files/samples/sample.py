@@ -84,7 +84,8 @@ class Sample:
     def _title(self, k: int) -> str:
         return self._chains[0].names[k] or f"column {k + 1}"
 
-    def summary(self) -> dict[str, object]:
+    def summary(self) -> dict[str, tuple[str, object]]:
+        """How it was read: under each label, a text for people and a value for scripts."""
         axes, weight, passed_over = self.roles
         by_reason: dict[str, list[str]] = {}
         for k, reason in passed_over.items():
@@ -93,12 +94,14 @@ class Sample:
         chains = f" in {len(self._chains)} files" * (len(self._chains) > 1)
         warm_up = self.row_count - len(self.values)
         left_out = f", after {warm_up:,} of warm-up that were left out" * (warm_up > 0)
-        logs = " (log weights)" * self._is_log
+        counts = {"rows": len(self.values), "files": len(self._chains), "warm_up": warm_up}
+        coordinates, logs = [self._title(k) for k in axes], " (log weights)" * self._is_log
+        weights = None if weight is None else self._title(weight)
         return {
-            "samples": f"{len(self.values):,} rows{chains}{left_out}",
-            "coordinates": checks.brief_list([self._title(k) for k in axes]),
-            "weight column": "none" if weight is None else self._title(weight) + logs,
-            "passed over": "; ".join(groups) or "none",
+            "samples": (f"{len(self.values):,} rows{chains}{left_out}", counts),
+            "coordinates": (checks.brief_list(coordinates), coordinates),
+            "weight column": ("none" if weights is None else weights + logs, weights),
+            "passed over": ("; ".join(groups) or "none", by_reason),
         }
 
     def _refuse(self, row: int, column: int, value: float, fault: str) -> NoReturn:
