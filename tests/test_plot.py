@@ -5,6 +5,7 @@ import matplotlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import fastkq as kq
 
@@ -100,3 +101,33 @@ def test_a_shape_is_outlined(shape, length, tmp_path):
     ax.figure.savefig(tmp_path / "nodes.png")
     line = np.array(ax.lines[0].get_data_3d() if shape.dim == 3 else ax.lines[0].get_data())
     assert np.nansum(np.linalg.norm(np.diff(line), axis=0)) == pytest.approx(length, rel=1e-3)
+
+
+@pytest.fixture(scope="module")
+def answer():
+    inputs = kq.Independent({"idle": stats.norm(), "g": 9.8, "$load": stats.norm()})
+    x = inputs.draws(32, np.random.default_rng(0))
+    values = np.column_stack([x[:, 0] > 0, 2 * x[:, 2] + x[:, 0] / 2])
+    return kq.estimate(x, values, measure=inputs)
+
+
+def test_the_indices_are_drawn_in_order(answer):
+    ax = kq.plot.sensitivity(answer, entry=1)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["$load", "idle"]
+    widths = [bar.get_width() for bar in ax.patches]
+    assert widths == pytest.approx([16 / 17, 1 / 17] * 2, abs=0.005)
+
+
+def test_the_histogram_is_that_of_the_output(answer):
+    bars, law = kq.plot.distribution(answer, entry=1).containers[0], stats.norm(0, 4.25**0.5)
+    expected = [law.cdf(bar.get_x() + bar.get_width()) - law.cdf(bar.get_x()) for bar in bars]
+    assert [bar.get_height() for bar in bars] == pytest.approx(expected, abs=0.002)
+    heights = [bar.get_height() for bar in kq.plot.distribution(answer).containers[0]]
+    assert heights == pytest.approx([1 - answer.value[0], answer.value[0]])
+
+
+def test_the_effects_are_conditional_means(answer, tmp_path):
+    for ax, slope in zip(kq.plot.effects(answer, entry=1).axes, (2, 0.5), strict=True):
+        x, y = ax.lines[1].get_data()
+        assert y == pytest.approx(slope * x, abs=0.02)
+    kq.plot.summary(answer).savefig(tmp_path / "summary.png")

@@ -8,5 +8,7 @@ Read them in this order:
    `holdout` whether the fit is poor, and then `cross_fit` for the answer from random draws.
 3. The loop of `fastkq.integrate`: `adaptive`, with its `goal` and `ledger`. `batches` and
    `placement` choose nodes, and `replicates` takes over from the fit.
-4. What users get: `result`, and the warnings of `doubts`.
+4. What users get: `result`, and the warnings of `doubts`. Its methods ask `questions`, whose
+   answers
+   are the types of `uncertain`. `levels` tells both of outputs that take only a few values.
 """

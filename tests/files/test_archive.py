@@ -77,6 +77,27 @@ def test_format_3_opens_whole(data):
     assert loaded.wce == geographic_rule().wce
 
 
+NAMED = {"load": stats.norm(1, 2), "größe": stats.uniform(0, 2)}
+WITH_NAMES = {
+    "named_inputs": kq.Independent(NAMED),
+    "dependent": kq.Dependent(NAMED, rank_correlation=0.5),
+}
+
+
+@pytest.mark.parametrize("name", WITH_NAMES)
+def test_named_and_dependent_inputs_are_in_format_3(data, tmp_path, name):
+    rule, fixture = (
+        kq.Rule(X, None, kq.Gaussian(2), WITH_NAMES[name]),
+        data / "format3" / f"{name}.npz",
+    )
+    assert kq.load(fixture) == rule
+    assert kq.load(fixture).measure.names == tuple(NAMED)
+    rule.save(tmp_path / "rule.npz")
+    with np.load(tmp_path / "rule.npz") as saved, np.load(fixture) as frozen:
+        np.testing.assert_equal(dict(saved), dict(frozen))
+        assert saved["format_version"] == 3
+
+
 RADIAL = {
     "radial_matern": kq.RadialMatern(0.8, [1, 2]),
     "rational_quadratic": kq.RationalQuadratic(3, 0.5),

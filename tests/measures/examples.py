@@ -90,6 +90,15 @@ def across_the_antimeridian():
     return Example(polygon, 1, points, weights / weights.sum())
 
 
+def joined(first, second, rank):
+    """Under a Gaussian copula, whose scores have the correlation 2 sin(π rank / 6)."""
+    rho = 2 * np.sin(np.pi * rank / 6)
+    scores = normal([0, 0], np.array([[1, rho], [rho, 1]]))
+    levels = stats.norm.cdf(scores.points.clip(-8, 8))
+    points = np.column_stack([first.ppf(levels[:, 0]), second.ppf(levels[:, 1])])
+    return Example(kq.Dependent([first, second], rank_correlation=rank), 1, points, scores.weights)
+
+
 FRAME = kq.Polygon([[0, 0], [3, 0], [3, 3], [0, 3]], [[[1, 1], [2, 1], [2, 2.5], [1, 2.5]]])
 STEPS = kq.Density([[1, 0], [2, 5]], [0, 1], [2, 5])
 SAMPLES = np.random.default_rng(0).normal(size=(300, 2)) @ [[1, 0.5], [0, 2]] + 3
@@ -118,6 +127,8 @@ EXAMPLES = {
     "mixed": Example(
         kq.Independent([stats.binom(4, 0.5), stats.beta(2, 3)]), 1, *grid(BINOMIAL, BETA)
     ),
+    "dependent": joined(stats.lognorm(0.2), stats.norm(1, 2), 0.6),
+    "dependent and bounded": joined(stats.beta(2, 3), stats.uniform(1, 2), -0.5),
     "disc": disc(2.0),
     "ball": disc(0.5)._replace(measure=kq.Ball(2, 0.5)),
     "sphere": sphere(2.0, np.array([1.0, 0, -3])),

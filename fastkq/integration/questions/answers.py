@@ -56,10 +56,10 @@ class Questions:
         entries = np.ascontiguousarray(columns).view(self._like.dtype)
         return entries.reshape(leading + self._like.shape[1:])
 
-    def _of_outputs(self, shares: Array) -> Array:
+    def _of_outputs(self, shares: Array, deviations: Array) -> Array:
         """Shares of each column's variance as those of each output's, which may have two parts."""
         parts = 2 if np.iscomplexobj(self._like) else 1
-        spread = self.emulator.spread.reshape(-1, parts)
+        spread = deviations.reshape(-1, parts)
         weights = (spread / np.maximum(spread.max(axis=1, keepdims=True), 1e-300)) ** 2 + EPS**2
         pairs = shares.reshape(*shares.shape[:-1], -1, parts)
         merged = (pairs * weights).sum(axis=-1) / weights.sum(axis=1)
@@ -67,7 +67,11 @@ class Questions:
 
     def _answer(self, band: Any, leading: tuple[int, ...], remark: str = "") -> Uncertain:
         value, low, high = (self._shaped(part, leading) for part in band)
-        return Uncertain(value, low, high, self._of_outputs(self.emulator.unexplained), remark)
+        return Uncertain(value, low, high, self._unexplained, remark)
+
+    @property
+    def _unexplained(self) -> Array:
+        return self._of_outputs(self.emulator.unexplained, self.emulator.spread)
 
     # The model at new points.
 
@@ -226,11 +230,18 @@ class Questions:
                 "how one input varies while the others are held, as Sobol' indices need. Describe "
                 "the inputs by Independent, Dependent, Normal or Uniform, and estimate again"
             )
-        value, error = indices.of_the_model(emulator)
         band = np.zeros((3, 2, problem.dim, len(emulator.spread)))
-        band[:, :, problem.varying] = np.clip([value, value - error, value + error], 0, 1)
-        unexplained, remark = self._of_outputs(emulator.unexplained), self._of_equal_values
-        first, total = self._of_outputs(band).swapaxes(0, 1)
+        band[:, :, problem.varying], (deviations, low, high) = indices.of_the_model(emulator)
+        # A complex output weighs its two parts by their variances, which are uncertain too.
+        is_real = np.arange(len(low)) % 2 == 0
+        ends = [self._of_outputs(band, np.where(side, low, high)) for side in (is_real, ~is_real)]
+        band = self._of_outputs(band, deviations)
+        band[1], band[2] = np.min([band, *ends], axis=0)[1], np.max([band, *ends], axis=0)[2]
+        (first, total), unexplained, remark = (
+            band.swapaxes(0, 1),
+            self._unexplained,
+            self._of_equal_values,
+        )
         return Sensitivity(
             *(Uncertain(a, b, c, unexplained, remark, self.names) for a, b, c in (first, total))
         )

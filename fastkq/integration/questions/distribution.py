@@ -192,6 +192,8 @@ class Distribution:
             low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
         if self._is_exact:
             return Band(*means[np.abs(high[..., None] - means).argmin(axis=-1)])
+        for wall in self._levels.walls:
+            high = np.where((low <= wall) & (wall <= high), wall, high)
         # The bias is not monotone, so bisection may end at any of a few crossings.
         order, found = np.argsort(levels), np.empty(high.shape)
         found[:, order] = np.sort(self._levels.nearest(high), axis=1)

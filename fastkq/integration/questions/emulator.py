@@ -244,4 +244,7 @@ class Emulator:
         seen = np.maximum(seen, expected * self._noise.any(axis=0))
         missed = np.maximum(np.sqrt(expected * seen), self._undetermined**2)
         shares = np.where(self.spread > 0, missed / np.maximum(variance + missed, EPS**2), 1.0)
+        # Runs that all lie on the right side of a step place it only to within a run per input.
+        is_stepped = np.array([len(each.steps) > 0 for each in self.levels])
+        shares = np.maximum(shares, is_stepped * min(self.rank / self.count, 1))
         return np.asarray(np.maximum(shares, self.is_blind) * (not self.has_every_point))

@@ -152,8 +152,10 @@ def _controlled(plain: _Means, control: Control, a: Array, b: Array) -> _Means:
     )
 
 
-def _of_the_emulator(emulator: Emulator) -> tuple[Array, Array, Array]:
-    """Its indices and their standard errors, and its kurtosis."""
+def _of_the_emulator(emulator: Emulator) -> tuple[Array, Array, Array, Array]:
+    """Its indices, their standard errors, its standardised variance in each part, and its
+    kurtosis.
+    """
     copula, rank = emulator.copula, emulator.rank
     assert copula is not None
 
@@ -172,19 +174,29 @@ def _of_the_emulator(emulator: Emulator) -> tuple[Array, Array, Array]:
             is_better = (found[1] ** 2).sum(axis=(0, 1)) < (doubts**2).sum(axis=(0, 1))
         indices, doubts = np.where(is_better, found, (indices, doubts))
     variance = np.maximum(at_a.var(axis=0), _TINY)
-    return indices, doubts, np.mean(((at_a - at_a.mean(axis=0)) ** 2 / variance) ** 2, axis=0)
+    kurtosis = np.mean(((at_a - at_a.mean(axis=0)) ** 2 / variance) ** 2, axis=0)
+    return indices, doubts, plain.variances, kurtosis
 
 
 def of_the_model(emulator: Emulator) -> tuple[Array, Array]:
-    """The first-order and the total indices, (2, dim, columns), and their bars."""
-    (own, doubts, kurtosis), m = _of_the_emulator(emulator), emulator.unexplained
-    own = np.clip(own, 0, 1)
+    """(value, low, high) of the indices, (3, 2, dim, columns), and of the deviations, (3, columns).
+
+    The first-order indices come before the total ones.
+    """
+    (own, doubts, variances, kurtosis), m = _of_the_emulator(emulator), emulator.unexplained
+    own, variance = np.clip(own, 0, 1), np.maximum(variances.mean(axis=0), _TINY)
+    cross = _CROSS**2 * m * kurtosis / emulator.count
+    scatter = (variances / variance).std(axis=0, ddof=1) / _PARTS**0.5
+    # The share by which the variance may be off. That of a deviation is half of it.
+    share = np.sqrt(cross + (_WHOLE * m) ** 2 + (_OF_PAIRS * scatter) ** 2)
+    deviations = emulator.spread * np.sqrt(variance) * np.exp(np.outer([0, -1, 1], share) / 2)
     if emulator.rank == 1:
-        return np.ones_like(own) * [[[1]], [[len(own[0]) == 1]]], np.zeros_like(own)
+        return np.ones((3, *own.shape)) * [[[1]], [[len(own[0]) == 1]]], deviations
     chance = own[1] / np.maximum(own[1].sum(axis=0), _TINY)
     of_the_rest = np.array([chance**_INVOLVED, 1 - (1 - chance) ** _INVOLVED])
     indices = (1 - m) * own + m * of_the_rest
     if emulator.copula is not None and emulator.copula.mixing is None:
         indices[0] = indices.min(axis=0)
-    cross = _CROSS**2 * indices * (1 - indices) * m * kurtosis / emulator.count
-    return indices, np.sqrt(cross + (_WHOLE * m) ** 2 + (_OF_PAIRS * doubts) ** 2 + 1e-24)
+    squares = cross * indices * (1 - indices) + (_WHOLE * m) ** 2 + (_OF_PAIRS * doubts) ** 2
+    bars = np.sqrt(squares + 1e-24)
+    return np.clip([indices, indices - bars, indices + bars], 0, 1), deviations
