@@ -50,17 +50,17 @@ class Peer(NamedTuple):
 
 
 @cache
-def _trials(half: str) -> dict[str, Trial]:
+def trials_of(half: str) -> dict[str, Trial]:
     return {trial.name: trial for trial in import_module(f"bench.trials.{half}").TRIALS}
 
 
 @cache
-def _measure(half: str, name: str) -> Any:
-    return kq.Independent(_trials(half)[name].model.inputs)
+def measure_of(half: str, name: str) -> Any:
+    return kq.Independent(trials_of(half)[name].model.inputs)
 
 
 def _peer(half: str, name: str, sizes: list[int], log2_points: int) -> Peer:
-    trial, measure = _trials(half)[name], _measure(half, name)
+    trial, measure = trials_of(half)[name], measure_of(half, name)
     known = None if trial.mean is None else (trial.mean, 0.0)
     mean, doubt = known or mean_of(trial.model, log2_points, trial.is_smooth)
     engines = (stats.qmc.Sobol(measure.dim, rng=seed, bits=52) for seed in range(SOBOL_SEEDS))
@@ -80,10 +80,10 @@ def _result(name: str, call: str, size: float, function: Any, *args: Any, **opti
 
 def _runs(half: str, names: list[str], size: float, seed: int) -> list[Result]:
     """For models of one measure, which share a rule. A size under 1 is a tolerance."""
-    measure, found = _measure(half, names[0]), []
+    measure, found = measure_of(half, names[0]), []
     rule = kq.quadrature(size, measure=measure, rng=seed) if size >= 1 else None
     for name in names:
-        f, options = _trials(half)[name].model, {"measure": measure, "rng": seed}
+        f, options = trials_of(half)[name].model, {"measure": measure, "rng": seed}
         if rule is None:
             options |= {"rtol": size, "max_evaluations": BUDGET}
             found.append(_result(name, "tolerance", size, kq.integrate, f, **options))
@@ -200,12 +200,12 @@ def _by_tolerance(figures: Figures, tolerances: Iterable[float]) -> str:
 
 
 def section(run: Run, half: str = "held_out") -> str:
-    trials = run.pick(list(_trials(half).values()), list(_trials(half).values())[7:9])
+    trials = run.pick(list(trials_of(half).values()), list(trials_of(half).values())[7:9])
     seeds = run.pick(SEEDS, {SHOWN: 1})
     tolerances = dict.fromkeys(*run.pick((TOLERANCES, TOLERANCE_SEEDS), ((0.1,), 1)))
     groups = defaultdict(list)
     for trial in trials:
-        groups[_measure(half, trial.name)].append(trial.name)
+        groups[measure_of(half, trial.name)].append(trial.name)
     jobs = [
         (half, names, size, seed)
         for size, count in reversed((tolerances | seeds).items())
@@ -213,7 +213,7 @@ def section(run: Run, half: str = "held_out") -> str:
         for seed in range(count)
     ]
     context, sizes = multiprocessing.get_context("spawn"), list(seeds)
-    with ProcessPoolExecutor(run.pick(os.cpu_count(), 1), context, _on_one_thread) as pool:
+    with ProcessPoolExecutor(run.pick(os.cpu_count(), 1), context, on_one_thread) as pool:
         peers = {t.name: pool.submit(_peer, half, t.name, sizes, run.pick(18, 6)) for t in trials}
         results = [result for some in pool.map(_runs, *zip(*jobs, strict=True)) for result in some]
     figures = Figures(trials, {name: peer.result() for name, peer in peers.items()}, results)
@@ -222,7 +222,7 @@ def section(run: Run, half: str = "held_out") -> str:
     return "\n\n".join([*tables, warned])
 
 
-def _on_one_thread() -> None:
+def on_one_thread() -> None:
     import numba
 
     numba.set_num_threads(1)
