@@ -13,7 +13,7 @@ from fastkq._support.specs import Array
 from fastkq.cli.summary import Shown
 from fastkq.files import designs, formats, inputs, rules
 from fastkq.files.inputs import Correlation, Input
-from fastkq.files.table import Expected, Source, Table
+from fastkq.files.table import Expected, Source, Table, titles
 from fastkq.measures import correlations
 
 KINDS = {"--rank-correlation": "rank_correlation", "--correlation": "correlation"}
@@ -64,8 +64,13 @@ def _in_a_file(flag: str, path: Path, names: list[str], decimal: str | None) -> 
     content = formats.read(path, decimal)
     with formats.naming(path):
         if isinstance(content, Source):
-            titles, content, _ = rules.columns_of(Table(content, decimal, Expected(names)))
-            names = titles if any(titles) else names
+            table = Table(content, decimal, Expected(names))
+            header, content, _ = rules.columns_of(table)
+            labels = [row.fields[0] for row in table.rows()]
+            if sorted(labels) == sorted(header):
+                content = content[[*map(labels.index, header)]]
+            own = {k: name for name in names for k in titles.matching(header, name)}
+            names = [own.get(k, title) for k, title in enumerate(header)] if any(header) else names
     return _of_a_matrix(flag, checks.array(f"{flag} {path}", content), names)
 
 

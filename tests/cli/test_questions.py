@@ -56,7 +56,7 @@ def test_a_design_remembers_its_correlations(run, data):
     ],
 )
 def test_ways_to_give_correlations(run, given):
-    pd.DataFrame([[1, 0.5], [0.5, 1]], ["b", "a"], ["b", "a"]).to_csv("named.csv")
+    pd.DataFrame([[0.5, 1], [1, 0.5]], ["A", "B"], ["B", "A"]).to_csv("named.csv")
     Path("plain.txt").write_text("1 0.5 0\n0.5 1 0\n0 0 1\n")
     Path("nodes.csv").write_text("a,b,c\n0,0,2\n1,1,3\n")
     run(f"weights nodes.csv --weights equal {INPUTS} --rank-correlation {given} -o rule.csv")
