@@ -9,7 +9,7 @@ import numpy as np
 
 from bench import cases
 from bench.common import Run, best_times, table
-from fastkq._numba.simd import HAS_AVX512, LANES, fma, load, splat, stack_room, store, total
+from fastkq._numba.vectors.simd import HAS_AVX512, LANES, fma, load, splat, stack_room, store, total
 
 MIXED = "multiply-add or add"
 CHAINS = 12 if HAS_AVX512 else 6  # independent vectors, enough to hide any latency

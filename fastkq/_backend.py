@@ -33,4 +33,4 @@ def cache_ledger() -> Any:
     """Where compiled loops are cached, and what this process has loaded and saved."""
     if name_of(loops("numba")) != "numba":
         raise ValueError("nothing is compiled while NUMBA_DISABLE_JIT is set; unset it")
-    return _module("fastkq._numba.cache").Ledger
+    return _module("fastkq._numba.runtime.cache").Ledger

@@ -216,8 +216,8 @@ def test_long_sums_in_several_calls_keep_their_bits(monkeypatch):
         )
 
     whole = everything()
-    monkeypatch.setattr("fastkq._numba.pairs.PER_CALL", 1_000_000)
-    monkeypatch.setattr("fastkq._numba.sweep.PER_CALL", 1_000_000)
+    monkeypatch.setattr("fastkq._numba.pairs.sums.PER_CALL", 1_000_000)
+    monkeypatch.setattr("fastkq._numba.points.sweep.PER_CALL", 1_000_000)
     for a, b in zip(whole, everything(), strict=True):
         assert_array_equal(a, b)
 

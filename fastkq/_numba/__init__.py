@@ -1,23 +1,22 @@
-"""The hot loops. They take arrays and numbers, and validate nothing."""
+"""The hot loops. They take arrays and numbers, and validate nothing.
 
-from fastkq._numba.cardinal import cardinal_functions
-from fastkq._numba.cells import child_bounds, number_cells
-from fastkq._numba.chebyshev import evaluate, moments
-from fastkq._numba.closest import closest_in_simplex, closest_pieces
-from fastkq._numba.greedy import residual_rows
-from fastkq._numba.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
-from fastkq._numba.launch import thread_count
-from fastkq._numba.legendre import legendre_gradient, legendre_sums
-from fastkq._numba.local import local_grams, local_sums
-from fastkq._numba.log_sums import log_gaussian_sums
-from fastkq._numba.matrices import gram, kernel_products
-from fastkq._numba.means import kernel_mean
-from fastkq._numba.mesh import move, spread
-from fastkq._numba.mutual import mutual_products
-from fastkq._numba.near import near_sums
-from fastkq._numba.near_products import near_products
-from fastkq._numba.neighbours import cell_grid, holes, overlaps
-from fastkq._numba.pairs import (
+`runtime` and `vectors` are what the others are made of: `pairs`, `fast_sums`, `points` and
+`samples`.
+"""
+
+from fastkq._numba.fast_sums.cardinal import cardinal_functions
+from fastkq._numba.fast_sums.cells import child_bounds, number_cells
+from fastkq._numba.fast_sums.chebyshev import evaluate, moments
+from fastkq._numba.fast_sums.local import local_grams, local_sums
+from fastkq._numba.fast_sums.log_sums import log_gaussian_sums
+from fastkq._numba.fast_sums.near import near_sums
+from fastkq._numba.fast_sums.near_products import near_products
+from fastkq._numba.fast_sums.supernodes import join_supernodes, precision_product
+from fastkq._numba.fast_sums.transfers import merge, split, weighted_sums
+from fastkq._numba.pairs.matrices import gram, kernel_products
+from fastkq._numba.pairs.means import kernel_mean
+from fastkq._numba.pairs.mutual import mutual_products
+from fastkq._numba.pairs.sums import (
     cross_sums,
     mutual_sums,
     pair_energy,
@@ -25,15 +24,20 @@ from fastkq._numba.pairs import (
     self_sums,
     survey,
 )
-from fastkq._numba.products import product_jacobian, product_sums, wave_tables
-from fastkq._numba.seats import reseat
-from fastkq._numba.series import orthonormal, series_gram, series_responses, series_sums
-from fastkq._numba.springs import spring_pushes
-from fastkq._numba.stein import stein_picks
-from fastkq._numba.supernodes import join_supernodes, precision_product
-from fastkq._numba.sweep import sweeps
-from fastkq._numba.thinning import balanced_signs, offer_swaps
-from fastkq._numba.transfers import merge, split, weighted_sums
+from fastkq._numba.points.closest import closest_in_simplex, closest_pieces
+from fastkq._numba.points.greedy import residual_rows
+from fastkq._numba.points.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
+from fastkq._numba.points.legendre import legendre_gradient, legendre_sums
+from fastkq._numba.points.mesh import move, spread
+from fastkq._numba.points.neighbours import cell_grid, holes, overlaps
+from fastkq._numba.points.products import product_jacobian, product_sums, wave_tables
+from fastkq._numba.points.series import orthonormal, series_gram, series_responses, series_sums
+from fastkq._numba.points.springs import spring_pushes
+from fastkq._numba.points.sweep import sweeps
+from fastkq._numba.runtime.launch import thread_count
+from fastkq._numba.samples.assignment import reseat
+from fastkq._numba.samples.stein import stein_picks
+from fastkq._numba.samples.thinning import balanced_signs, offer_swaps
 
 __all__ = [
     "balanced_signs",

@@ -1,19 +1,17 @@
-"""Reference twins of the hot loops, under the same names, in plain NumPy and SciPy."""
+"""Reference twins of the hot loops, under the same names, in plain NumPy and SciPy.
 
-from fastkq._numpy.cardinal import cardinal_functions, join_supernodes, precision_product
-from fastkq._numpy.cells import child_bounds, number_cells
-from fastkq._numpy.chebyshev import evaluate, moments
-from fastkq._numpy.closest import closest_in_simplex, closest_pieces
-from fastkq._numpy.greedy import residual_rows
-from fastkq._numpy.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
-from fastkq._numpy.legendre import legendre_gradient, legendre_sums
-from fastkq._numpy.local import local_grams, local_sums
-from fastkq._numpy.log_sums import log_gaussian_sums
-from fastkq._numpy.means import kernel_mean
-from fastkq._numpy.mesh import move, spread
-from fastkq._numpy.near import near_products, near_sums
-from fastkq._numpy.neighbours import cell_grid, holes, overlaps
-from fastkq._numpy.pairs import (
+They need no runtime and no vectors, and have the other folders of `fastkq._numba`.
+"""
+
+from fastkq._numpy.fast_sums.cardinal import cardinal_functions, join_supernodes, precision_product
+from fastkq._numpy.fast_sums.cells import child_bounds, number_cells
+from fastkq._numpy.fast_sums.chebyshev import evaluate, moments
+from fastkq._numpy.fast_sums.local import local_grams, local_sums
+from fastkq._numpy.fast_sums.log_sums import log_gaussian_sums
+from fastkq._numpy.fast_sums.near import near_products, near_sums
+from fastkq._numpy.fast_sums.transfers import merge, split, weighted_sums
+from fastkq._numpy.pairs.means import kernel_mean
+from fastkq._numpy.pairs.sums import (
     cross_sums,
     gram,
     kernel_products,
@@ -24,14 +22,19 @@ from fastkq._numpy.pairs import (
     self_sums,
     survey,
 )
-from fastkq._numpy.products import product_jacobian, product_sums, wave_tables
-from fastkq._numpy.seats import reseat
-from fastkq._numpy.series import orthonormal, series_gram, series_responses, series_sums
-from fastkq._numpy.springs import spring_pushes
-from fastkq._numpy.stein import stein_picks
-from fastkq._numpy.sweep import sweeps
-from fastkq._numpy.thinning import balanced_signs, offer_swaps
-from fastkq._numpy.transfers import merge, split, weighted_sums
+from fastkq._numpy.points.closest import closest_in_simplex, closest_pieces
+from fastkq._numpy.points.greedy import residual_rows
+from fastkq._numpy.points.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
+from fastkq._numpy.points.legendre import legendre_gradient, legendre_sums
+from fastkq._numpy.points.mesh import move, spread
+from fastkq._numpy.points.neighbours import cell_grid, holes, overlaps
+from fastkq._numpy.points.products import product_jacobian, product_sums, wave_tables
+from fastkq._numpy.points.series import orthonormal, series_gram, series_responses, series_sums
+from fastkq._numpy.points.springs import spring_pushes
+from fastkq._numpy.points.sweep import sweeps
+from fastkq._numpy.samples.assignment import reseat
+from fastkq._numpy.samples.stein import stein_picks
+from fastkq._numpy.samples.thinning import balanced_signs, offer_swaps
 
 __all__ = [
     "balanced_signs",

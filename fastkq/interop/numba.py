@@ -1,5 +1,5 @@
 """Numba: potentials between two points that your own ``@njit`` functions can call."""
 
-from fastkq._numba.scalar import gaussian, matern, riesz
+from fastkq._numba.pairs.scalar import gaussian, matern, riesz
 
 __all__ = ["gaussian", "matern", "riesz"]

@@ -1,4 +1,6 @@
-"""Tanaka's point-wise gradient descent. One sweep is written out in `fastkq._numpy.sweep`."""
+"""Tanaka's point-wise gradient descent. One sweep is written out in
+`fastkq._numpy.points.sweep`.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar, Literal

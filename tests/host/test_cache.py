@@ -21,7 +21,7 @@ def test_a_second_process_compiles_nothing(python):
             kq.points(300, 2, rng=0), kq.quadrature(9, 2, rng=0), kq.quadrature(9, 5, rng=0)
             for method in ("pwgd", "sbq"):
                 kq.quadrature(9, 2, method=method, rng=0).wce
-        from fastkq._numba import pipeline
+        from fastkq._numba.runtime import pipeline
         assert not pipeline.faults
         print(len(compiled.buffer))
     """
@@ -38,7 +38,7 @@ def copy_of_the_package(folder):
 
 @pytest.mark.slow
 def test_the_cache_follows_a_change_in_a_callee(python, tmp_path):
-    path = copy_of_the_package(tmp_path) / "_numba" / "potentials.py"
+    path = copy_of_the_package(tmp_path) / "_numba" / "pairs" / "potentials.py"
     script = "import fastkq as kq; print(kq.ops.riesz_gradient([0, 1], 0)[0, 0])"
     assert python(script) == "2.0"
     first = set(tmp_path.rglob("*.loop"))

@@ -13,7 +13,7 @@ COMPILE = """
     from fastkq.cli import main
     sys.stderr = sys.stdout
     print("status", main("compile --only direct --kernel gaussian --dim 2".split()))
-    assert not getattr(sys.modules.get("fastkq._numba.pipeline"), "faults", None)
+    assert not getattr(sys.modules.get("fastkq._numba.runtime.pipeline"), "faults", None)
 """
 LATER = """
     import numpy as np, fastkq as kq

@@ -6,11 +6,11 @@ import numba
 import numpy as np
 import pytest
 
-from fastkq._numba import launch, pipeline
+from fastkq._numba.runtime import launch, pipeline
 
 WORK = """
 import sys, numpy as np, fastkq as kq
-from fastkq._numba import cache, pipeline
+from fastkq._numba.runtime import cache, pipeline
 x = np.random.default_rng(0).random(({n}, 2))
 found, expected = (kq.ops.gram(x, kernel=kq.Gaussian(1), backend=b) for b in ("numba", "numpy"))
 np.testing.assert_allclose(found, expected, rtol=1e-14)

@@ -1,0 +1,1 @@
+"""The twins of `fastkq._numba.fast_sums`, in files of the same names."""

@@ -1,0 +1,1 @@
+"""The twins of `fastkq._numba.points`, in files of the same names."""

@@ -1,0 +1,1 @@
+"""The twins of `fastkq._numba.samples`, in files of the same names."""
