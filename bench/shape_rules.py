@@ -5,7 +5,7 @@ import numpy as np
 import fastkq as kq
 from bench import shape_cases as cases
 from bench.common import Run, factor, table, timed
-from fastkq.methods.shapes.features import harmonic_sizes
+from fastkq.methods.fit.features import harmonic_sizes
 
 FLOOR = 5e-15
 LEVELS = (1e-3, 1e-8, 1e-12)  # about the error of Lebedev's rule, which sets the lengthscale

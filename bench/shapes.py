@@ -13,7 +13,7 @@ import fastkq as kq
 from bench import shape_cases as cases
 from bench.common import Run, best_times, factor, ratio, table
 from bench.shape_cases import gaps, mean_spacing, spacing_of, sphere_spacing
-from fastkq.methods.shapes.lattice import fibonacci
+from fastkq.methods.spread.sphere import fibonacci
 
 SPACING = ["least distance / h", "covering radius / h"]
 

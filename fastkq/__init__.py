@@ -28,12 +28,12 @@ from fastkq.measures import (
     Surface,
     Uniform,
 )
-from fastkq.methods.fekete import Fekete
-from fastkq.methods.herding import Herding
-from fastkq.methods.pwgd import PWGD
-from fastkq.methods.refine.method import Refine
-from fastkq.methods.relax.method import Relax
-from fastkq.methods.sbq import SBQ
+from fastkq.methods.fit.refine import Refine
+from fastkq.methods.paper.fekete import Fekete
+from fastkq.methods.paper.herding import Herding
+from fastkq.methods.paper.pwgd import PWGD
+from fastkq.methods.paper.sbq import SBQ
+from fastkq.methods.spread.relax import Relax
 from fastkq.rule import Report, Rule
 from fastkq.solving.system import ConvergenceError
 from fastkq.summation.reasons import DirectSumWarning

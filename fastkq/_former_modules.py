@@ -8,10 +8,25 @@ import sys
 
 from fastkq import embeddings
 from fastkq._support import integrands, limits, specs
+from fastkq.methods.fit import refine
+from fastkq.methods.paper import fekete, herding, pwgd, sbq
+from fastkq.methods.spread import relax
 from fastkq.problem import Problem
+
+_METHODS = {
+    "pwgd": pwgd,
+    "fekete": fekete,
+    "sbq": sbq,
+    "herding": herding,
+    "relax": relax,
+    "relax.method": relax,
+    "refine": refine,
+    "refine.method": refine,
+}
 
 
 def install() -> None:
+    sys.modules.update({f"fastkq.methods.{name}": module for name, module in _METHODS.items()})
     sys.modules["fastkq._integrate"] = integrands  # IntegrandError, with the values that it saved
     sys.modules["fastkq._limits"] = limits
     # An Emukit kernel of 0.1.0 carries a cached problem, which it drops once it is loaded.

@@ -16,13 +16,13 @@ from fastkq.kernels import Kernel
 from fastkq.measures import MeasureLike, by_name, checked_measure
 from fastkq.methods.auto import Auto, AutoPoints
 from fastkq.methods.base import Method, Outcome, Request
-from fastkq.methods.fekete import Fekete
-from fastkq.methods.herding import Herding
-from fastkq.methods.pwgd import PWGD
-from fastkq.methods.refine.method import Refine
-from fastkq.methods.relax.method import Relax
-from fastkq.methods.sbq import SBQ
-from fastkq.methods.shapes.packing import LeastEnergy
+from fastkq.methods.fit.refine import Refine
+from fastkq.methods.packing.method import LeastEnergy
+from fastkq.methods.paper.fekete import Fekete
+from fastkq.methods.paper.herding import Herding
+from fastkq.methods.paper.pwgd import PWGD
+from fastkq.methods.paper.sbq import SBQ
+from fastkq.methods.spread.relax import Relax
 from fastkq.problem import Problem
 from fastkq.rule import Report, Rule
 from fastkq.weights.health import check_weights

@@ -21,7 +21,7 @@ from fastkq.integration.result import Plan
 from fastkq.measures.sobol import sobol
 from fastkq.methods.auto import Auto
 from fastkq.methods.base import Request
-from fastkq.methods.relax.method import is_meshed
+from fastkq.methods.spread.relax import is_meshed
 from fastkq.problem import Problem
 
 # In a small box a default rule is exact to rounding on a smooth model, which no fit is. It is taken

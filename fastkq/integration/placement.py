@@ -15,8 +15,8 @@ from fastkq.integration.evidence import Evidence
 from fastkq.methods import series
 from fastkq.methods.auto import Auto
 from fastkq.methods.base import Method, Outcome, Request
+from fastkq.methods.fit import smooth
 from fastkq.methods.series.spectrum import Variances
-from fastkq.methods.shapes import rules as shape_rules
 from fastkq.rule import Report
 
 # The parameters are drawn this far from their prior towards the fit. Nodes that trust the fit
@@ -37,7 +37,7 @@ class _OnAShape(Method):
     _weights: ClassVar[str | None] = None
 
     def _run(self, request: Request) -> Outcome:
-        return shape_rules.extended(request) or _explored(request)
+        return smooth.extended(request) or _explored(request)
 
 
 def most_urgent(evidence: Evidence, urgency: Array) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastkq._support.specs import Array
 from fastkq.api import points
-from fastkq.methods.lattice import folded_lattice
+from fastkq.methods.spread.lattice import folded_lattice
 
 
 def replicate(n: int, dim: int, rng: np.random.Generator, shift: bool) -> Array:

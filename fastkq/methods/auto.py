@@ -2,9 +2,9 @@
 
 If the kernel is left to fastkq, `fastkq.methods.series` places the nodes. The exceptions are a new
 rule in a box of up to three dimensions, and a measure that it cannot serve. Those take the plan
-below with the default Gaussian kernel, and `fastkq.methods.balance` then finishes the rule.
-Rules on a shape come from `fastkq.methods.shapes.rules`, with a kernel or without. Many nodes
-for samples in few dimensions come from `fastkq.methods.recombination`.
+below with the default Gaussian kernel, and `fastkq.methods.fit.balance` then finishes the rule.
+Rules on a shape come from `fastkq.methods.fit.smooth`, with a kernel or without. Many nodes
+for samples in few dimensions come from `fastkq.methods.fit.recombination`.
 
 For a given kernel, the first of these that applies decides, with no search:
 
@@ -32,20 +32,19 @@ import numpy as np
 from fastkq._support import costs
 from fastkq._support.specs import Array
 from fastkq.measures.empirical import merged, repeated
-from fastkq.methods import cloud, recombination, series
-from fastkq.methods.balance import balanced, balanced_extension, kept_inside
+from fastkq.methods import series
 from fastkq.methods.base import Method, Outcome, Request
-from fastkq.methods.herding import Herding
-from fastkq.methods.refine import candidate
-from fastkq.methods.refine.candidate import AT_FLOOR, Candidate
-from fastkq.methods.refine.fitting import ENOUGH_EXPLAINED
-from fastkq.methods.refine.method import Refine
-from fastkq.methods.refine.symmetric import MOST_OF_THE_NODES, symmetric_fit
-from fastkq.methods.relax import method as relax
-from fastkq.methods.relax.method import Relax
-from fastkq.methods.sbq import SBQ
-from fastkq.methods.shapes import rules as shape_rules
-from fastkq.methods.tensor import Tensor
+from fastkq.methods.fit import candidate, recombination, smooth
+from fastkq.methods.fit.balance import balanced, balanced_extension, kept_inside
+from fastkq.methods.fit.box_fitting import ENOUGH_EXPLAINED
+from fastkq.methods.fit.candidate import AT_FLOOR, Candidate
+from fastkq.methods.fit.refine import Refine
+from fastkq.methods.fit.symmetric import MOST_OF_THE_NODES, symmetric_fit
+from fastkq.methods.fit.tensor import Tensor
+from fastkq.methods.paper.herding import Herding
+from fastkq.methods.paper.sbq import SBQ
+from fastkq.methods.spread import cloud, relax
+from fastkq.methods.spread.relax import Relax
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
@@ -88,8 +87,8 @@ class Auto(Method):
         if request.start is None and self.equal_weights:
             return relax.place(request, descend=False)
         if request.start is None:
-            return shape_rules.for_smooth_integrands(request)
-        return shape_rules.extended(request) if request.extends and not self.equal_weights else None
+            return smooth.for_smooth_integrands(request)
+        return smooth.extended(request) if request.extends and not self.equal_weights else None
 
     def _for_the_kernel(self, request: Request) -> Outcome:
         problem, n, _, start, _ = request
@@ -100,7 +99,7 @@ class Auto(Method):
         if start is not None:
             return Refine()._run(request)
         if problem.shape is not None:
-            return shape_rules.for_the_kernel(request)
+            return smooth.for_the_kernel(request)
         if (whole := _all_atoms(request)) is not None:
             return whole
         separation = problem.standard.separation()

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 import fastkq as kq
 from bench.sample_cases import CLOUDS
-from fastkq.methods.cloud import own_dimension
+from fastkq.methods.spread.cloud import own_dimension
 from fastkq.weights.caratheodory import caratheodory
 
 

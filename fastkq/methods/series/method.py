@@ -16,9 +16,7 @@ from fastkq._support import checks, costs, limits
 from fastkq._support.specs import Array, Indices
 from fastkq.measures.sobol import sobol
 from fastkq.methods.base import Outcome, Request
-from fastkq.methods.relax import even, moments
-from fastkq.methods.relax.method import is_meshed
-from fastkq.methods.series import axis_moments, exactness, spacing, starts
+from fastkq.methods.series import axis_moments, exactness, starts
 from fastkq.methods.series.axes import MOST_DEGREE, Points
 from fastkq.methods.series.descent import Descent, descend
 from fastkq.methods.series.energy import Energy
@@ -29,6 +27,8 @@ from fastkq.methods.series.spectrum import (
     extending_a_small_box,
     spectrum_for,
 )
+from fastkq.methods.spread import box, moments, spacing
+from fastkq.methods.spread.relax import is_meshed
 from fastkq.rule import Report
 
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 1500
@@ -152,9 +152,9 @@ def _cube_points(request: Request, dim: int, spaced: bool, budget: _Budget) -> t
     """Even points in the unit cube, and the least distance that descent has to keep."""
     n, rng, loops = request.n, request.rng, request.problem.loops
     if dim <= FEW_INPUTS and (spaced or budget.iterations):
-        return even.even_points(loops, sobol(n, dim, rng), np.ones(dim))[0], 0.0
+        return box.even_points(loops, sobol(n, dim, rng), np.ones(dim))[0], 0.0
     u, distance = spacing.spaced_sobol(n, dim, rng) if spaced else (sobol(n, dim, rng), 0.0)
-    even.stratify(u)
+    box.stratify(u)
     if budget.iterations:
         return u, distance
     return moments.fit(loops, u, np.ones(dim), moments.degree_for(n, dim), 1.0)[0], 0.0

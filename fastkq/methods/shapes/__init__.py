@@ -1,1 +1,0 @@
-"""Points and rules on a `Shape`."""
