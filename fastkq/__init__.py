@@ -30,9 +30,8 @@ from fastkq.measures import (
 )
 from fastkq.methods.fit.refine import Refine
 from fastkq.methods.paper.fekete import Fekete
-from fastkq.methods.paper.herding import Herding
+from fastkq.methods.paper.greedy import SBQ, Herding
 from fastkq.methods.paper.pwgd import PWGD
-from fastkq.methods.paper.sbq import SBQ
 from fastkq.methods.spread.relax import Relax
 from fastkq.rule import Report, Rule
 from fastkq.solving.system import ConvergenceError

@@ -9,15 +9,15 @@ import sys
 from fastkq import embeddings
 from fastkq._support import integrands, limits, specs
 from fastkq.methods.fit import refine
-from fastkq.methods.paper import fekete, herding, pwgd, sbq
+from fastkq.methods.paper import fekete, greedy, pwgd
 from fastkq.methods.spread import relax
 from fastkq.problem import Problem
 
 _METHODS = {
     "pwgd": pwgd,
     "fekete": fekete,
-    "sbq": sbq,
-    "herding": herding,
+    "sbq": greedy,
+    "herding": greedy,
     "relax": relax,
     "relax.method": relax,
     "refine": refine,

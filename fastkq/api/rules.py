@@ -14,14 +14,13 @@ from fastkq.integration.placement import Fitted
 from fastkq.integration.result import Estimate
 from fastkq.kernels import Kernel
 from fastkq.measures import MeasureLike, by_name, checked_measure
-from fastkq.methods.auto import Auto, AutoPoints
+from fastkq.methods.auto import Auto
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.fit.refine import Refine
 from fastkq.methods.packing.method import LeastEnergy
 from fastkq.methods.paper.fekete import Fekete
-from fastkq.methods.paper.herding import Herding
+from fastkq.methods.paper.greedy import SBQ, Herding
 from fastkq.methods.paper.pwgd import PWGD
-from fastkq.methods.paper.sbq import SBQ
 from fastkq.methods.spread.relax import Relax
 from fastkq.problem import Problem
 from fastkq.rule import Report, Rule
@@ -177,7 +176,10 @@ def quadrature(
         problem = request.problem
         if isinstance(chosen, Auto):
             # A start brings its kernel along, but the default one was never asked for.
-            chosen = Auto(kind == "equal", kernel is None and problem.has_default_kernel)
+            chosen = Auto(
+                "equal" if kind == "equal" else "rule",
+                kernel is None and problem.has_default_kernel,
+            )
             if request.extends and kind is None and not chosen.kernel_is_free:
                 kind = "nonnegative"
             elif request.extends and kind in (None, "nonnegative") and isinstance(start, Estimate):
@@ -243,7 +245,7 @@ def points(
             f"energy={energy} and kernel={checks.brief(kernel)} each say what to minimise; leave "
             "one of them out"
         )
-    method = AutoPoints(True, kernel is None) if energy is None else LeastEnergy(energy)
+    method = Auto("points", kernel is None) if energy is None else LeastEnergy(energy)
     with blas.one_thread(), shown(checks.flag("progress", progress)):
         request = _request(n, dim, kernel, measure, None, rng, "numba")
         return _placed(method, request, "equal").nodes

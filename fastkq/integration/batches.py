@@ -20,8 +20,7 @@ from fastkq.integration.placement import most_urgent, next_nodes
 from fastkq.integration.result import Plan
 from fastkq.measures.sobol import sobol
 from fastkq.methods.auto import Auto
-from fastkq.methods.base import Request
-from fastkq.methods.spread.relax import is_meshed
+from fastkq.methods.base import Request, is_small_box
 from fastkq.problem import Problem
 
 # In a small box a default rule is exact to rounding on a smooth model, which no fit is. It is taken
@@ -56,7 +55,11 @@ class Batches:
         if fit is None or evidence.is_poor[column] or fit.variances.radial.sum() > _RADIAL:
             return self._drawn(plan, count)
         is_smooth = evidence.surrogate.missed_share().max() < _VERY_SMOOTH
-        if is_smooth and is_meshed(self._basis.problem) and left >= _RULE_ROOM * len(plan.design):
+        if (
+            is_smooth
+            and is_small_box(self._basis.problem)
+            and left >= _RULE_ROOM * len(plan.design)
+        ):
             return self._with_a_rule(plan, left)
         nodes, report, weights = next_nodes(self._request(plan, count), evidence, urgency)
         new = self._ledger.unseen(self._problem.completed(nodes[-count:]))

@@ -15,13 +15,14 @@ own size and its own rate of decay, which plays the part of a lengthscale. That 
 waves is a Matérn kernel's, ρ_m = ρ (1 + a (m - 1)²)^-3.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from fastkq._support.specs import Array, SeriesPoints
 from fastkq.integration.basis import Basis, Sites
+from fastkq.methods.series.spectrum import Variances
 
 # The logarithms of an axis's parameters. Each is a shared value plus the axis's own departure.
 MAIN, MAIN_DECAY, MIXED, MIXED_DECAY, JUMP, KINK = range(6)
@@ -68,54 +69,39 @@ _EXTREME = 60.0  # no logarithm goes beyond it
 _CHUNK = 2**20  # entries of a kernel matrix that is not kept
 
 
-class Variances(NamedTuple):
-    """α (dim, main degree), θ (dim, degree), j and c as (dim, 2), ρ, s, and the nugget."""
+@dataclass(frozen=True, kw_only=True)
+class Covariance(Variances):
+    """The kernel at sites. α is ``main``, θ ``mixed``, j and c ``rough``, and ρ ``radial``."""
 
-    main: Array
-    mixed: Array
-    rough: Array
     radial: Array
-    scale: float
-    nugget: float
 
-    def product_points(self, sites: Sites) -> SeriesPoints:
-        degree = self.mixed.shape[1]
-        return SeriesPoints(sites.table[:, :degree] * self.mixed[..., None] ** 0.5, sites.levels)
+    def at(self, sites: Sites) -> SeriesPoints:
+        return self.product_points(sites.table, sites.levels)
 
     def main_features(self, sites: Sites) -> Array:
         """Those of the first line: the main effects', and then the radius's."""
         main = np.reshape(sites.table * self.main[..., None] ** 0.5, (self.main.size, -1))
         return np.vstack([main, sites.radial * self.radial[:, None] ** 0.5])
 
-    @property
-    def rough_terms(self) -> Array:
-        """As the loops take them."""
-        return np.asarray(self.rough @ [[1.0, 6.0, 0.0], [1.0, 0.0, 30.0]])
-
-    def all_main(self) -> Array:
-        """The variances of the main effects' polynomials, with the product's share."""
-        padding = ((0, 0), (0, self.main.shape[1] - self.mixed.shape[1]))
-        return self.main + self.scale * np.pad(self.mixed, padding)
-
     def matrix(self, basis: Basis, x: Sites, y: Sites) -> Array:
         """k(x_i, y_j), without the nugget."""
-        points = self.product_points(x), self.product_points(y)
+        points = self.at(x), self.at(y)
         product = self.scale * basis.loops.series_gram(*points, self.rough_terms)
         return np.asarray(product + self.main_features(x).T @ self.main_features(y))
 
     def diagonal(self, x: Sites) -> Array:
         """k(x_i, x_i), without the nugget."""
-        terms = (self.product_points(x).features ** 2).sum(axis=1) + self.rough_terms[:, :1]
+        terms = (self.at(x).features ** 2).sum(axis=1) + self.rough_terms[:, :1]
         product = self.scale * np.expm1(np.log1p(terms).sum(axis=0))
         return np.asarray(product + (self.main_features(x) ** 2).sum(axis=0))
 
     def sums(self, basis: Basis, x: Sites, y: Sites, weights: Array) -> Array:
         """Σ_j k(x_i, y_j) weights_j, without the nugget."""
-        others, pulls = self.product_points(y), self.main_features(y) @ weights
+        others, pulls = self.at(y), self.main_features(y) @ weights
         step, parts = max(1, _CHUNK // len(weights)), []
         for first in range(0, x.levels.shape[1], step):
             some = x.take(slice(first, first + step))
-            product = basis.loops.series_gram(self.product_points(some), others, self.rough_terms)
+            product = basis.loops.series_gram(self.at(some), others, self.rough_terms)
             parts.append(self.scale * (product @ weights) + self.main_features(some).T @ pulls)
         return np.concatenate(parts)
 
@@ -155,7 +141,7 @@ class Family:
             _PAST_THE_WAVES * bool(len(self._radial_steps)),
         ]
 
-    def variances(self, free: Array) -> Variances:
+    def variances(self, free: Array) -> Covariance:
         shared, axes = self._logarithms(free)
 
         def spectrum(size: int, decay: int) -> Array:
@@ -167,14 +153,14 @@ class Family:
         falls = _RADIAL_POWER * np.log1p(np.exp(shared[RADIAL_DECAY]) * self._radial_steps**2)
         radial, scale = np.exp(shared[RADIAL] - falls), np.exp(shared[SCALE])
         nugget = self._nuggets(shared).sum()
-        return Variances(spectrum(MAIN, MAIN_DECAY), mixed, rough, radial, scale, nugget)
+        return Covariance(spectrum(MAIN, MAIN_DECAY), mixed, rough, nugget, scale, radial=radial)
 
     def pulled_back(
         self, free: Array, features: Array, product: Array, scale: Array, nugget: Array
     ) -> Array:
         """Derivatives in the free numbers, (count, size), from those in the log variances.
 
-        ``features`` has a column for each of `Variances.main_features`. ``product`` is
+        ``features`` has a column for each of `Covariance.main_features`. ``product`` is
         (count, dim, degree + 2), for θ, j and c.
         """
         shared, axes = self._logarithms(free)

@@ -44,7 +44,7 @@ class Fit:
             noise,
         )
         v = self.variances = family.variances(free)
-        self._points, self._features = v.product_points(sites), v.main_features(sites)
+        self._points, self._features = v.at(sites), v.main_features(sites)
         self._product = v.scale * basis.loops.series_gram(self._points, self._points, v.rough_terms)
         self.smooth = self._product + self._features.T @ self._features
         self.jitter = _JITTER * len(noise) ** 0.5 * (self.smooth.diagonal() + 1)

@@ -1,7 +1,7 @@
 """Where to evaluate next: new nodes that lower the error for the fitted kernel."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,11 +12,10 @@ from fastkq._support.specs import Array
 from fastkq.integration.basis import Basis
 from fastkq.integration.columns import failed_runs
 from fastkq.integration.evidence import Evidence
-from fastkq.methods import series
 from fastkq.methods.auto import Auto
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.fit import smooth
-from fastkq.methods.series.spectrum import Variances
+from fastkq.methods.series import method as series
 from fastkq.rule import Report
 
 # The parameters are drawn this far from their prior towards the fit. Nodes that trust the fit
@@ -57,9 +56,8 @@ def next_nodes(
     basis, fit = evidence.basis, evidence.fit_of(most_urgent(evidence, urgency))
     if fit is None:  # equal values teach nothing
         return _explored(request)
-    v = fit.family.variances(_TRUST * fit.free)
-    noise = (v.nugget + fit.noise.mean() + _LEAST_NUGGET) / v.scale
-    kernel = Variances(v.mixed, v.all_main() / v.scale, v.rough_terms, noise, v.mixed[:, 0].sum())
+    kernel = fit.family.variances(_TRUST * fit.free)
+    kernel = replace(kernel, nugget=kernel.nugget + fit.noise.mean() + _LEAST_NUGGET)
     samples = 0 if basis.sample is None else len(basis.sample.weights)
     step = costs.series_step_seconds(request.n, basis.axes.dim, samples, solved=True)
     iterations = np.clip(

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastkq._support import checks
 from fastkq._support.specs import Array
+from fastkq.measures import Shape
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
@@ -29,6 +30,16 @@ class Request(NamedTuple):
         """The same request for ``problem.reduced()``."""
         start = None if self.start is None else self.start[:, self.problem.varying]
         return self._replace(problem=self.problem.reduced(), start=start)
+
+
+def shape_of(problem: Problem) -> Shape:
+    assert problem.shape is not None
+    return problem.shape
+
+
+def is_small_box(problem: Problem) -> bool:
+    """Whether the measure is a box of up to three dimensions."""
+    return problem.measure.fills_bounds and problem.dim <= 3
 
 
 class Outcome(NamedTuple):
@@ -74,12 +85,11 @@ class OnTheGround(Method):
 
     def _run(self, request: Request) -> Outcome:
         problem, start = request.problem, request.start
-        assert problem.shape is not None
         method, given = self.method._lifted(problem)
         if start is not None:
             given, start = np.vstack([start, given]), problem.lifted("start", start)
         outcome = method._run(request._replace(problem=problem.on_the_ground(), start=start))
-        nodes = problem.shape.lowered(outcome.nodes)
+        nodes = shape_of(problem).lowered(outcome.nodes)
         # The way there and back would change the last bits of a given point, or its turn.
         first, group = checks.distinct(np.vstack([problem.lifted("start", given), outcome.nodes]))
         rows = first[group[len(given) :]]

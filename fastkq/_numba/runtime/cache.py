@@ -144,7 +144,7 @@ def _cache_class() -> type:
             pass
 
     def anchored(locator: Any) -> type:
-        class Anchored(locator):  # type: ignore[misc]
+        class Anchored(locator):
             @classmethod
             def from_function(cls, function: Any, _: str) -> Any:
                 return super().from_function(function, str(_ANCHOR))

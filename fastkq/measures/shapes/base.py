@@ -28,6 +28,13 @@ class Border(NamedTuple):
     inward: Array
 
 
+def along(normals: Array, slopes: Array) -> Array:
+    """Gradients (count, dim, n), less their parts along the normals (n, normals, dim)."""
+    for normal in normals.transpose(1, 2, 0):
+        slopes = slopes - normal * np.einsum("fkn,kn->fn", slopes, normal)[:, None]
+    return slopes
+
+
 class Shape(Measure):
     """A bounded measure of mass 1 whose points are spaced by plain distance.
 
@@ -47,6 +54,10 @@ class Shape(Measure):
     def own_dim(self) -> int:
         """That of its carrier: 2 for a surface in space."""
         return self.dim
+
+    @property
+    def is_sphere(self) -> bool:
+        return self.is_round and self.own_dim < self.dim
 
     @property
     def is_creased(self) -> bool:

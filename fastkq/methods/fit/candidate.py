@@ -15,6 +15,8 @@ from fastkq.rule import Report
 from fastkq.weights.optimal import best_weights
 
 AT_FLOOR = 2e-15  # an e that float64 nodes and weights cannot be counted on to beat
+# The share of its error that a fit's features explain, from which descent is not worth its time.
+ENOUGH_EXPLAINED = 0.95
 _MOST_SOLVED, _MOST_CONSTRAINED = 4000, 600  # nodes, for optimal and for non-negative weights
 _MOST_ITERATIONS = 2000
 
@@ -98,14 +100,14 @@ def is_below_descent(problem: Problem, given: Candidate) -> bool:
 
 
 def descended(problem: Problem, given: Candidate, seconds: float) -> Candidate:
-    """L-BFGS-B on nodes and weights, for about ``seconds``."""
+    """L-BFGS on nodes and weights, for about ``seconds``."""
     if is_below_descent(problem, given):
         return given
     budget = seconds / descent.seconds_per_iteration(problem, len(given.nodes))
     budget = int(np.clip(budget, 20, _MOST_ITERATIONS))
-    x, w, steps, status = descent.descend(problem, given.nodes, given.weights, True, budget)
-    message = f"{given.report.message}; L-BFGS-B on the error"
-    report = Report("refine", status, given.report.iterations + steps, message)
+    x, w, found = descent.descend(problem, given.nodes, given.weights, True, budget)
+    message = f"{given.report.message}; L-BFGS on the error"
+    report = Report("refine", found.status, given.report.iterations + found.evaluations, message)
     return reweighted(
         problem, best(with_error(problem, x, w, report), given._replace(report=report))
     )

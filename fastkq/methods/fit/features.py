@@ -1,17 +1,19 @@
-"""The functions that a rule on a shape is fitted to, sorted by how much each matters."""
+"""The functions that a rule is fitted to in each domain, sorted by how much each matters."""
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from fastkq._support.specs import Array, GaussianBox, Samples
+from fastkq._support.specs import Array, GaussianBox, Indices, Samples
 from fastkq.embeddings import features as gaussian
 from fastkq.measures import Shape
 from fastkq.measures.shapes import polynomials
-from fastkq.methods.spread import sphere
+from fastkq.methods.base import shape_of
+from fastkq.methods.spread.sphere import unit
 from fastkq.methods.steps.symmetry import Orbits
 from fastkq.problem import Problem
 
@@ -20,22 +22,41 @@ _SAMPLED_PER_FUNCTION = 3
 _SCATTER, _EDGE_WEIGHT = 0.15, 0.05  # in widths, and of a draw's weight
 _PER_DEGREE = 0.04  # the size of a polynomial over that of one a degree lower
 _CHUNK = 8192  # points
+_MOST_LISTED = 24_000_000  # products times axes
 
 
 class Features(NamedTuple):
-    """Combinations of P plain functions. Feature α has the root mean square size[α] on the shape.
+    """Feature α has the root mean square size[α] under the measure.
 
     Attributes
     ----------
-    misses : for points (n, dim) and weights, each function's sum less its mean.
-    slopes : (P, dim + 1, n), the derivatives of those in each coordinate and log weight.
-    mixing : (features, P).
+    residuals : for points (n, dim), weights and a count: so many features' sums less their means.
+    slopes : for points, weights and a scale for each of the first features: the scaled residuals'
+        derivatives in each coordinate and log weight, as (features, dim + 1, n).
     """
 
-    misses: Callable[[Array, Array], Array]
-    slopes: Callable[[Array, Array], Array]
-    mixing: Any
+    name: str
     size: Array
+    residuals: Callable[[Array, Array, int], Array]
+    slopes: Callable[[Array, Array, Array], Array]
+
+
+def _mixed(
+    name: str,
+    mixing: Any,
+    size: Array,
+    residuals: Callable[[Array, Array], Array],
+    slopes: Callable[[Array, Array], Array],
+) -> Features:
+    """The combinations ``mixing`` of functions that have these residuals and slopes."""
+    first = cache(lambda count: mixing[:count])
+
+    def mixed_slopes(x: Array, w: Array, scale: Array) -> Array:
+        plain = slopes(x, w)
+        rows = scale[:, None] * (first(len(scale)) @ plain.reshape(len(plain), -1))
+        return np.reshape(rows, (-1, *plain.shape[1:]))
+
+    return Features(name, size, lambda x, w, count: first(count) @ residuals(x, w), mixed_slopes)
 
 
 def _sorted_on(table: Array) -> tuple[Array, Array]:
@@ -64,43 +85,74 @@ def _sample(shape: Shape, functions: int) -> tuple[Array, Array]:
     return np.vstack([x, edge]), weights / weights.sum()
 
 
-def _largest(expansion: gaussian.Expansion, most: int) -> gaussian.FeatureProducts | None:
-    found, least = None, math.prod(axis.size[0] for axis in expansion.axes)
+def leading(
+    expansion: gaussian.Expansion, most: int, codes: Indices | None = None
+) -> gaussian.FeatureProducts | None:
+    """Up to ``most`` of a Gaussian's largest features, of those that the mirrors' ``codes``
+    leave.
+    """
+    axes, found = expansion.axes, None
+    least, codes = (
+        math.prod(axis.size[0] for axis in axes),
+        np.zeros(len(axes), np.int64) if codes is None else codes,
+    )
     while least > LEAST_SIZE and (found is None or len(found.size) < most):
         least = max(least / 2, LEAST_SIZE)
-        if (listed := gaussian.largest_products(expansion.axes, least, 50 * most)) is None:
+        if (listed := gaussian.largest_products(axes, least, _MOST_LISTED // len(axes))) is None:
             break
-        found = listed
-    return found and found.select(np.arange(min(most, len(found.size))))
+        syndrome = np.zeros(1, dtype=np.int64)
+        for (parent, feature), axis, code in zip(listed.levels, axes, codes, strict=True):
+            syndrome = syndrome[parent] ^ (axis.odd[feature] * code)
+        found = listed.select(np.flatnonzero(syndrome == 0)[:most])
+    return found
 
 
-def of_gaussian(problem: Problem, most: int) -> Features | None:
-    """From up to ``most`` of the kernel's features on the shape's box."""
-    shape, lengthscale, loops = problem.shape, problem.potential.lengthscale, problem.loops
-    assert shape is not None
-    box = GaussianBox(lengthscale, shape.middle - shape.half_sides, shape.middle + shape.half_sides)
-    expansion = gaussian.typical(box)
-    chosen = expansion and _largest(expansion, most)
-    if not (expansion and chosen and isinstance(rule := problem.mean, Samples)):
-        return None
-    indices, waves = chosen.indices(), expansion.waves(chosen.counts())
+def of_gaussian(
+    loops: Any, expansion: gaussian.Expansion, chosen: gaussian.FeatureProducts, means: Array
+) -> Features:
+    """For points in the expansion's local coordinates."""
 
-    def sums(x: Array, w: Array) -> Array:
-        tables = loops.wave_tables(expansion.local(x).T, *waves)[0]
-        return np.asarray(loops.product_sums(tables, indices, w))
+    @cache
+    def first(count: int) -> tuple[Indices, tuple[Array, Array]]:
+        some = chosen.select(np.arange(count))
+        return some.indices(), expansion.waves(some.counts())
 
-    def slopes(x: Array, w: Array) -> Array:
-        tables, derived = loops.wave_tables(expansion.local(x).T, *waves)
-        derived /= lengthscale[:, None, None]
+    def residuals(u: Array, w: Array, count: int) -> Array:
+        indices, waves = first(count)
         return np.asarray(
-            loops.product_jacobian(tables, derived, indices, np.ones(len(indices)), w)
+            loops.product_sums(loops.wave_tables(u.T, *waves)[0], indices, w) - means[:count]
         )
 
+    def slopes(u: Array, w: Array, scale: Array) -> Array:
+        indices, waves = first(len(scale))
+        return np.asarray(
+            loops.product_jacobian(*loops.wave_tables(u.T, *waves), indices, scale, w)
+        )
+
+    return Features("the kernel's features", chosen.size, residuals, slopes)
+
+
+def of_gaussian_on_a_shape(problem: Problem, most: int) -> Features | None:
+    """From up to ``most`` of the kernel's features on the shape's box."""
+    shape, lengthscale = shape_of(problem), problem.potential.lengthscale
+    expansion = gaussian.typical(
+        GaussianBox(lengthscale, shape.middle - shape.half_sides, shape.middle + shape.half_sides)
+    )
+    chosen = expansion and leading(expansion, most)
+    if not (expansion and chosen and isinstance(rule := problem.mean, Samples)):
+        return None
+    count, local, units = len(chosen.size), expansion.local, np.append(lengthscale, 1)[:, None]
+    name, _, sums, slopes = of_gaussian(problem.loops, expansion, chosen, np.zeros(count))
     parts = (slice(first, first + _CHUNK) for first in range(0, len(rule.points), _CHUNK))
-    means = sum(sums(rule.points[part], rule.weights[part]) for part in parts)
-    x, w = _sample(shape, len(indices))
-    table = chosen.of(expansion.tables(expansion.local(x), chosen.counts())) * np.sqrt(w)
-    return Features(lambda x, w: np.asarray(sums(x, w) - means), slopes, *_sorted_on(table))
+    means = sum(sums(local(rule.points[part]), rule.weights[part], count) for part in parts)
+    x, w = _sample(shape, count)
+    table = chosen.of(expansion.tables(local(x), chosen.counts())) * np.sqrt(w)
+    return _mixed(
+        name,
+        *_sorted_on(table),
+        lambda x, w: sums(local(x), w, count) - means,
+        lambda x, w: slopes(local(x), w, np.ones(count)) / units,
+    )
 
 
 def of_polynomials(shape: Shape, degree: int, only_even: bool) -> Features:
@@ -109,7 +161,7 @@ def of_polynomials(shape: Shape, degree: int, only_even: bool) -> Features:
     powers = powers[powers.sum(axis=1) % (1 + only_even) == 0]
     means, sizes = shape.polynomial_means(powers), _PER_DEGREE ** powers.sum(axis=1)
 
-    def misses(x: Array, w: Array) -> Array:
+    def residuals(x: Array, w: Array) -> Array:
         table = polynomials.values(shape.cube_coordinates(x), powers)
         return np.asarray(sizes * (table @ w - means))
 
@@ -123,7 +175,7 @@ def of_polynomials(shape: Shape, degree: int, only_even: bool) -> Features:
 
     x, w = _sample(shape, len(powers))
     table = polynomials.values(shape.cube_coordinates(x), powers) * np.outer(sizes, np.sqrt(w))
-    return Features(misses, slopes, *_sorted_on(table))
+    return _mixed("polynomials", *_sorted_on(table), residuals, slopes)
 
 
 def harmonic_sizes(lengthscale: float, degree: int) -> Array:
@@ -140,7 +192,7 @@ def _invariants(loops: Any, orbits: Orbits, degree: int) -> list[Array]:
     if len(orbits.group) == 1:
         return [np.eye(2 * ell + 1) for ell in range(degree + 1)]
     count = 8 + 4 * degree // len(orbits.group) + 2 * degree // len(orbits.group) ** 2
-    x = sphere.unit(np.random.default_rng(0).normal(size=(count, 3)))
+    x = unit(np.random.default_rng(0).normal(size=(count, 3)))
     sums = np.array([loops.harmonic_sums(point @ orbits.group, degree) for point in x])
     found = []
     for ell in range(degree + 1):
@@ -155,7 +207,7 @@ def of_harmonics(loops: Any, shape: Shape, orbits: Orbits, sizes: Array) -> Feat
     blocks = _invariants(loops, orbits, degree)
     scaled = [size * block for size, block in zip(sizes, blocks, strict=True)]
 
-    def misses(x: Array, w: Array) -> Array:
+    def residuals(x: Array, w: Array) -> Array:
         sums = loops.harmonic_tables(x / radius, degree)[:, 0] @ w
         sums[0] -= 1
         return np.asarray(sums)
@@ -165,4 +217,5 @@ def of_harmonics(loops: Any, shape: Shape, orbits: Orbits, sizes: Array) -> Feat
         return np.asarray(tables * np.outer([1 / radius] * 3 + [1], w))
 
     mixing = scipy.sparse.block_diag(scaled, format="csr")
-    return Features(misses, slopes, mixing, np.repeat(sizes, [len(block) for block in blocks]))
+    size = np.repeat(sizes, [len(block) for block in blocks])
+    return _mixed("harmonics", mixing, size, residuals, slopes)

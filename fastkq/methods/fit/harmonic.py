@@ -10,8 +10,11 @@ import numpy as np
 
 from fastkq._support import costs
 from fastkq._support.specs import Array
-from fastkq.methods.fit import features, shapes
+from fastkq.methods.base import shape_of
+from fastkq.methods.fit import features
 from fastkq.methods.fit.candidate import AT_FLOOR
+from fastkq.methods.fit.staged import TYPICAL_STEPS, Fit, best_fit
+from fastkq.methods.fit.unknowns import WithinAShape
 from fastkq.methods.packing import thomson
 from fastkq.methods.steps import symmetry
 from fastkq.methods.steps.symmetry import Orbits
@@ -35,7 +38,7 @@ def _sizes(lengthscale: float, n: int, free: bool) -> Array:
 
 def _seconds(orbits: Orbits, degree: int) -> float:
     step = costs.harmonic_step_seconds(degree, len(orbits.sizes), len(orbits.group))
-    return shapes.TYPICAL_STEPS * step
+    return TYPICAL_STEPS * step
 
 
 def _layouts(n: int, degree: int, seconds: float) -> list[Orbits]:
@@ -50,10 +53,9 @@ def _layouts(n: int, degree: int, seconds: float) -> list[Orbits]:
 
 def on_a_sphere(
     problem: Problem, n: int, free: bool, seconds: float, rng: np.random.Generator
-) -> shapes.Fit | None:
+) -> Fit | None:
     """For a standard problem. None if no layout is affordable."""
-    shape, fits = problem.shape, []
-    assert shape is not None
+    shape, fits = shape_of(problem), []
     radius = shape.half_sides[0]
     sizes = _sizes(problem.potential.lengthscale[0] / radius, n, free)
     layouts = _layouts(n, len(sizes), seconds) if len(sizes) else []
@@ -64,11 +66,11 @@ def on_a_sphere(
             (radius * orbits.leaders(thomson.local_minimum(orbits, rng)), orbits.sizes / orbits.n)
             for _ in range(count)
         )
-        found, fitted = (
+        found, unknowns = (
             features.of_harmonics(problem.loops, shape, orbits, sizes),
-            shapes.unknowns(shape, orbits),
+            WithinAShape(shape, orbits),
         )
-        fits.append(shapes.best_run(shape, orbits, found, fitted, starts, count, "harmonics"))
+        fits.append(best_fit(found, unknowns, starts, count, unknowns.count))
         if fits[-1].residual < AT_FLOOR / 2:
             break
     return min(fits, key=lambda fit: fit.residual, default=None)

@@ -127,6 +127,15 @@ def _affordable_atoms(problem: Problem, n: int) -> tuple[Array, Array] | None:
     return x, w
 
 
+def whole(request: Request) -> Outcome | None:
+    """A discrete measure itself, if n nodes can hold it."""
+    atoms = request.problem.measure.atoms()
+    if atoms is None or len((atoms := merged(*atoms))[0]) > request.n:
+        return None
+    index, shares = repeated(atoms[1], request.n)
+    return Outcome(atoms[0][index], Report("samples", "converged", 0, "every sample"), shares)
+
+
 def for_the_kernel(request: Request) -> Outcome | None:
     """None unless the measure is discrete, and the work affordable."""
     problem = request.problem

@@ -8,12 +8,12 @@ import numpy as np
 from fastkq._support import limits
 from fastkq._support.specs import Array
 from fastkq.methods.base import Method, Outcome, Request
-from fastkq.methods.fit import box_fitting, candidate, mirrors, shapes
+from fastkq.methods.fit import candidate, mirrors, shapes, symmetric
 from fastkq.methods.fit.candidate import AT_FLOOR
+from fastkq.methods.fit.staged import Fit
 from fastkq.methods.paper.pwgd import PWGD
 from fastkq.methods.spread import relax
-from fastkq.methods.steps import descent as quasi_newton
-from fastkq.methods.steps import symmetry
+from fastkq.methods.steps import descent, symmetry
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
@@ -28,7 +28,7 @@ class Refine(Method):
     """Optimise nodes and weights together, from ``start``, or from PWGD's or Relax's nodes.
 
     Nodes stay in the support and weights stay positive. A Gaussian kernel is fitted through its
-    features by Levenberg-Marquardt; otherwise L-BFGS-B follows the error's gradient. The result
+    features by Levenberg-Marquardt; otherwise L-BFGS follows the error's gradient. The result
     is never worse than the start: a `Rule` that cannot be beaten comes back as it is, "stalled".
 
     Examples
@@ -45,20 +45,21 @@ class Refine(Method):
     def _run(self, request: Request) -> Outcome:
         problem, n, rng, start, start_weights = request
         standard = problem.standard
-        cost = _USEFUL_ITERATIONS * quasi_newton.seconds_per_iteration(problem, n)
+        cost = _USEFUL_ITERATIONS * descent.seconds_per_iteration(problem, n)
         limits.need_time(cost, f"Refine on {n:,} nodes", "use method='auto' without a start")
-        x = _first_nodes(request)
+        x = problem.to_standard(_first_nodes(request))
         w = np.full(n, 1 / n)
         if start_weights is not None and len(start_weights) == n and start_weights.min() > 0:
             w = start_weights
         origin = "spread nodes" if start is None else "the start"
         found = candidate.with_error(standard, x, w, Report("refine", "converged", 0, origin))
-        complete = found.error < AT_FLOOR
-        if not complete and n * (problem.dim + 1) <= _MOST_UNKNOWNS:
-            fit = _fitted(standard, x, w, rng)
-            if fit is not None and fit.candidate.error <= found.error:
-                found, complete = fit.candidate, fit.explained_share > box_fitting.ENOUGH_EXPLAINED
-        if not complete:
+        explained = float(found.error < AT_FLOOR)
+        is_fitted = not explained and n * (problem.dim + 1) <= _MOST_UNKNOWNS
+        if is_fitted and (fit := _fitted(standard, x, w, rng)):
+            found, explained = min(
+                fit.judged(standard), (found, 0.0), key=lambda pair: pair[0].error
+            )
+        if explained < candidate.ENOUGH_EXPLAINED:
             found = candidate.descended(standard, candidate.reweighted(standard, found), _SECONDS)
         outcome = candidate.restored(problem, found)
         if start is None:
@@ -74,25 +75,17 @@ class Refine(Method):
         return Outcome(given.nodes, given.report, given.weights)
 
 
-def _fitted(
-    standard: Problem, x: Array, w: Array, rng: np.random.Generator
-) -> box_fitting.Fit | None:
+def _fitted(standard: Problem, x: Array, w: Array, rng: np.random.Generator) -> Fit | None:
     if standard.shape is None:
-        layout = mirrors.orbit_layout(len(x), standard.dim, order=0)
-        return box_fitting.best_feature_fit(standard, layout, [(x, w)], 1, _SECONDS)
-    fit = shapes.on_any_shape(
-        standard, symmetry.none(len(x), standard.dim), False, _SECONDS, rng, [(x, w)]
-    )
-    if fit is None:
-        return None
-    found = candidate.with_error(standard, fit.nodes, fit.weights, fit.report)
-    return box_fitting.Fit(found, max(fit.residual, AT_FLOOR) / found.error)
+        return symmetric.fitted(
+            standard, mirrors.orbit_layout(len(x), standard.dim, 0), [(x, w)], 1, _SECONDS
+        )
+    return shapes.on_any_shape(standard, symmetry.none(*x.shape), False, _SECONDS, rng, [(x, w)])
 
 
 def _first_nodes(request: Request) -> Array:
-    """In standard coordinates."""
     problem, n, _, start, _ = request
     small = n <= _MOST_PWGD_NODES and problem.dim <= _MOST_PWGD_DIM
     if start is None and small and problem.measure.fills_bounds:
-        return problem.to_standard(PWGD(max_sweeps=200, walls="slide")._run(request).nodes)
+        return PWGD(max_sweeps=200, walls="slide")._run(request).nodes
     return relax.first_points(request, descend=True)[0]

@@ -5,59 +5,30 @@ Gaussian whose error would be under the rounding floor is then narrowed until it
 every node counts, and above three dimensions polynomials take its place.
 """
 
-import itertools
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from fastkq._support import costs, progress
-from fastkq._support.specs import Array
+from fastkq._support import costs
 from fastkq.measures import Shape
 from fastkq.measures.shapes import polynomials
+from fastkq.methods.base import shape_of
 from fastkq.methods.fit import features
-from fastkq.methods.fit.candidate import AT_FLOOR
 from fastkq.methods.fit.features import Features
-from fastkq.methods.fit.staged import EASY_SHARE, Fitted, ShapeFit
-from fastkq.methods.fit.starts import Start, starts
-from fastkq.methods.spread import sphere
+from fastkq.methods.fit.staged import TYPICAL_STEPS, Fit, Start, best_fit
+from fastkq.methods.fit.starts import starts
+from fastkq.methods.fit.unknowns import EASY_SHARE, WithinAShape
 from fastkq.methods.steps.symmetry import Orbits
 from fastkq.problem import Problem
-from fastkq.rule import Report
 
-_STEPS = 50  # in a stage
-TYPICAL_STEPS, _TYPICAL_EASY_STEPS = 110, 25  # of a whole fit
+_TYPICAL_EASY_STEPS = 25  # of a whole fit
 LEAST_FITTED = 150  # features; even points with tilted weights do as well as fewer
 _RESOLVED_SIZE = 1e-15
 _MOST_NARROWINGS = 4
 _MOST_PRODUCTS = 1400
 _MOST_STARTS = 6
 _MOST_DEGREE = 75
-
-
-class Fit(NamedTuple):
-    nodes: Array
-    weights: Array
-    residual: float
-    report: Report
-
-
-def _reported(orbits: Orbits, found: Fitted, what: str) -> Fit:
-    sizes, message = orbits.sizes, f"Levenberg-Marquardt on {what}"
-    if len(orbits.group) > 1:
-        message += f", with {len(orbits.group)}-fold symmetry"
-    report = Report(
-        "refine", "converged" if found.converged else "max_iterations", found.steps, message
-    )
-    nodes = orbits.unfolded(found.nodes[: orbits.free])
-    return Fit(nodes, np.repeat(found.weights / sizes, sizes), found.residual, report)
-
-
-def unknowns(shape: Shape, orbits: Orbits) -> int:
-    """A sphere can be turned, which uses up three of them."""
-    turns = 3 * (sphere.is_sphere(shape) and len(orbits.group) == 1 and orbits.free > 2)
-    return orbits.free * (shape.own_dim + 1) + len(orbits.held) - turns
 
 
 def _raw_count(shape: Shape, fitted: int) -> int:
@@ -74,7 +45,7 @@ def _step_seconds(shape: Shape, orbits: Orbits, fitted: int, free: bool) -> floa
 
 def fitted_count(shape: Shape, orbits: Orbits, free: bool, seconds: float) -> int:
     """All that the unknowns can fit, or else as many as an easy fit can afford."""
-    count = min(unknowns(shape, orbits), polynomials.count(shape.own_dim, _MOST_DEGREE))
+    count = min(WithinAShape(shape, orbits).count, polynomials.count(shape.own_dim, _MOST_DEGREE))
     if TYPICAL_STEPS * _step_seconds(shape, orbits, count, free) <= seconds:
         return count
     count = int(EASY_SHARE * count)
@@ -84,17 +55,16 @@ def fitted_count(shape: Shape, orbits: Orbits, free: bool, seconds: float) -> in
 
 
 def _narrowed(problem: Problem, fitted: int, free: bool) -> Features | None:
-    assert problem.shape is not None
-    most = _raw_count(problem.shape, fitted)
-    found = features.of_gaussian(problem, most)
+    most = _raw_count(shape := shape_of(problem), fitted)
+    found = features.of_gaussian_on_a_shape(problem, most)
     for _ in range(_MOST_NARROWINGS * free):
         if found is None or (resolved := int((found.size > _RESOLVED_SIZE).sum())) >= fitted:
             break
         # The resolved degree grows about as the square root of 1 / lengthscale.
-        factor = 0.85 * (resolved / fitted) ** min(2 / problem.shape.own_dim, 1)
+        factor = 0.85 * (resolved / fitted) ** min(2 / shape.own_dim, 1)
         kernel = problem.kernel.with_lengthscale(factor * problem.potential.lengthscale)
-        problem = Problem(kernel, problem.shape, None, problem.backend)
-        found = features.of_gaussian(problem, most)
+        problem = Problem(kernel, shape, None, problem.backend)
+        found = features.of_gaussian_on_a_shape(problem, most)
     return found
 
 
@@ -110,27 +80,6 @@ def _polynomials(shape: Shape, fitted: int, only_even: bool, is_easy: bool) -> F
     return features.of_polynomials(shape, degree, only_even)
 
 
-def best_run(
-    shape: Shape,
-    orbits: Orbits,
-    found: Features,
-    fitted: int,
-    tries: Iterable[Start],
-    count: int,
-    what: str,
-) -> Fit:
-    """Of ``count`` tries; or of one, if the fit has unknowns to spare."""
-    total, runs = unknowns(shape, orbits), []
-    count = 1 if min(fitted, len(found.size)) <= EASY_SHARE * total else count
-    with progress.task("refine", count * TYPICAL_STEPS) as advance:
-        for x, w in itertools.islice(tries, count):
-            fit = ShapeFit(shape, found, x, orbits.free, orbits.n)
-            runs.append(fit.run(x, w, fitted, total, _STEPS, advance))
-            if runs[-1].residual < AT_FLOOR / 2:
-                break
-    return _reported(orbits, min(runs, key=lambda run: run.residual), what)
-
-
 def on_any_shape(
     problem: Problem,
     orbits: Orbits,
@@ -140,19 +89,18 @@ def on_any_shape(
     given: Iterable[Start] = (),
 ) -> Fit | None:
     """None if no fit is worth its time. Starts that are ``given`` replace its own."""
-    shape = problem.shape
-    assert shape is not None
+    unknowns = WithinAShape(shape := shape_of(problem), orbits)
     fitted = fitted_count(shape, orbits, free, seconds)
-    is_easy = fitted < unknowns(shape, orbits)
+    is_easy = fitted < unknowns.count
     if not problem.kernel.has_features or (is_easy and fitted < LEAST_FITTED and shape.own_dim > 1):
         return None
     if free and shape.dim > 3:
-        found, what = _polynomials(shape, fitted, len(orbits.group) > 1, is_easy), "polynomials"
+        found = _polynomials(shape, fitted, unknowns.order > 1, is_easy)
     elif (gaussian := _narrowed(problem, fitted, free)) is not None:
-        found, what = gaussian, "the kernel's features"
+        found = gaussian
     else:
         return None
     cost = TYPICAL_STEPS * _step_seconds(shape, orbits, fitted, free)
     count = int(np.clip(seconds / cost, 2 - shape.is_convex, _MOST_STARTS))
     tries = given or starts(problem.loops, shape, orbits, found, fitted, is_easy, rng)
-    return best_run(shape, orbits, found, fitted, tries, count, what)
+    return best_fit(found, unknowns, tries, count, fitted)

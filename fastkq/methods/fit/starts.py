@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy
@@ -10,11 +10,10 @@ import scipy
 from fastkq._support.specs import Array
 from fastkq.measures import Shape
 from fastkq.methods.fit.features import Features
+from fastkq.methods.fit.staged import Start
 from fastkq.methods.spread.springs import even_points
 from fastkq.methods.steps.farthest import farthest
 from fastkq.methods.steps.symmetry import Orbits
-
-Start: TypeAlias = tuple[Array, Array]  # a node and a weight for each orbit
 
 _DRAWS_PER_PICK, _LEAST_DRAWS = 12, 200
 _LEAST_DEPTH = 0.5  # of a pick, in h² / width
@@ -35,10 +34,9 @@ def _telling_points(
     room = shape.border(x).depth / np.minimum(shape.spacing(x, n), 1) * n ** (1 / shape.own_dim)
     x = x[room >= min(_LEAST_DEPTH, np.sort(room)[len(x) // 2])]
     parts = np.array_split(x, 1 + len(x) // _CHUNK)
-    table = np.hstack(
-        [found.mixing[:count] @ found.slopes(part, np.ones(len(part)))[:, -1] for part in parts]
-    )
-    order = scipy.linalg.qr(table / found.size[:count, None], mode="r", pivoting=True)[1]
+    scale = 1 / found.size[:count]
+    table = np.hstack([found.slopes(part, np.ones(len(part)), scale)[:, -1] for part in parts])
+    order = scipy.linalg.qr(table, mode="r", pivoting=True)[1]
     return np.asarray(x[order[:count]])
 
 

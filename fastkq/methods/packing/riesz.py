@@ -10,7 +10,7 @@ import scipy
 from fastkq import ops
 from fastkq._support import costs, limits, progress, specs
 from fastkq._support.specs import Array
-from fastkq.methods.steps.lbfgs import Landscape, minimise
+from fastkq.methods.steps.lbfgs import Landscape, Patience, minimise
 from fastkq.summation.prices import Prices
 from fastkq.summation.reasons import DirectSumWarning, obstacle_to
 
@@ -68,6 +68,16 @@ def typical_gap(x: Array) -> float:
     return float(np.median(gaps) or np.ptp(x) / len(x) or 1.0)
 
 
+def thinned(x: Array, n: int, s: float) -> Array:
+    """Take out the point at the highest potential until n are left. s is positive."""
+    u = (x - x[0]) / typical_gap(x)
+    crowding = potentials(u, u, s)[0]
+    for _ in range(len(x) - n):
+        crowding[worst := crowding.argmax()] = -np.inf
+        crowding -= np.maximum(((u - u[worst]) ** 2).sum(axis=1), 1e-6) ** (-s / 2)
+    return np.asarray(x[crowding > -np.inf])
+
+
 def landscape(back: Callable[[Array], Array], start: Array, s: float) -> Landscape:
     n, origin, spacing = len(start), start[0].copy(), typical_gap(start)
     slant = np.cos(np.arange(1.0, start.shape[1] + 1))  # along which distinct points differ
@@ -99,7 +109,10 @@ def descended(
     A large set gets as far towards one minimum as some seconds lead.
     """
     (n, dim), energy = starts[0].shape, landscape(back, starts[0], s)
-    settled, cost = _SETTLED if s <= _STEEP else _SETTLED_IF_STEEP, step_seconds(n, n, dim, s)
+    settled, cost = (
+        Patience(_SETTLED if s <= _STEEP else _SETTLED_IF_STEEP),
+        step_seconds(n, n, dim, s),
+    )
     steps = int(np.clip(_SECONDS / cost, _LEAST_STEPS, _MOST_STEPS))
     if len(starts) > 1:
         trials = [minimise(energy, start, _TRIAL_STEPS, settled) for start in starts]

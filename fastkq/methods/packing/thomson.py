@@ -19,9 +19,9 @@ import numpy as np
 from fastkq._support import costs, progress
 from fastkq._support.specs import Array
 from fastkq.methods.packing import riesz
-from fastkq.methods.spread import sphere as lattice
+from fastkq.methods.spread import sphere
 from fastkq.methods.steps import symmetry
-from fastkq.methods.steps.lbfgs import Landscape, Minimum, minimise
+from fastkq.methods.steps.lbfgs import Landscape, Minimum, Patience, minimise
 from fastkq.methods.steps.symmetry import Orbits
 
 # Of the time: hops under symmetry, each release, hops without symmetry, and the last descent.
@@ -50,7 +50,7 @@ class _Search:
     ) -> None:
         self.orbits, self._s, self._rng, self._sizes = orbits, s, rng, orbits.sizes
         self._h = math.sqrt(4 * math.pi / orbits.n)
-        self._landscape = Landscape(self._evaluate, lattice.unit, _LONGEST_MOVE * self._h, True)
+        self._landscape = Landscape(self._evaluate, sphere.unit, _LONGEST_MOVE * self._h, True)
         self.cost = riesz.step_seconds(len(self._sizes), orbits.n, 3, s)
         self._now = self.best = Minimum(
             self._scattered() if start is None else start, math.inf, 0, False
@@ -58,7 +58,7 @@ class _Search:
         self._idle, self._restarts = 0, start is None
 
     def _scattered(self) -> Array:
-        return lattice.unit(self._rng.normal(size=(self.orbits.free, 3)))
+        return sphere.unit(self._rng.normal(size=(self.orbits.free, 3)))
 
     def _potentials(self, x: Array) -> tuple[Array, Array]:
         return riesz.potentials(
@@ -78,7 +78,7 @@ class _Search:
         ]
 
     def _descend(self, x: Array, steps: int) -> Minimum:
-        found = minimise(self._landscape, x, steps, _SETTLED)
+        found = minimise(self._landscape, x, steps, Patience(_SETTLED))
         if found.value <= self.best.value:
             self.best = found
         return found
@@ -92,21 +92,21 @@ class _Search:
         a small shake comes first, from which descent learns the curvature.
         """
         x = self.best.x + _LAST_SHAKE * self._h * self._rng.normal(size=self.best.x.shape)
-        found = minimise(self._landscape, lattice.unit(x), steps, 0.0, memory=_LONG_MEMORY)
+        found = minimise(self._landscape, sphere.unit(x), steps, Patience(0.0, memory=_LONG_MEMORY))
         self.best = min(self.best, found, key=lambda each: each.value)
 
     def _hopped(self, x: Array) -> Array:
         rng = self._rng
         if self.orbits.n < _FEWEST_WITH_HOLES or rng.random() < _SHAKEN:
-            return lattice.unit(x + _SHAKE * self._h * rng.normal(size=x.shape))
-        _, centres, radii = lattice.holes(self.orbits.unfolded(x))
+            return sphere.unit(x + _SHAKE * self._h * rng.normal(size=x.shape))
+        _, centres, radii = sphere.holes(self.orbits.unfolded(x))
         crowded = np.argsort(-self._potentials(x)[0][: len(x)])[
             int(len(x) * _MOST_CROWDED * rng.random() ** 2)
         ]
         hole = np.argsort(-radii)[int(len(radii) * _LARGEST_HOLES * rng.random() ** 2)]
         x = x + 0.02 * self._h * rng.normal(size=x.shape)
         x[crowded] = centres[hole] + 0.1 * self._h * rng.normal(size=3)
-        return lattice.unit(x)
+        return sphere.unit(x)
 
     def run(self, seconds: float, advance: Callable[[float], object]) -> None:
         while seconds > 0:
@@ -147,14 +147,11 @@ def _layouts(n: int, s: float, seconds: float) -> list[Orbits]:
     return found[:_MOST_LAYOUTS]
 
 
-def _of_size(x: Array, n: int, s: float) -> Array:
+def _of_size(x: Array, n: int) -> Array:
     """Take out the most crowded points, or fill the largest holes."""
-    while len(x) > n:
-        x = np.delete(
-            x, riesz.potentials(x * len(x) ** 0.5, x * len(x) ** 0.5, s)[0].argmax(), axis=0
-        )
+    x = riesz.thinned(x, n, 1.0) if len(x) > n else x
     while len(x) < n:
-        _, centres, radii = lattice.holes(x)
+        _, centres, radii = sphere.holes(x)
         x = np.vstack([x, centres[radii.argmax()]])
     return x
 
@@ -173,10 +170,8 @@ def least_energy(n: int, s: float, rng: np.random.Generator) -> Array | None:
             ticks(int(1000 * spent))
 
         def released(search: _Search) -> _Search:
-            x = _of_size(search.orbits.unfolded(search.best.x), n, s)
-            free = _Search(
-                whole, s, rng, lattice.unit(x + 1e-2 / n**0.5 * rng.normal(size=x.shape))
-            )
+            x = _of_size(search.orbits.unfolded(search.best.x), n)
+            free = _Search(whole, s, rng, sphere.unit(x + 1e-2 / n**0.5 * rng.normal(size=x.shape)))
             free.resume(int(np.clip(_RELEASE_SHARE * seconds / cost, 40, _STEPS_OF_A_HOP)))
             return free
 

@@ -1,21 +1,25 @@
-"""What the greedy methods share: the set that they pick from."""
+"""The greedy methods: sequential Bayesian quadrature, which is the paper's M1, and herding."""
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastkq._support import checks, costs, limits
+from fastkq._support import checks, costs, limits, progress
 from fastkq._support.specs import Array
 from fastkq._support.value import Value
-from fastkq.methods.base import Method, Request
+from fastkq.measures.empirical import merged
+from fastkq.methods.base import Method, Outcome, Request
+from fastkq.methods.steps.farthest import farthest_rows
 from fastkq.problem import Problem
+from fastkq.rule import Report
 
 _GRID_SIDES = {1: 2001, 2: 50, 3: 20}  # the paper's in 2-D and 3-D
 _LEAST_DRAWS = 8192
 _PER_NODE = 8
+_LEAST_VARIANCE = 1e-14  # k(x, x) is 1, so a smaller variance is mostly rounding
 _MOST_SAMPLE_PAIRS = 1e10  # z at a candidate is a sum over all samples
 
 
@@ -90,3 +94,107 @@ class Greedy(Value, Method):
             )
         afford(len(pool))
         return pool, kept
+
+
+class SBQ(Greedy):
+    """Sequential Bayesian quadrature: add the node that most lowers the error, n times.
+
+    That is the error under optimal weights. Nodes come in the order chosen, after those of
+    ``start``. Once rounding hides every candidate's gain, the rest fill the largest gaps, and the
+    status is "stalled".
+
+    Parameters
+    ----------
+    candidates : array_like of shape (count, dim), optional
+        By default a grid or Sobol' points on the measure, or the samples of an `Empirical` one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> kq.quadrature(3, method=kq.SBQ(np.linspace(0, 1, 11)), dim=1).nodes[0].tolist()
+    [0.5]
+    """
+
+    _weights: ClassVar[str | None] = "optimal"
+
+    def _run(self, request: Request) -> Outcome:
+        problem, n = request.problem, request.n
+        pool, kept = self._pool(request, rows=n)
+        # Given the nodes so far, a candidate lowers e² by residual² / variance. Both are updated
+        # from one new row of a Cholesky factor, which has a column for every candidate.
+        residual, variance = problem.z(pool), np.ones(len(pool))
+        factor = np.empty((n, len(pool)))
+        write_row = problem.loops.residual_rows(problem.potential, pool)
+        chosen, rank, least = list(range(kept)), 0, max(_LEAST_VARIANCE, problem.kernel_error)
+        with progress.task("sbq", n) as advance:
+            while len(chosen) < n:
+                if kept and variance[:kept].max() > least:
+                    pivot = int(variance[:kept].argmax())  # the stable order for given nodes
+                else:
+                    variance[:kept] = 0.0
+                    gain = np.where(variance > least, residual**2 / np.maximum(variance, least), -1)
+                    pivot = int(gain.argmax())
+                    if gain[pivot] < 0:
+                        break
+                    chosen.append(pivot)
+                write_row(factor, rank, pivot)
+                row, scale = factor[rank], np.sqrt(variance[pivot])
+                row /= scale
+                residual -= residual[pivot] / scale * row
+                variance -= row * row
+                variance[pivot] = 0.0
+                least = max(least, -4 * variance.min())  # negative variances measure the rounding
+                rank += 1
+                advance(1)
+        greedy = len(chosen) - kept
+        if len(chosen) == n:
+            return Outcome(
+                pool[chosen], Report("sbq", "converged", greedy, "every choice was greedy")
+            )
+        message = f"K is numerically singular after {len(chosen)} nodes; the rest fill gaps"
+        pool = np.vstack([pool[chosen], np.delete(pool, chosen, axis=0)])
+        filled = farthest_rows(problem.to_standard(pool), len(chosen), n)
+        return Outcome(pool[filled], Report("sbq", "stalled", greedy, message))
+
+
+class Herding(Greedy):
+    """Kernel herding: add the node that most lowers the error under equal weights, n times.
+
+    Nodes come in the order chosen, after those of ``start``. No candidate is taken twice, unless
+    the measure is `Empirical` with unequal weights or repeated samples, which only repeats can
+    follow. For rows of a sample, `thin` is faster and better.
+
+    Parameters
+    ----------
+    candidates : array_like of shape (count, dim), optional
+        By default a grid or Sobol' points on the measure, or the samples of an `Empirical` one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastkq as kq
+    >>> kq.quadrature(4, dim=1, method=kq.Herding(np.linspace(0, 1, 11))).weights.tolist()
+    [0.25, 0.25, 0.25, 0.25]
+    """
+
+    _weights: ClassVar[str | None] = "equal"
+
+    def _run(self, request: Request) -> Outcome:
+        problem, n = request.problem, request.n
+        repeats = (atoms := problem.measure.atoms()) is not None and np.ptp(merged(*atoms)[1]) > 0
+        pool, kept = self._pool(request, rows=4, repeats=bool(repeats))
+        z, crowding, row = problem.z(pool), np.zeros(len(pool)), np.empty((1, len(pool)))
+        write_row = problem.loops.residual_rows(problem.potential, pool)
+        chosen = []
+        with progress.task("herding", n) as advance:
+            for i in range(n):
+                pick = i if i < kept else int((z - crowding / (i + 1)).argmax())
+                chosen.append(pick)
+                write_row(row, 0, pick)
+                crowding += row[0]
+                if not repeats:
+                    crowding[pick] = np.inf
+                advance(1)
+        report = Report("herding", "converged", n - kept, "every choice was greedy")
+        return Outcome(pool[chosen], report)

@@ -1,5 +1,8 @@
-"""Nodes for real models: a constant, plus strong main effects, plus weak interactions."""
+"""Nodes for real models: a constant, plus strong main effects, plus weak interactions.
 
-from fastkq.methods.series.method import extend, place, serves
-
-__all__ = ["extend", "place", "serves"]
+1. `space` takes a measure to its `axes`, or `samples`. An axis has `coordinates`, and may have
+   `pieces`
+   and `point_masses`.
+2. `spectrum` is the kernel on them, and `energy` its error.
+3. `method` goes from `starts` by `descent` to `exactness` and `axis_moments`.
+"""

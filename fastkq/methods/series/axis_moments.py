@@ -8,10 +8,10 @@ import numpy as np
 from fastkq._support.specs import Array, Indices
 from fastkq.measures.marginals import Marginal
 from fastkq.methods.series.axes import Axes, Points, Room
+from fastkq.methods.steps.moments import Linearised, least_step, matched
 
-_MOST_STEPS = 40
 _LONGEST_STEP = 0.5  # in scores
-_MET = 1e-9  # a standardised moment's error, where Newton's method has stopped gaining
+_EXACT, _MET, _VARIANCES_MET = 1e-15, 1e-9, 1e-6  # a standardised moment's error: sought, and taken
 _DIFFERENCE = 1e-4  # in scores, for the slope of a quantile function
 _MOST_MOVED = 8192  # nodes; the rest stand still
 # A move's root mean square, in scores, may be that of one node of equal weight moving this far.
@@ -28,21 +28,21 @@ def _matched(
     features: _Features, wanted: Array, start: Array, w: Array, room: Room, most_move: float
 ) -> Array | None:
     """Scores at which the features' weighted sums are as wanted; None if those are too far."""
-    scores, best = start, (math.inf, start)
-    for _ in range(_MOST_STEPS):
+    low, high = np.minimum(room.low, start), np.maximum(room.high, start)
+
+    def linearised(scores: Array) -> Linearised[Array]:
         values, slopes = features(scores)
-        misses = (values * w).sum(axis=1) - wanted
-        size = float(np.abs(misses).max())
-        if size > best[0] / 2 and best[0] < _MET:
-            break
-        best = min(best, (size, scores), key=lambda pair: pair[0])
-        eased = slopes * room.mobility(scores)
-        step = np.linalg.lstsq((eased * w) @ slopes.T, misses)[0] @ eased
-        step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
-        scores = np.clip(scores - step, np.minimum(room.low, start), np.maximum(room.high, start))
-        if size < 1e-16 or w @ (scores - start) ** 2 > 4 * most_move**2:
-            break
-    return best[1] if best[0] < _MET and w @ (best[1] - start) ** 2 <= most_move**2 else None
+
+        def moved(residuals: Array) -> Array | None:
+            ease = np.sqrt(room.mobility(scores) / w)
+            step = ease * least_step(slopes * (w * ease), residuals)
+            found = np.clip(scores - step / max(1.0, np.abs(step).max() / _LONGEST_STEP), low, high)
+            return found if w @ (found - start) ** 2 <= 4 * most_move**2 else None
+
+        return (values * w).sum(axis=1) - wanted, moved
+
+    scores, largest, *_ = matched(linearised, start, _EXACT)
+    return scores if largest < _MET and w @ (scores - start) ** 2 <= most_move**2 else None
 
 
 def _movers(scores: Array, free: Indices) -> Indices:
@@ -122,14 +122,12 @@ def match_mixed_variances(y: Array, weights: Array, mixing: Array) -> Array:
     """
     if len(y) < _VARIANCE_FROM:
         return y
-    rows, moved = (mixing / np.linalg.norm(mixing, axis=0)).T, y
-    overlap = rows @ rows.T
-    for _ in range(_MOST_STEPS):
-        x = moved @ rows.T
-        covariance = (x.T * weights) @ x
-        misses = covariance.diagonal() - 1
-        if np.abs(misses).max() < 1e-6:
-            return moved
-        system = 2 * covariance * overlap + 1e-9 * np.eye(len(rows))
-        moved = moved - (x * np.linalg.solve(system, misses)) @ rows
-    return y
+    rows = (mixing / np.linalg.norm(mixing, axis=0)).T
+
+    def linearised(y: Array) -> Linearised[Array]:
+        covariance = ((x := y @ rows.T).T * weights) @ x
+        system = 2 * covariance * (rows @ rows.T) + 1e-9 * np.eye(len(rows))
+        return covariance.diagonal() - 1, lambda r: y - (x * np.linalg.solve(system, r)) @ rows
+
+    match = matched(linearised, y, _VARIANCES_MET)
+    return match.points if match.largest < _VARIANCES_MET else y

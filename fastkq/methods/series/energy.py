@@ -42,7 +42,9 @@ class Energy:
         self, axes: Axes, variances: Variances, sample: Sample | None = None, spacing: float = 0.0
     ) -> None:
         self.axes, self._sample = axes, sample
-        self._product, self._main, self.rough, self._noise, self._interaction = variances
+        self._product, self._main = variances.mixed, variances.all_main() / variances.scale
+        self.rough, self._noise = variances.rough_terms, variances.nugget / variances.scale
+        self._scaled, self._interaction = variances.product_points, self._product[:, 0].sum()
         self._degree, self._main_degree = self._product.shape[1], self._main.shape[1]
         theta = self._interaction / axes.dim
         self._crowding = (spacing**2, spacing and _CROWDING * theta / spacing**4)
@@ -64,14 +66,9 @@ class Energy:
         z = self._against_sample(self.sample_points, self.sample_points, True)[0]
         return float(self._sample.weights @ z)
 
-    def _scaled(self, table: Array, levels: Array) -> SeriesPoints:
-        return SeriesPoints(
-            table[:, 1 : self._degree + 1] * self._product[..., None] ** 0.5, levels
-        )
-
     def series_points(self, points: Points) -> SeriesPoints:
         values = self.axes.features(points, self._degree)[0]
-        return self._scaled(values, scipy.special.ndtr(points.scores))
+        return self._scaled(values[:, 1:], scipy.special.ndtr(points.scores))
 
     def _against_sample(
         self, x: SeriesPoints, slopes: SeriesPoints, smooth: bool
@@ -103,8 +100,8 @@ class Energy:
         """
         values, slopes = self.axes.features(points, self._main_degree)
         density = points.free * np.exp(-(points.scores**2) / 2) / math.sqrt(2 * math.pi)
-        x = self._scaled(values, scipy.special.ndtr(points.scores))
-        x_slopes = self._scaled(slopes, density)
+        x = self._scaled(values[:, 1:], scipy.special.ndtr(points.scores))
+        x_slopes = self._scaled(slopes[:, 1:], density)
         z, z_gradient = self._against_sample(x, x_slopes, smooth)
         # Noise evens the weights. Drawn to equal ones, nodes would crowd round a point mass.
         natural = self.axes.natural_weights(points) if self.axes.cut else np.ones(len(z))
@@ -116,9 +113,12 @@ class Energy:
             square += self._noise * np.sum((w - natural / len(w)) ** 2 / natural)
         # Put the main effects' own variances in the place of the product's.
         means = values[:, 1:] @ w
-        misses, in_product = means - self.main_means, means[:, : self._degree] - self._product_means
-        square += np.sum(self._main * misses**2) - np.sum(self._product * in_product**2)
-        pull = self._main * misses
+        residuals, in_product = (
+            means - self.main_means,
+            means[:, : self._degree] - self._product_means,
+        )
+        square += np.sum(self._main * residuals**2) - np.sum(self._product * in_product**2)
+        pull = self._main * residuals
         pull[:, : self._degree] -= self._product * in_product
         gradient += (pull[:, None] @ slopes[:, 1:])[:, 0] - z_gradient
         least = _ROUNDING * self._interaction

@@ -4,20 +4,17 @@ Descent leaves the leading features' errors small, but not 0. Newton's method fi
 least step in the metric Σ_j w_j (|δs_j|² + (δw_j / w_j)²).
 """
 
-import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from fastkq._support import costs
 from fastkq._support.specs import Array, Indices
 from fastkq.methods.series.axes import Axes, Points
+from fastkq.methods.steps.moments import Linearised, least_step, matched
 
 _EXACT = 1e-13  # the largest error of an orthonormal feature
-_MOST_STEPS = 50
-_WINDOW = 6  # steps over which the error has to halve
 _LEAST_SHARE = 0.1  # of the least weight at the start, that every weight keeps
 _MOST_STEP_SECONDS = 0.03
 _CHUNK = 2**21  # entries of a table of features
@@ -67,34 +64,28 @@ def _newton(
     axes: Axes, start: Exact, indices: Indices, means: Array, floor: float | None
 ) -> Exact | None:
     """None if it does not converge. Weights stay above ``floor``, or are held if that is None."""
-    points, w, degree = start.points, start.weights, int(indices.max())
-    sizes: list[float] = []
-    for _ in range(_MOST_STEPS):
-        tables, slopes = axes.features(points, degree)
-        misses = axes.loops.product_sums(tables, indices, w) - means
-        if np.abs(misses).max() < _EXACT:
-            return Exact(points, w, start.degree + 1)
-        sizes.append(float(np.linalg.norm(misses)))
-        if not sizes[-1] < (sizes[-1 - _WINDOW] / 2 if len(sizes) > _WINDOW else math.inf):
-            return None
-        weight_mobility = 0 * w if floor is None else 1 - floor / w
-        ease = np.sqrt(np.vstack([axes.mobility(points), weight_mobility])).ravel()
-        rows = axes.loops.product_jacobian(tables, slopes, indices, np.ones(len(means)), w**0.5)
-        rows = rows.reshape(len(means), -1)[:, ease > 0] * ease[ease > 0]
-        gram = rows @ rows.T
-        # The damping lets features be dependent, and shortens the steps while they are far off.
-        gram.flat[:: len(gram) + 1] += 1e-14 * gram.trace() + 0.01 * sizes[-1] ** 2
-        factor = scipy.linalg.cho_factor(gram, check_finite=False)
-        step = -ease
-        step[ease > 0] *= scipy.linalg.cho_solve(factor, misses, check_finite=False) @ rows
-        step = step.reshape(-1, len(w)) / w**0.5
-        if floor is not None:
-            step[-1] /= np.maximum(weight_mobility, 1e-300)  # to log(w - floor)
-        step /= max(1.0, np.abs(step).max())
-        points = axes.moved(points, points.scores + step[:-1])
-        if floor is not None:
-            w = floor + (w - floor) * np.exp(step[-1])
-    return None
+
+    def linearised(rule: Exact) -> Linearised[Exact]:
+        points, w, _ = rule
+        tables, slopes = axes.features(points, int(indices.max()))
+
+        def moved(residuals: Array) -> Exact:
+            mobility = np.vstack([axes.mobility(points), 0 * w if floor is None else 1 - floor / w])
+            rows = axes.loops.product_jacobian(tables, slopes, indices, np.ones(len(means)), w**0.5)
+            step, moves = np.sqrt(mobility), mobility > 0
+            rows = rows.reshape(len(means), -1)[:, moves.ravel()] * step[moves]
+            # The damping shortens the steps while they are far off.
+            step[moves] *= -least_step(rows, residuals, 0.01 * residuals @ residuals)
+            step /= w**0.5
+            step[-1] /= np.maximum(mobility[-1], 1e-300)  # to log(w - floor)
+            step /= max(1.0, np.abs(step).max())
+            weights = w if floor is None else floor + (w - floor) * np.exp(step[-1])
+            return Exact(axes.moved(points, points.scores + step[:-1]), weights, rule.degree)
+
+        return axes.loops.product_sums(tables, indices, w) - means, moved
+
+    match = matched(linearised, start._replace(degree=start.degree + 1), _EXACT)
+    return match.points if match.largest < _EXACT else None
 
 
 def raise_degree(

@@ -15,7 +15,7 @@ import scipy
 from fastkq._support import checks, costs, limits
 from fastkq._support.specs import Array, Indices
 from fastkq.measures.sobol import sobol
-from fastkq.methods.base import Outcome, Request
+from fastkq.methods.base import Outcome, Request, is_small_box
 from fastkq.methods.series import axis_moments, exactness, starts
 from fastkq.methods.series.axes import MOST_DEGREE, Points
 from fastkq.methods.series.descent import Descent, descend
@@ -28,7 +28,6 @@ from fastkq.methods.series.spectrum import (
     spectrum_for,
 )
 from fastkq.methods.spread import box, moments, spacing
-from fastkq.methods.spread.relax import is_meshed
 from fastkq.rule import Report
 
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 1500
@@ -46,16 +45,7 @@ _DEGREE_IN_SMALL_BOXES = 44  # their rules are exact to high degrees, which an e
 # Keeping weights positive for a fitted kernel takes dozens of factorisations a step, so a larger
 # extension descends without a floor.
 _MOST_FLOORED = 256
-_MOST_ON_A_RULE = 2048  # nodes; more would follow a fine rule better than it follows the measure
 _MOVERS = 4096  # of very many nodes, the outermost and as many more make the rule exact
-
-
-def serves(request: Request) -> bool:
-    """Whether it has what it needs of the measure, and is the better choice."""
-    measure = request.problem.measure
-    if measure.factors() is None and measure.atoms() is None:
-        return measure.copula() is not None and (request.n <= _MOST_ON_A_RULE or request.extends)
-    return request.extends or not is_meshed(request.problem)
 
 
 class _Budget(NamedTuple):
@@ -83,7 +73,7 @@ def place(request: Request, equal: bool) -> Outcome:
         f"placing {n:,} nodes in {problem.dim}-D",
         "lower n, or draw scipy.stats.qmc.Sobol points in batches",
     )
-    space = Space(problem, n, rng, _DEGREE_IN_SMALL_BOXES if is_meshed(problem) else MOST_DEGREE)
+    space = Space(problem, n, rng, _DEGREE_IN_SMALL_BOXES if is_small_box(problem) else MOST_DEGREE)
     axes, budget = space.axes, _budget(space, n, equal)
     given = np.empty((0, problem.dim)) if start is None else start
     kept = len(given) if request.extends else 0
@@ -99,7 +89,7 @@ def place(request: Request, equal: bool) -> Outcome:
     if budget.iterations:
         spectrum = spectrum_for(axes.dim, not budget.solved, of_samples=space.sample is not None)
         variances = spectrum.on(axes)
-        if budget.solved and is_meshed(problem):
+        if budget.solved and is_small_box(problem):
             variances = extending_a_small_box(axes.dim, n + (n - kept) * axes.dim)
         energy = Energy(axes, variances, space.sample, _REPELLED * distance)
     points = _first_points(space, energy, u, given, kept, n, equal, rng)
@@ -157,7 +147,7 @@ def _cube_points(request: Request, dim: int, spaced: bool, budget: _Budget) -> t
     box.stratify(u)
     if budget.iterations:
         return u, distance
-    return moments.fit(loops, u, np.ones(dim), moments.degree_for(n, dim), 1.0)[0], 0.0
+    return moments.InTheCube(loops, n, np.ones(dim)).fit(u), 0.0
 
 
 def _first_points(

@@ -12,25 +12,49 @@ those for few inputs on ridge functions of normal variables.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fastkq._support.specs import SERIES_DEGREE, Array
+from fastkq._support.specs import SERIES_DEGREE, Array, SeriesPoints
 from fastkq.methods.series.axes import Axes
 
 # An unbounded axis cannot match its high moments within the reach, so its main effects fall faster.
 _UNBOUNDED_POWER = 1.4
 
 
-class Variances(NamedTuple):
-    """A series kernel, term by term."""
+@dataclass(frozen=True)
+class Variances:
+    """A series kernel, term by term. `fastkq.integration.kernel` has its most general form.
 
-    product: Array  # θ λ_m, shape (dim, degree)
-    main: Array  # what takes their place in main effects, shape (dim, main degree)
-    rough: Array  # θ κ B as the loops take it
-    noise: float
-    interaction: float  # the sum of θ over the axes
+    Attributes
+    ----------
+    main : (dim, main degree), what the main effects have beyond their share of the product.
+    mixed : (dim, degree), the θ λ_m of the product.
+    rough : (dim, 2), the variances of jumps and of kinks, θ κ.
+    nugget, scale : that of independent noise in a value, and a factor on the product.
+    """
+
+    main: Array
+    mixed: Array
+    rough: Array
+    nugget: float
+    scale: float = 1.0
+
+    @property
+    def rough_terms(self) -> Array:
+        """As the loops take them."""
+        return np.asarray(self.rough @ [[1.0, 6.0, 0.0], [1.0, 0.0, 30.0]])
+
+    def all_main(self) -> Array:
+        """The variances of the main effects' polynomials, with the product's share."""
+        padding = ((0, 0), (0, self.main.shape[1] - self.mixed.shape[1]))
+        return self.main + self.scale * np.pad(self.mixed, padding)
+
+    def product_points(self, table: Array, levels: Array) -> SeriesPoints:
+        """From the polynomials (dim, degree, n), without the constant."""
+        return SeriesPoints(table[:, : self.mixed.shape[1]] * self.mixed[..., None] ** 0.5, levels)
 
 
 class Spectrum(NamedTuple):
@@ -46,13 +70,11 @@ class Spectrum(NamedTuple):
         theta = self.interaction / axes.dim
         product = theta * self.decay ** np.arange(SERIES_DEGREE, dtype=np.float64)
         decay = self.main_decay ** np.where(axes.is_bounded, 1, _UNBOUNDED_POWER)[:, None]
+        main = theta * self.main * decay ** np.arange(self.main_degree)
+        main[:, :SERIES_DEGREE] -= product
+        kinks = np.outer(~axes.has_atoms, [0, theta * self.kink])  # B has mean 0 only without atoms
         return Variances(
-            np.tile(product, (axes.dim, 1)),
-            theta * self.main * decay ** np.arange(self.main_degree),
-            # B has mean 0 only on an axis without point masses.
-            np.outer(~axes.has_atoms * theta * self.kink, [1.0, 0.0, 30.0]),
-            self.noise * self.interaction,
-            self.interaction,
+            main, np.tile(product, (axes.dim, 1)), kinks, self.noise * self.interaction
         )
 
 
@@ -91,5 +113,4 @@ def extending_a_small_box(dim: int, unknowns: int) -> Variances:
     decay = max(_LAST_RESOLVED ** (1 / resolved), _FASTEST_DECAY / dim)
     variances = np.tile(decay**degrees, (dim, 1))
     rest = _LAST_RESOLVED / 100  # for kinks, and for noise
-    rough = np.tile([rest, 0.0, 30 * rest], (dim, 1))
-    return Variances(variances, variances, rough, rest, float(variances[:, 0].sum()))
+    return Variances(0 * variances, variances, np.tile([0, rest], (dim, 1)), rest)

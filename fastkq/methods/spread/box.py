@@ -1,4 +1,4 @@
-"""Evenly spread points in a box of 1 to 3 dimensions, in O(n log n): anneal, quieten, settle."""
+"""Evenly spread points in a box of 1 to 3 dimensions, in O(n log n): anneal, filter, settle."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from fastkq._support.specs import Array, Indices, Stride
 from fastkq.methods.spread import coulomb, moments
 
 _ANNEALING_STEPS = 50
-_QUIETING_ROUNDS = 6
+_FILTERING_ROUNDS = 6
 _MOST_SETTLING_ROUNDS = 16
 _MOST_REPAIRS = 12
 # In h: a fault is mended once it passes the first value, and is then taken back to the second.
@@ -80,14 +80,14 @@ def _repair(
     return True
 
 
-def _quieten(loops: Any, x: Array, sides: Array, advance: Advance) -> None:
+def _filter_waves(loops: Any, x: Array, sides: Array, advance: Advance) -> None:
     """Take turns at the waves, the moments and the faults, so that each allows for the others."""
     fields = coulomb.hyperbolic_cross(loops, len(x), sides)
-    degree = moments.degree_for(*x.shape)
+    polynomials = moments.InTheCube(loops, len(x), (sides.min() / sides) ** 2)
     whole = Stride(np.ones(len(sides)))
-    for round_ in range(_QUIETING_ROUNDS):
+    for round_ in range(_FILTERING_ROUNDS):
         if round_:
-            moments.nudge(loops, x, (sides.min() / sides) ** 2, degree)
+            x[:] = polynomials.nudged(x)
             _repair(loops, x, sides, _EARLY_HOLE, 2)
         for field in fields:
             field.pull(x, x[:0], whole)
@@ -110,17 +110,17 @@ def even_points(loops: Any, x: Array, widths: Array) -> tuple[Array, int, int, b
     x = x.take(_order(index), axis=0)  # neighbours in space become neighbours in memory
     del index
     meshed, steps = len(wide) > 1, 0
-    with progress.task("relax", _ANNEALING_STEPS + 8 * _QUIETING_ROUNDS + 15) as advance:
+    with progress.task("relax", _ANNEALING_STEPS + 8 * _FILTERING_ROUNDS + 15) as advance:
         if len(wide) < dim or not meshed:
             stratify(x)
         if meshed:
             y = x.take(wide, axis=1)
             _anneal(loops, y, sides[wide], advance)
-            _quieten(loops, y, sides[wide], advance)
-            steps = _ANNEALING_STEPS + _QUIETING_ROUNDS
+            _filter_waves(loops, y, sides[wide], advance)
+            steps = _ANNEALING_STEPS + _FILTERING_ROUNDS
             x[:, wide] = y
         # Mending a fault spoils the moments, and fitting them can open a new, smaller fault.
-        degree, reach = moments.degree_for(n, dim), 0.5 / sides[wide].min(initial=n)
+        polynomials = moments.InTheCube(loops, n, mobility, 0.5 / sides[wide].min(initial=n))
         for round_ in range(_MOST_SETTLING_ROUNDS):
             repaired = False
             if meshed:
@@ -128,7 +128,7 @@ def even_points(loops: Any, x: Array, widths: Array) -> tuple[Array, int, int, b
                 repaired = _repair(loops, y, sides[wide], _HOLE, _MOST_REPAIRS)
                 x[:, wide] = y
             if round_ and not repaired:
-                return x, steps + round_, degree, True
-            x, degree = moments.fit(loops, x, mobility, degree, reach)
+                return x, steps + round_, polynomials.degree, True
+            x = polynomials.fit(x)
             advance(5 * (round_ < 3))
-    return x, steps + _MOST_SETTLING_ROUNDS, degree, False
+    return x, steps + _MOST_SETTLING_ROUNDS, polynomials.degree, False

@@ -22,6 +22,7 @@ from fastkq._support import checks, costs, limits, progress
 from fastkq._support.specs import Array, Indices, Seats
 from fastkq.measures.empirical import merged, neighbourly_order, standardised, systematic_picks
 from fastkq.methods.base import Outcome, Request
+from fastkq.methods.steps.moments import Linearised, least_step, matched
 from fastkq.rule import Report
 
 _MOST_OWN_DIM = 3
@@ -120,7 +121,7 @@ def _moments(columns: Array) -> Iterator[Array]:
                 yield bounded[list(axes)].prod(axis=0) * (2 / degree**2)
 
 
-def _misses(columns: Array, means: Array) -> Array:
+def _offsets(columns: Array, means: Array) -> Array:
     """(points, moments)."""
     return np.asarray(np.column_stack([*_moments(columns)]) - means)
 
@@ -136,23 +137,26 @@ def _spacing(centres: Array, own: int, threads: int) -> tuple[Array, Indices]:
 
 def _unbiased(columns: Array, means: Array, spacing: Array) -> Array:
     """Damped Newton steps to the moments, by the least moves in local spacings."""
-    for _ in range(_NEWTON_STEPS):
-        misses = _misses(columns, means)
-        nudges = _NUDGE * np.eye(columns.shape[1])
-        slopes = np.stack([_misses(columns + d, means) - misses for d in nudges], axis=1) / _NUDGE
-        slopes = (slopes * spacing[..., None]).reshape(-1, len(means))
-        gram = slopes.T @ slopes
-        gram += _DAMPING * np.diag(gram.diagonal() + checks.SHORTEST)
-        moves = (slopes @ np.linalg.solve(gram, misses.sum(axis=0))).reshape(columns.shape)
-        columns = columns - np.clip(moves, -_LONGEST_MOVE, _LONGEST_MOVE) * spacing
-    return columns
+
+    def linearised(x: Array) -> Linearised[Array]:
+        offsets, nudges = _offsets(x, means), _NUDGE * np.eye(x.shape[1])
+        slopes = np.stack([_offsets(x + d, means) - offsets for d in nudges], axis=1) / _NUDGE
+        rows = (slopes * spacing[..., None]).reshape(-1, len(means)).T
+
+        def moved(residuals: Array) -> Array:
+            step = least_step(rows, residuals, _DAMPING * (rows**2).sum(axis=1)).reshape(x.shape)
+            return np.asarray(x - np.clip(step, -_LONGEST_MOVE, _LONGEST_MOVE) * spacing)
+
+        return offsets.sum(axis=0), moved
+
+    return matched(linearised, columns, 0.0, most_steps=_NEWTON_STEPS).points
 
 
-def _seated(loops: Any, x: Array, misses: Array, centres: Array, own: int) -> Indices:
+def _seated(loops: Any, x: Array, offsets: Array, centres: Array, own: int) -> Indices:
     threads = loops.thread_count()
     spacing, neighbours = _spacing(centres, own, threads)
     distances, options = _nearest(x, centres, _SEATS, threads)
-    features = misses * np.sqrt(_COST_OF_MOMENTS)
+    features = offsets * np.sqrt(_COST_OF_MOMENTS)
     straying = _COST_OF_STRAYING * (distances / spacing[:, None]) ** 2
     seats = Seats(x, features, options, straying, neighbours, _REACH * spacing)
     chosen = _first_seats(options, len(x))
@@ -191,6 +195,6 @@ def spread(request: Request) -> Outcome | None:
     if own == problem.dim:  # on a thinner cloud, such moves would lead off it
         spacing = _spacing(centres, own, threads)[0][:, None] / scale
         centres = scale * _unbiased(centres / scale, means, spacing)
-    chosen = _seated(problem.loops, x[rows], _misses(columns[rows], means), centres, own)
+    chosen = _seated(problem.loops, x[rows], _offsets(columns[rows], means), centres, own)
     report = Report("cloud", "converged", 0, f"samples, spread in {own}-D")
     return Outcome(samples[rows[chosen]], report)

@@ -14,6 +14,7 @@ from fastkq._support import progress
 from fastkq._support.specs import Array, Indices
 from fastkq.measures import Shape
 from fastkq.measures.shapes.round import directions
+from fastkq.methods.steps.moments import Linearised, matched
 from fastkq.rule import Report
 
 _MOST_DEGREE = 20
@@ -21,12 +22,8 @@ _MOST_DEGREE = 20
 _CLOSE_PAIR, _HOLE = (0.908, 0.925), (0.754, 0.742)
 _CAP = 600  # points round a pole, beyond which the lattice is well within both bounds
 _MENDED_FROM = 40  # points; fewer cannot meet both bounds
-_MOST_MENDINGS, _MOST_ROUNDS, _MOST_STEPS = 30, 40, 100
+_MOST_MENDINGS, _MOST_ROUNDS = 30, 40
 _EXACT = 1e-14
-
-
-def is_sphere(shape: Shape) -> bool:
-    return shape.is_round and shape.own_dim < shape.dim
 
 
 def unit(x: Array) -> Array:
@@ -91,12 +88,12 @@ def with_exact_harmonics(loops: Any, x: Array, degree: int) -> Array:
     """Harmonic l has a mean square gradient of l (l + 1), so Newton's matrix is near diagonal."""
     ell = np.sqrt(np.arange((degree + 1) ** 2)).astype(int)
     inverse = np.append(0.0, 1 / (ell * (ell + 1.0))[1:])
-    for _ in range(_MOST_STEPS):
-        means = loops.harmonic_sums(x, degree) / len(x)
-        if np.abs(means[1:]).max(initial=0) < _EXACT:
-            break
-        x = unit(x - loops.harmonic_gradient(x, means * inverse))
-    return x
+
+    def linearised(x: Array) -> Linearised[Array]:
+        means = loops.harmonic_sums(x, degree) / len(x) * (ell > 0)
+        return means, lambda residuals: unit(x - loops.harmonic_gradient(x, residuals * inverse))
+
+    return matched(linearised, x, _EXACT, scipy.sparse.diags_array(inverse**0.5)).points
 
 
 def on_sphere(

@@ -14,8 +14,9 @@ from fastkq._support import checks, costs, limits, progress
 from fastkq._support.progress import Advance
 from fastkq._support.specs import Array, Indices, Springs
 from fastkq.measures import Ball, Shape
+from fastkq.measures.shapes.base import along
 from fastkq.methods.spread import sphere
-from fastkq.methods.spread.shape_moments import Moments, along
+from fastkq.methods.spread.moments import OnAShape
 from fastkq.rule import Report
 
 # Lengths are in local spacings.
@@ -169,7 +170,7 @@ def _spring_length(shape: Shape) -> float | None:
     """None in a solid of many dimensions: nearly all of it is border, and springs would bias it."""
     if (dim := shape.own_dim) in _LENGTHS:
         return _LENGTHS[dim] if shape.is_uniform else _LENGTH_IN_A_DENSITY
-    if not sphere.is_sphere(shape):
+    if not shape.is_sphere:
         return None
     log_ball = Ball(dim).log_volume
     return math.exp((math.log(min(_TOUCHED_PER_AXIS * dim, _MOST_LISTED / 2)) - log_ball) / dim)
@@ -182,7 +183,7 @@ def _settled(crowd: _Crowd, is_surveyed: bool, advance: Advance) -> tuple[int, b
     )
     # In a thin shape, points have more room than the spacing says.
     room = max(1.0, float(np.median(crowd.gaps / crowd.spacing))) * crowd.spacing
-    moments = Moments(crowd.loops, crowd.shape, crowd.x, room, covers)
+    moments = OnAShape(crowd.loops, crowd.shape, crowd.x, room, covers)
     for round_ in range(_MOST_SETTLING_ROUNDS):
         had_holes = covers and round_ < _MOST_SETTLING_ROUNDS - 2 and crowd.fill_holes()
         had_pairs = is_surveyed and crowd.part_close_pairs()
@@ -198,7 +199,7 @@ def even_points(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> t
     limits.need_memory(
         costs.shape_bytes(n, shape.dim), f"spreading {n:,} points on a shape", "lower n"
     )
-    if sphere.is_sphere(shape) and shape.dim <= 3:
+    if shape.is_sphere and shape.dim <= 3:
         return sphere.on_sphere(loops, shape, n, rng)
     if n == 1:
         return shape.nearest(shape.frame()[0][None]), Report("relax", "converged", 0, "the centre")

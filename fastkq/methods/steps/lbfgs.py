@@ -1,4 +1,4 @@
-"""L-BFGS over points that have to stay in a shape, of which it needs only the way back."""
+"""Projected L-BFGS: descent over rows that stay in a set, of which it needs only the way back."""
 
 from collections import deque
 from collections.abc import Callable
@@ -8,13 +8,12 @@ import numpy as np
 
 from fastkq._support.progress import Advance
 from fastkq._support.specs import Array
+from fastkq.rule import Status
 
-_MEMORY = 6
 _PROBE = 1e-4  # of the longest move: a step that shows where the shape lets a point go
 _MOST_CLIPPED = 10.0  # the factor by which a point's step may be cut more than the others'
 _PRESSURE = 3.0  # times a point's step: a push outwards that outweighs it, in corners too
 _MOST_HALVINGS = 4
-_WINDOW = 8  # steps, over which the value has to fall by the tolerance
 _LEAST_CURVATURE = 1e-10  # the cosine between a step and its change of gradient
 
 
@@ -52,6 +51,19 @@ class Minimum(NamedTuple):
     evaluations: int
     converged: bool
 
+    @property
+    def status(self) -> Status:
+        return "converged" if self.converged else "max_iterations"
+
+
+class Patience(NamedTuple):
+    """Descent ends once ``steps`` gain under tolerance + share × value. It remembers ``memory``."""
+
+    tolerance: float
+    share: float = 0.0
+    steps: int = 8
+    memory: int = 6
+
 
 def _direction(gradient: Array, history: deque[tuple[Array, Array, float]]) -> Array:
     """The two-loop recursion, over steps s, their changes of gradient y, and 1 / sᵀy."""
@@ -67,19 +79,14 @@ def _direction(gradient: Array, history: deque[tuple[Array, Array, float]]) -> A
 
 
 def minimise(
-    landscape: Landscape,
-    x: Array,
-    most: int,
-    tolerance: float,
-    advance: Advance = int,
-    memory: int = _MEMORY,
+    landscape: Landscape, x: Array, most: int, patience: Patience, advance: Advance = int
 ) -> Minimum:
-    """Until ``most`` evaluations are spent, or a few steps gain less than ``tolerance``."""
+    """Until ``most`` evaluations are spent, or the steps gain too little."""
     value, whole = landscape.evaluate(x)
     if value == np.inf:
         return Minimum(x, value, 1, False)
     gradient, normals = landscape.downhill(x, whole)
-    history: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
+    history: deque[tuple[Array, Array, float]] = deque(maxlen=patience.memory)
     values, used, first_move = [value], 1, landscape.longest / 2
     while used < most:
         step = _direction(gradient, history) if history else -gradient
@@ -111,14 +118,13 @@ def minimise(
             continue
         before, (gradient, normals) = gradient, landscape.downhill(tried, whole)
         s, y = (tried - x).ravel(), (gradient - before).ravel()
-        if (curvature := float(s @ y)) > _LEAST_CURVATURE * float(s @ s) ** 0.5 * float(
-            y @ y
-        ) ** 0.5:
+        if (curvature := float(s @ y)) > _LEAST_CURVATURE * np.linalg.norm(s) * np.linalg.norm(y):
             history.append((s, y, 1 / curvature))
         elif not history:
             first_move = min(2 * first_move, landscape.longest)
         x, value = tried, found
         values.append(value)
-        if len(values) > _WINDOW and values[-1 - _WINDOW] - value <= tolerance:
+        gain = values[-1 - patience.steps] - value if len(values) > patience.steps else np.inf
+        if gain <= patience.tolerance + patience.share * value:
             return Minimum(x, value, used, True)
     return Minimum(x, value, used, False)

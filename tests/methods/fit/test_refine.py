@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastkq as kq
 from fastkq import _numba, _numpy
 from fastkq.methods.fit import candidate, mirrors
-from fastkq.methods.fit.feature_fit import FeatureFit
+from fastkq.methods.fit.staged import StagedFit
+from fastkq.methods.fit.symmetric import planned
 from fastkq.problem import Problem
 from tests.exact import Exact, tensor_gauss
 
@@ -114,8 +115,8 @@ def test_product_loops_match_twins(dim, n, count):
 
 @pytest.mark.parametrize("measure", MEASURES)
 def test_the_jacobian_matches_finite_differences(measure):
-    fit = FeatureFit.plan(Problem(None, measure, 2).standard, mirrors.orbit_layout(6, 2, 0))
-    fit._stage(1.0, 0.1)
+    fit = StagedFit(*planned(Problem(None, measure, 2).standard, mirrors.orbit_layout(6, 2, 0)))
+    fit.scale = np.geomspace(1, 100, 30)
     p, direction = np.random.default_rng(1).normal(size=(2, 18))
     expected = (fit.residuals(p + 1e-6 * direction) - fit.residuals(p - 1e-6 * direction)) / 2e-6
     assert_allclose(fit.jacobian(p) @ direction, expected, atol=1e-7 * np.abs(expected).max())

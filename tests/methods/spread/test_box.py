@@ -73,7 +73,7 @@ def test_neighbour_loops_match_twins(sides):
 @pytest.mark.parametrize(("n", "dim", "degree"), [(13, 1, 9), (9001, 3, 8), (77, 6, 3)])
 def test_legendre_loops_match_twins(n, dim, degree):
     rng = np.random.default_rng(2)
-    t, tree = rng.uniform(-1, 1, (n, dim)), moments._basis(np.ones(dim), degree)[0]
+    t, tree = rng.uniform(-1, 1, (n, dim)), moments.products(dim, degree)[0]
     series = rng.normal(size=len(tree))
     assert_allclose(_numba.legendre_sums(t, tree), _numpy.legendre_sums(t, tree), atol=1e-11)
     assert_allclose(
