@@ -128,6 +128,7 @@ class WithinAShape:
         self._is_blocked = np.zeros(free, bool)
         # In many dimensions all is near the border.
         self._margins = _MARGIN * h * n ** (-1 / shape.own_dim) / max(1, shape.own_dim - 2) ** 2
+        self._held = x[free:]
         return np.append(x[:free].T, np.log(w))
 
     def _split(self, p: Array) -> tuple[Array, Array]:
@@ -137,7 +138,7 @@ class WithinAShape:
 
     def rule(self, p: Array) -> tuple[Array, Array]:
         x, logs = self._split(p)
-        return self._orbits.leaders(x), _weights(logs)
+        return np.vstack([x, self._held]), _weights(logs)
 
     def jacobian(self, p: Array, slopes: Array) -> Array:
         x, free = self._split(p)[0], self._free

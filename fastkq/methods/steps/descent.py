@@ -9,7 +9,7 @@ from fastkq.problem import Problem
 from fastkq.summation import rounded
 
 RESOLVED = 2e-14  # e² / k0 under which the formula is mostly rounding
-_LEAST_GAIN, _WINDOW, _MEMORY = 1e-3, 25, 10  # e² has to fall by this share over so many steps
+_LEAST_GAIN, _WINDOW, _MEMORY = 1e-3, 25, 15  # e² has to fall by this share over so many steps
 _LEAST_WEIGHT = 1e-3  # of an equal share
 _LEAST_STEPS, _OPTIONAL_SECONDS = 30, 60.0  # that are of any use; and the time that they may take
 

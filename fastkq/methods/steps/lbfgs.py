@@ -11,6 +11,7 @@ from fastkq._support.specs import Array
 from fastkq.rule import Status
 
 _PROBE = 1e-4  # of the longest move: a step that shows where the shape lets a point go
+_ROUNDING = 1e-6  # of that step: a shorter way back is rounding, and has no direction
 _MOST_CLIPPED = 10.0  # the factor by which a point's step may be cut more than the others'
 _PRESSURE = 3.0  # times a point's step: a push outwards that outweighs it, in corners too
 _MOST_HALVINGS = 4
@@ -42,6 +43,7 @@ class Landscape(NamedTuple):
         tried = x - scale * gradient
         push = self.back(tried) - tried
         lengths = np.sqrt(np.einsum("ij,ij->i", push, push))[:, None]
+        push *= lengths > _ROUNDING * _PROBE * self.longest
         return gradient - push / scale, push / np.maximum(lengths, 1e-300)
 
 
