@@ -10,6 +10,7 @@ import pytest
 
 import fastkq as kq
 from fastkq.cli import main
+from fastkq.methods import auto
 from tests import guides
 
 ROOT = Path(__file__).parent.parent
@@ -77,9 +78,17 @@ def test_links_lead_somewhere(page):
 
 def test_the_architecture_page_matches_the_tree():
     text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-    listed = set(re.findall(r"`(\w+\.py|\w+/)`", text.split("## Adding")[0]))
+    listed = set(re.findall(r"`(\w+\.py|\w+/)`", text.split("Each package")[0]))
     found = {p.name + "/" * p.is_dir() for p in (ROOT / "fastkq").iterdir()}
     assert listed == found - {"__pycache__/", "__init__.py", "__main__.py", "py.typed"}
+
+
+def test_the_manual_repeats_the_table_of_cases():
+    rows = re.findall(
+        r"^\| (.*) \| (.*) \| (.*) \| (.*) \|$", (ROOT / "docs/methods.md").read_text("utf-8"), re.M
+    )
+    listed = [row for row in rows if row[0] in auto._MEASURES]
+    assert listed == [case[:4] for case in (*auto.FOR_REAL_MODELS, *auto.FOR_A_KERNEL)]
 
 
 def test_every_public_name_is_in_the_manual():

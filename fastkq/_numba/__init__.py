@@ -35,7 +35,7 @@ from fastkq._numba.points.series import orthonormal, series_gram, series_respons
 from fastkq._numba.points.springs import spring_pushes
 from fastkq._numba.points.sweep import sweeps
 from fastkq._numba.runtime.launch import thread_count
-from fastkq._numba.samples.assignment import reseat
+from fastkq._numba.samples.assignment import reassign
 from fastkq._numba.samples.stein import stein_picks
 from fastkq._numba.samples.thinning import balanced_signs, offer_swaps
 
@@ -77,7 +77,7 @@ __all__ = [
     "precision_product",
     "product_jacobian",
     "product_sums",
-    "reseat",
+    "reassign",
     "residual_rows",
     "self_sums",
     "series_gram",

@@ -32,7 +32,7 @@ from fastkq._numpy.points.products import product_jacobian, product_sums, wave_t
 from fastkq._numpy.points.series import orthonormal, series_gram, series_responses, series_sums
 from fastkq._numpy.points.springs import spring_pushes
 from fastkq._numpy.points.sweep import sweeps
-from fastkq._numpy.samples.assignment import reseat
+from fastkq._numpy.samples.assignment import reassign
 from fastkq._numpy.samples.stein import stein_picks
 from fastkq._numpy.samples.thinning import balanced_signs, offer_swaps
 
@@ -74,7 +74,7 @@ __all__ = [
     "precision_product",
     "product_jacobian",
     "product_sums",
-    "reseat",
+    "reassign",
     "residual_rows",
     "self_sums",
     "series_gram",

@@ -247,7 +247,7 @@ def thinning_bytes(count: int, dim: int) -> float:
 
 
 def cloud_bytes(count: int, dim: int, n: int) -> float:
-    """Some ten copies of the samples, and each point's seats and neighbours."""
+    """Some ten copies of the samples, and each point's options and neighbours."""
     return count * (80 * dim + 60) + 2000 * n
 
 

@@ -349,10 +349,10 @@ class Pool(NamedTuple):
     room: Indices
 
 
-class Seats(NamedTuple):
-    """Samples (count, dim) on which n points may sit.
+class Assignment(NamedTuple):
+    """Samples (count, dim) to which n points are assigned.
 
-    Seat options[i, s] costs point i costs[i, s], plus (1 - r / reach)⁶ for each of its
+    Sample options[i, s] costs point i costs[i, s], plus (1 - r / reach)⁶ for each of its
     ``neighbours`` nearer than the mean of their ``reach``, plus the squared sums of the
     ``features`` that are then still owed.
     """

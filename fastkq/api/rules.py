@@ -127,8 +127,8 @@ def quadrature(
     kernel : Gaussian, Matern, RadialMatern, RationalQuadratic or Radial, optional
         The rule minimises its worst-case error. If none is named, ``method="auto"`` places the
         nodes for a kernel that suits real models, with positive weights that sum to the mass. The
-        paper's Gaussian (a = 1), scaled with the measure on each axis, is then only the yardstick
-        for ``wce``. The other methods minimise its error.
+        paper's Gaussian (a = 1), scaled with the measure on each axis, then serves only to
+        compute ``wce``. The other methods minimise its error.
     measure : measure or list, optional
         By default the uniform one on the unit cube. A list of SciPy distributions and numbers
         stands for their `Independent`.

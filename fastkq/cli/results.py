@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastkq._support.specs import Array
-from fastkq.api import estimate
 from fastkq.api.integrals import estimate_named
 from fastkq.cli.named_inputs import inputs_from
 from fastkq.cli.problem_options import measure_from
 from fastkq.files import designs, formats, inputs, rules
 from fastkq.files.designs import Design
 from fastkq.files.table import Source, TableError, titles
-from fastkq.integration.result import ErrorBarWarning, Estimate, FailedRunsWarning
+from fastkq.integration.result import Estimate, FailedRunsWarning
 from fastkq.measures import Measure, Shape
 from fastkq.problem import Problem
 from fastkq.rule import Rule
@@ -181,8 +180,7 @@ def start_from(args: argparse.Namespace) -> Start:
     runs = runs_in(args.start, content, args, only_one=True)
     if not runs.results:
         return Start(runs.nodes, runs.nodes, runs.measure, runs.design)
-    with warnings.catch_warnings(action="ignore", category=FailedRunsWarning):
-        warnings.simplefilter("ignore", ErrorBarWarning)  # new runs are the remedy
-        values = np.column_stack([result.values for result in runs.results.values()])
-        known = estimate(runs.nodes, values, measure=runs.measure)
+    values = np.column_stack([result.values for result in runs.results.values()])
+    # It only carries the values: `quadrature` makes the fit.
+    known = Estimate(np.nan, np.inf, np.nan, "interrupted", runs.nodes, values, runs.measure, ())
     return Start(runs.nodes, known, runs.measure, runs.design)

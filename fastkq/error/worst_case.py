@@ -1,6 +1,5 @@
 """The worst-case error, by the cheapest formula that is accurate for it."""
 
-import functools
 import math
 from concurrent.futures import Executor
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from fastkq.kernels import Kernel
 from fastkq.measures import MeasureLike, points_and_measure
 from fastkq.problem import Problem
 from fastkq.summation import rounded
-from fastkq.summation.quadratic import quadratic_form
+from fastkq.summation.quadratic import quadratic_forms
 
 __all__ = ["RoundingFloorWarning", "worst_case_error"]
 
@@ -66,12 +65,13 @@ def _three_terms(
     problem: Problem, x: Array, w: Array, k0: float, executor: Executor | None
 ) -> Resolved:
     """e² = k0 - 2wᵀz + wᵀKw."""
-    quadratic = functools.partial(quadratic_form, problem.backend, executor=executor)
-    z, form = problem.z(x), quadratic(problem.potential, x, w)
-    square = k0 - 2 * float((w * z).sum()) + form
-    if w.min() < 0:
-        form = quadratic(problem.potential, x, np.abs(w))
-    magnitude = k0 + 2 * float((np.abs(w) * z).sum()) + form
+    signed = [w, np.abs(w)] if w.min() < 0 else [w]
+    z, forms = (
+        problem.z(x),
+        quadratic_forms(problem.backend, problem.potential, x, signed, executor),
+    )
+    square = k0 - 2 * float((w * z).sum()) + forms[0]
+    magnitude = k0 + 2 * float((np.abs(w) * z).sum()) + forms[-1]
     roundings = rounded.ROUNDINGS if _plan_seconds(problem, x) < math.inf else 16 + problem.dim
     floor = max(roundings * _EPS * magnitude, 1e-300)
     floor += problem.kernel_error * (1 + float(np.abs(w).sum())) ** 2

@@ -33,8 +33,9 @@ class Readings:
             if not (axes := [k for k in axes if k not in held]):
                 raise TableError("has no coordinates beside --values; name some with --columns")
             table = chain.values([*axes, *held], False)
-        kept = [j for j, k in enumerate(axes) if not roles.counts_rows(chain.names[k], table[:, j])]
-        kept = kept if kept and not columns and chain.table else list(range(len(axes)))
+        kept = list(range(len(axes)))
+        if chain.table and not columns:
+            kept = roles.without_counters([chain.names[k] for k in axes], [table])
         self.x, self.values = table[:, kept], table[:, len(axes) :]
         self.has_header = any(chain.names)
         self.names = [chain.names[axes[j]] or f"x{i + 1}" for i, j in enumerate(kept)]

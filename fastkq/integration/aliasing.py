@@ -64,7 +64,7 @@ def _of_products(basis: Basis, sites: Sites, axes: Indices, degrees: Degrees) ->
 
     features = products(sites.table)
     if basis.sample is not None:
-        points, weights = basis.stand_ins
+        points, weights = basis.coreset
         features -= (products(points.table) @ weights)[..., None]
     sizes = np.linalg.norm(_unseen_means(features), axis=1)
     for row in np.flatnonzero(sizes > _UNDETERMINED[axes.shape[1]]):

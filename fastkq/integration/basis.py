@@ -148,7 +148,7 @@ class Basis:
         return [slice(first, first + step) for first in range(0, count, step)]
 
     @cached_property
-    def stand_ins(self) -> tuple[Sites, Array]:
+    def coreset(self) -> tuple[Sites, Array]:
         """A few thousand of the samples, and their weights."""
         assert self.sample is not None
         return self.at(self.sample.points), self.sample.weights
@@ -170,15 +170,20 @@ class Basis:
         axes = [] if self.sample else self.axes.each
         return [(k, end) for k, axis in enumerate(axes) for end in axis.marginal.heavy_ends]
 
+    @cached_property
+    def _reference(self) -> tuple[Sites, Array]:
+        count = _REFERENCE_POINTS if self.axes.dim <= _DEGREES[-1][0] else _REFERENCE_POINTS // 8
+        u = sobol(count, self.axes.dim, np.random.default_rng(0))
+        return self.at(self.from_levels(u)), np.full(count, 1 / count)
+
     def reference(self, columns: int, count: int = 0) -> Iterator[tuple[Sites, Array]]:
         """Some thousands of points that follow the measure, and their weights, in chunks."""
-        if self.sample is not None:
-            sites, shares = self.stand_ins
-            for part in self.chunks(len(shares), columns):
-                yield sites.take(part), shares[part]
+        if self.sample is not None or not count:
+            sites, shares = self._reference if self.sample is None else self.coreset
+            yield from (
+                (sites.take(part), shares[part]) for part in self.chunks(len(shares), columns)
+            )
             return
-        is_few = self.axes.dim <= _DEGREES[-1][0]
-        count = count or (_REFERENCE_POINTS if is_few else _REFERENCE_POINTS // 8)
         u = sobol(count, self.axes.dim, np.random.default_rng(0))
         for part in self.chunks(count, columns):
             yield self.at(self.from_levels(u[part])), np.full(len(u[part]), 1 / count)

@@ -109,7 +109,7 @@ class Evidence:
             # Draws that were not fitted would pass for failed runs.
             draws = draws._replace(rows=place[draws.rows[: 0 if len(others) else None]])
             self._judge(Holdout(basis, self._sites, y, turned), draws, len(y))
-        self._widen(basis.problem.measure.blur() * self.surrogate.spread)
+        self._widen(basis.problem.measure.resolution() * self.surrogate.spread)
         if basis.is_on_a_rule and basis.problem.shape is None:
             self._widen(_of_the_fine_rule(basis, self.surrogate))
         if len(checks.distinct(x[rows])[0]) < _FEWEST:
@@ -146,11 +146,11 @@ class Evidence:
     def _try_logarithms(self, fitted: Indices, rows: Indices) -> None:
         """Take the fit to a column's logarithm if its bar is narrower, and the plain fit agrees."""
         (value, error), few = self.answer, slice(self.basis.most_fitted)
-        sites, misses = self._sites.take(few), self.surrogate.misses(len(fitted))
+        sites, residuals = self._sites.take(few), self.surrogate.residuals(len(fitted))
         for j in self.surrogate.leaders:
             has_one_sign = abs(np.sign(self._y[rows, j]).sum()) == len(rows)
             if has_one_sign and error[j] > AT_ROUNDING * self.surrogate.spread[j]:
-                found = product_fit(self.basis, sites, self._y[fitted[few], j], misses[few, j])
+                found = product_fit(self.basis, sites, self._y[fitted[few], j], residuals[few, j])
                 if found and found.error < error[j] and abs(found.value - value[j]) < 2 * error[j]:
                     self._take(j, found)
 
@@ -204,20 +204,22 @@ class Evidence:
         That holds only if the nodes follow the measure, which is returned. If not, the fit stands.
         """
         basis, surrogate = self.basis, self.surrogate
-        misses = np.zeros(self._y.shape)
-        misses[fitted] = surrogate.misses(len(fitted))
-        for part in basis.chunks(len(others), len(misses.T)):
-            misses[others[part]] = self._y[others[part]] - surrogate.at(
+        residuals = np.zeros(self._y.shape)
+        residuals[fitted] = surrogate.residuals(len(fitted))
+        for part in basis.chunks(len(others), len(residuals.T)):
+            residuals[others[part]] = self._y[others[part]] - surrogate.at(
                 basis.sites(x[others[part]])
             )
-        unseen = (surrogate.spread == 0) & misses.any(axis=0)  # it varies, but not among the fitted
+        unseen = (surrogate.spread == 0) & residuals.any(
+            axis=0
+        )  # it varies, but not among the fitted
         if not follows_the_measure(basis, x, w):
-            error = np.where(unseen, np.abs(misses).max(axis=0), self.answer.error)
+            error = np.where(unseen, np.abs(residuals).max(axis=0), self.answer.error)
             self.answer = self.answer._replace(error=error)
             return False
-        value = surrogate.mean_of_fit() + w @ misses
+        value = surrogate.mean_of_fit() + w @ residuals
         failed = np.abs(np.delete(w, np.append(fitted, others))).sum()
-        error = 1.96 * np.hypot.reduce(w[:, None] * misses, axis=0) + 2 * EPS * np.abs(value)
+        error = 1.96 * np.hypot.reduce(w[:, None] * residuals, axis=0) + 2 * EPS * np.abs(value)
         error = np.hypot(error, allowance_for_failures(surrogate, failed))
         is_better = unseen | (error < self.answer.error)
         self.answer = Answer(*np.where(is_better, (value, error), self.answer))

@@ -21,7 +21,7 @@ from fastkq.integration.surrogate import Refit, Surrogate, first_half
 from fastkq.integration.tails import beyond_the_fit
 
 _LEAST_VARIATION = 0.03  # the deviation of g, under which g is as good as linear in the values
-_MUST_GAIN = 1.2  # on the plain fit's misses
+_MUST_GAIN = 1.2  # on the plain fit's residuals
 # Polynomials of high degree explode in the tails, and so would t. A main effect may stray from its
 # linear part by this much more than it does at any node.
 _STRAY = 1.0
@@ -63,11 +63,11 @@ def _unseen_share(basis: Basis, sites: Sites, g: Array) -> float:
     trial = Surrogate(basis, sites, g[:, None], seen=first_half(basis, len(g)))
     y = np.exp(g - g.max())
     with np.errstate(all="ignore"):
-        misses = y[:, None] * np.expm1(-trial.misses(len(g)))
-        return float(trial.unseen_share(misses * g.std() / y.std())[0])
+        residuals = y[:, None] * np.expm1(-trial.residuals(len(g)))
+        return float(trial.unseen_share(residuals * g.std() / y.std())[0])
 
 
-def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Refit | None:
+def product_fit(basis: Basis, sites: Sites, y: Array, plain_residuals: Array) -> Refit | None:
     """For a column of one sign, on independent axes. None unless it predicts the values better."""
     g = np.log(np.abs(y))
     if g.std() < _LEAST_VARIATION:
@@ -78,9 +78,11 @@ def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Re
         surrogate.spread[0],
         surrogate.mean_of_fit()[0],
     )
-    misses = surrogate.misses(len(y))[:, 0]
+    residuals = surrogate.residuals(len(y))[:, 0]
     with np.errstate(all="ignore"):  # what overflows is refused below
-        if not _MUST_GAIN * np.hypot.reduce(y * np.expm1(-misses)) < np.hypot.reduce(plain_misses):
+        if not _MUST_GAIN * np.hypot.reduce(y * np.expm1(-residuals)) < np.hypot.reduce(
+            plain_residuals
+        ):
             return None
         main, fits, trends = _MainEffects(spread * posterior.main_effects[..., 0], sites), [], []
         chunks = (points for points, _ in basis.reference(1))
@@ -98,8 +100,8 @@ def product_fit(basis: Basis, sites: Sites, y: Array, plain_misses: Array) -> Re
         of_the_fit = spread * posterior.error_against((points, shares / shares.sum()), tilt)[0]
         of_the_points = (f - t).reshape(_PARTS, -1).mean(axis=1).std(ddof=1) / _PARTS**0.5 / mean
         # Where g is uncertain by σ, the mean of exp(g) is larger by σ² / 2.
-        bias = np.mean(misses**2) / 2
-        uneven = _UNEVEN * np.hypot.reduce((tilt - 1) * misses) / len(y)
+        bias = np.mean(residuals**2) / 2
+        uneven = _UNEVEN * np.hypot.reduce((tilt - 1) * residuals) / len(y)
         (tails,) = beyond_the_fit(basis, sites, partial(main.factor, basis))
         relative = np.hypot.reduce([of_the_fit, uneven, 2 * of_the_points, bias, tails])
         unit = np.exp(level)

@@ -7,8 +7,8 @@ the error bar is checked against what the fit misses when it leaves out one valu
            × (1 + D kurtosis / n)² × (n |w|²)^(1/4)
 
 ``resolved`` and ``unresolved`` are the variance's shares from the kernel and from the nugget and
-noise. m is the mean square of the misses under the measure, and s that of the misses over what the
-kernel expects of them. The other terms are in `fastkq.integration.blind_spots`.
+noise. m is the mean square of the residuals under the measure, and s that of the residuals over
+what the kernel expects of them. The other terms are in `fastkq.integration.blind_spots`.
 
 The second factor allows for a few values carrying most of the spread, since larger ones may then
 have been missed altogether. The third is 1 for equal weights w. Large ones of both signs mean that
@@ -34,9 +34,9 @@ from fastkq.integration.blind_spots import (
 from fastkq.integration.likelihood import Fit
 from fastkq.integration.tails import beyond_the_fit
 
-_RESOLVED, _UNRESOLVED, _MISSES = 3.0, 2.0, 1.3  # A to C
+_RESOLVED, _UNRESOLVED, _RESIDUALS = 3.0, 2.0, 1.3  # A to C
 _HEAVY_TAILS, _GRID, _GROUPS = 6.0, 0.9, 2.0  # D to F
-_LEAST_SURPRISE = 0.1  # a smaller s means only that the fit has reached rounding
+_LEAST_CALIBRATION = 0.1  # a smaller s means only that the fit has reached rounding
 
 
 def weights_of(fit: Fit, against: tuple[Sites, Array] | None = None) -> Array:
@@ -81,22 +81,22 @@ class Posterior:
         self._constant = fit.constant_weights @ rest
         # No miss has a larger variance than the difference of two values has.
         least = 1 / (4 * (fit.smooth.diagonal() + fit.diagonal).max())
-        self.miss_variances = 1 / np.maximum(fit.precision.diagonal(), least)
-        self.misses = alpha * self.miss_variances[:, None]
+        self.residual_variances = 1 / np.maximum(fit.precision.diagonal(), least)
+        self.residuals = alpha * self.residual_variances[:, None]
         # The integral of a trial is never an answer, so it is spared the sum over all samples.
         is_spared = is_trial and fit.basis.sample is not None
-        self._weights = weights_of(fit, fit.basis.stand_ins if is_spared else None)
+        self._weights = weights_of(fit, fit.basis.coreset if is_spared else None)
         self.integral: Array = self._weights @ y
 
     @cached_property
     def missed_share(self) -> Array:
         """m, the share of the variance that the fit does not predict, less known noise."""
-        return np.asarray(np.maximum(np.mean(self.misses**2 - self._noise, axis=0), 0))
+        return np.asarray(np.maximum(np.mean(self.residuals**2 - self._noise, axis=0), 0))
 
     @cached_property
     def error(self) -> Array:
         basis = self.fit.basis
-        error = self.error_against(None if basis.sample is None else basis.stand_ins)
+        error = self.error_against(None if basis.sample is None else basis.coreset)
         return np.asarray(np.hypot(error, self.in_heavy_tails))
 
     @cached_property
@@ -108,11 +108,11 @@ class Posterior:
     def error_against(self, points: tuple[Sites, Array] | None, tilt: Array | float = 1.0) -> Array:
         """For the mean over weighted points, whose density is ``tilt`` at the nodes."""
         n, (resolved, unresolved) = len(self.y), _variance(self.fit, points)
-        surprise = np.maximum(np.mean(self.misses * self._alpha, axis=0), _LEAST_SURPRISE)
-        square = surprise * (_RESOLVED**2 * resolved + _UNRESOLVED**2 * unresolved)
+        calibration = np.maximum(np.mean(self.residuals * self._alpha, axis=0), _LEAST_CALIBRATION)
+        square = calibration * (_RESOLVED**2 * resolved + _UNRESOLVED**2 * unresolved)
         square = np.maximum(square, _UNRESOLVED**2 * self._weights**2 @ self._noise)
-        missed = self.shares(np.arange(n)) @ (self.misses**2 - self._noise)
-        square += _MISSES**2 * np.maximum(missed, 0) / n
+        missed = self.shares(np.arange(n)) @ (self.residuals**2 - self._noise)
+        square += _RESIDUALS**2 * np.maximum(missed, 0) / n
         blind = self.fit, self._alpha, np.broadcast_to(tilt, n)
         square += _RESOLVED**2 * beyond_the_nodes(*blind) + _GRID**2 * between_the_levels(*blind)
         square += _GROUPS**2 * of_the_radius(self.fit, self._alpha)
@@ -144,9 +144,9 @@ class Posterior:
         constants = np.tile(self._constant, (len(blocks), 1))
         for k, nodes in enumerate(blocks):
             if len(nodes):  # the fit is that to values which the other nodes predict
-                misses = fit.left_out(self._alpha, nodes)
-                alphas[:, k] -= fit.precision[:, nodes] @ misses
-                constants[k] -= fit.constant_weights[nodes] @ misses
+                residuals = fit.left_out(self._alpha, nodes)
+                alphas[:, k] -= fit.precision[:, nodes] @ residuals
+                constants[k] -= fit.constant_weights[nodes] @ residuals
 
         def at(sites: Sites) -> Array:
             sums = fit.variances.sums(fit.basis, sites, fit.sites, alphas.reshape(len(alphas), -1))
@@ -154,14 +154,16 @@ class Posterior:
 
         return at
 
-    def misses_together(self, groups: Sequence[Indices]) -> tuple[Array, Array]:
-        """`misses` and `miss_variances`, where the nodes of each group are left out together."""
-        misses, variances = self.misses.copy(), self.miss_variances.copy()
+    def residuals_together(self, groups: Sequence[Indices]) -> tuple[Array, Array]:
+        """`residuals` and `residual_variances`, where the nodes of each group are left out
+        together.
+        """
+        residuals, variances = self.residuals.copy(), self.residual_variances.copy()
         for nodes in groups:
-            misses[nodes] = self.fit.left_out(self._alpha, nodes)
-            covariance = self.fit.left_out(np.eye(len(misses))[:, nodes], nodes)
+            residuals[nodes] = self.fit.left_out(self._alpha, nodes)
+            covariance = self.fit.left_out(np.eye(len(residuals))[:, nodes], nodes)
             variances[nodes] = np.maximum(covariance.diagonal(), variances[nodes])
-        return misses, variances
+        return residuals, variances
 
     def shares(self, nodes: Indices) -> Array:
         """Weights for a mean under the measure over these nodes alone."""
@@ -181,5 +183,5 @@ class Posterior:
             main_effects = sites.table.reshape(len(main), -1).T @ main
             variance += shares @ ((self.at(sites) - self.integral) ** 2 - main_effects**2)
         w = np.abs(self._weights) / np.abs(self._weights).sum()
-        variance += np.maximum(w @ (self.misses**2 - self._noise), 0)
+        variance += np.maximum(w @ (self.residuals**2 - self._noise), 0)
         return np.asarray(np.sqrt(np.maximum(variance, 0)))

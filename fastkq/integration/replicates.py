@@ -54,7 +54,7 @@ class Replicates:
         self._uses_the_fit = not self._basis.is_on_a_rule
         self._errors: dict[int, Array] = {}  # by the size of a set
         self._range = np.ones(len(self._unit)) * (surrogate.spread > 0)
-        self._largest = np.zeros((2, tails.LARGEST, len(self._unit)))  # values, and misses
+        self._largest = np.zeros((2, tails.LARGEST, len(self._unit)))  # values, and residuals
         self._has_tails = not np.isfinite(self._basis.problem.bounds).all()
         rng = np.random.default_rng([seed, 0])
         self._engines = [
@@ -147,7 +147,7 @@ class Replicates:
 
     def least_error(self, value: Array) -> Array:
         """What no number of points takes away: rounding, and the region where runs fail."""
-        resolution = _RESOLUTION + self._basis.problem.measure.blur(drawn=True)
+        resolution = _RESOLUTION + self._basis.problem.measure.resolution(drawn=True)
         rounding = (resolution * self._unit + 2 * EPS * np.abs(value)) * (self._range > 0)
         failures = allowance_for_failures(self._evidence.surrogate, self._means("failed").mean())
         return np.asarray(np.hypot(rounding, failures))

@@ -140,16 +140,20 @@ class Surrogate:
             shares[columns] = posterior.missed_share
         return shares
 
-    def unseen_share(self, misses: Array | None = None, rows: Indices | None = None) -> Array:
+    def unseen_share(self, residuals: Array | None = None, rows: Indices | None = None) -> Array:
         """The same under the measure, at the ``rows`` that the kernels have not seen.
 
-        ``misses`` (n, columns) take the place of the fit's own.
+        ``residuals`` (n, columns) take the place of the fit's own.
         """
         shares, rows = np.zeros(len(self.spread)), self.unseen if rows is None else rows
         for columns, posterior in self.groups if len(rows) else ():
             every = posterior.shares(np.arange(len(posterior.y)))
             variance = every @ (posterior.y - every @ posterior.y) ** 2
-            own = posterior.misses if misses is None else misses[:, columns] / self.spread[columns]
+            own = (
+                posterior.residuals
+                if residuals is None
+                else residuals[:, columns] / self.spread[columns]
+            )
             squares = posterior.shares(rows) @ own[rows] ** 2
             shares[columns] = squares / np.maximum(variance, EPS)
         return shares
@@ -177,12 +181,12 @@ class Surrogate:
         return np.asarray(result * self.spread)
 
     def left_out(self, n: int, groups: Sequence[Indices]) -> tuple[Array, Array]:
-        """`misses` with each group of nodes left out together, and their expected deviations."""
-        misses, deviations = np.zeros((2, n, len(self.spread)))
+        """`residuals` with each group of nodes left out together, and their expected deviations."""
+        residuals, deviations = np.zeros((2, n, len(self.spread)))
         for columns, posterior in self.groups:
-            misses[:, columns], variances = posterior.misses_together(groups)
+            residuals[:, columns], variances = posterior.residuals_together(groups)
             deviations[:, columns] = np.sqrt(variances)[:, None]
-        return misses * self.spread, deviations * self.spread
+        return residuals * self.spread, deviations * self.spread
 
     def mean_of_fit(self) -> Array:
         """The integral of `at`."""
@@ -205,9 +209,9 @@ class Surrogate:
     def in_heavy_tails(self) -> Array:
         return self._gathered(lambda posterior: posterior.in_heavy_tails)
 
-    def misses(self, n: int) -> Array:
+    def residuals(self, n: int) -> Array:
         """At each of its n nodes, by how much a fit to the others misses the value."""
-        return self._gathered(lambda posterior: posterior.misses, n)
+        return self._gathered(lambda posterior: posterior.residuals, n)
 
     def fit_of(self, column: int) -> Fit | None:
         return next(

@@ -22,9 +22,23 @@ def _block(backend: str, potential: Potential, x: Array, v: Array, *other: Array
 def quadratic_form(
     backend: str, potential: Potential, x: Array, w: Array, executor: Executor | None = None
 ) -> float:
-    """The blocks depend on n alone, so the bits are the same wherever they run."""
+    return quadratic_forms(backend, potential, x, [w], executor)[0]
+
+
+def quadratic_forms(
+    backend: str, potential: Potential, x: Array, weights: list[Array], executor: Executor | None
+) -> list[float]:
+    """They share any plan. The blocks depend on n alone, so the bits are the same wherever they
+    run.
+    """
     if (plan := rounded.plan_for(_backend.loops(backend), potential, x, x)) is not None:
-        return float((w * plan(w, True, False).values).sum())
+        return [float((w * plan(w, True, False).values).sum()) for w in weights]
+    return [_in_blocks(backend, potential, x, w, executor) for w in weights]
+
+
+def _in_blocks(
+    backend: str, potential: Potential, x: Array, w: Array, executor: Executor | None
+) -> float:
     size = int(np.clip(len(x) // 12, 512, 32_768))
     parts = [(x[i : i + size], w[i : i + size]) for i in range(0, len(x), size)]
     calls = [

@@ -121,8 +121,8 @@ def smoothed(
     r = np.append(edges, (edges[1:] + edges[:-1]) / 2)
     r = r[(r > fit.r[0]) & (r < FOLLOWED)]
     between = _interpolated(fitted, (2 * r - fit.r[0] - FOLLOWED) / (FOLLOWED - fit.r[0]))
-    misses = np.append(fitted - values, between - profile.quickly(h * r))
-    return Smoothed(profile, h, series, float(np.ptp(values)), float(np.abs(misses).max()))
+    residuals = np.append(fitted - values, between - profile.quickly(h * r))
+    return Smoothed(profile, h, series, float(np.ptp(values)), float(np.abs(residuals).max()))
 
 
 class Reach(NamedTuple):

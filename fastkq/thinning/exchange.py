@@ -2,9 +2,9 @@
 
 1. A row of weight w is taken ⌊nw⌋ times. What is left of the weights decides the rest.
 2. A large n is split among groups of neighbouring rows, which are thinned in turn.
-3. A group is halved down to stand-ins, and the kernel's mean z is summed over those.
-4. The choice starts from every so-manyth stand-in, along a k-d tree.
-5. Sweep after sweep, each stand-in is offered the place of a chosen row. Early sweeps accept a
+3. A group is halved down to a coreset, and the kernel's mean z is summed over that.
+4. The choice starts from every so-manyth row of it, along a k-d tree.
+5. Sweep after sweep, each of its rows is offered the place of a chosen row. Early sweeps accept a
    small loss, without which the swaps stop at up to twice the error.
 """
 
@@ -17,12 +17,12 @@ from fastkq._support import costs, limits, progress
 from fastkq._support.progress import Advance
 from fastkq._support.specs import Array, Indices, Pool
 from fastkq.measures.empirical import neighbourly_order, systematic_picks
-from fastkq.thinning.halving import stand_ins
+from fastkq.thinning.halving import coreset
 from fastkq.thinning.view import View
 
 _MOST_TOGETHER = 1024  # chosen rows in a group; they stay in the cache while candidates pass by
-_STAND_INS_PER_PICK, _LEAST_STAND_INS = 16, 8192
-_TAIL_STAND_INS = 8  # a column's tail is offered beyond this many stand-ins from its end
+_CORESET_PER_PICK, _LEAST_CORESET = 16, 8192
+_TAIL_ROWS = 8  # a column's tail is offered beyond this many rows of the coreset from its end
 _LEAST_SWEEPS, _MOST_SWEEPS, _COLD_SWEEPS = 8, 32, 2
 _FIRST_LOSS = 4.0  # that a swap may cause, in chosen rows' shares of the kernel's energy
 _ROUNDING = 1e-13  # of the energy, for each chosen row
@@ -40,11 +40,11 @@ _WHOLE = 1e-9  # by which rounding may leave n w short of a whole number
 def _candidates(
     loops: Any, view: View, shares: Array, n: int, rng: np.random.Generator
 ) -> tuple[Indices, Array, Array]:
-    """The stand-ins and then rows from the tails; their masses, which are 0 for those; and z."""
-    rows, masses = stand_ins(loops, view.potential, view.points, shares, _pool_size(n), rng)
+    """The coreset and then rows from the tails; their masses, which are 0 for those; and z."""
+    rows, masses = coreset(loops, view.potential, view.points, shares, _pool_size(n), rng)
     points = view.points[rows]
     z = loops.self_sums(view.potential, points, masses)[0]
-    tails = view.outermost(min(_TAIL_STAND_INS * len(shares) // len(rows), len(shares)))
+    tails = view.outermost(min(_TAIL_ROWS * len(shares) // len(rows), len(shares)))
     if not len(tails := np.setdiff1d(tails, rows)):
         return rows, masses, z
     at_tails = loops.cross_sums(view.potential, view.points[tails], points, masses)[0]
@@ -52,7 +52,7 @@ def _candidates(
 
 
 def _pool_size(n: int) -> int:
-    return max(_LEAST_STAND_INS, _STAND_INS_PER_PICK * n)
+    return max(_LEAST_CORESET, _CORESET_PER_PICK * n)
 
 
 def _thin_group(

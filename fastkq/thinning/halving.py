@@ -18,7 +18,7 @@ _PASSES = 4  # later ones change few signs
 _UNITS_PER_ROW = 8  # for unequal weights: rounding adds 1/400 of the sample's own variance
 
 
-def stand_ins(
+def coreset(
     loops: Any, potential: Potential, x: Array, shares: Array, count: int, rng: np.random.Generator
 ) -> tuple[Indices, Array]:
     """From ``count`` to twice as many rows of x, which is in a k-d tree's order, and their shares.

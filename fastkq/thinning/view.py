@@ -63,7 +63,7 @@ class View(NamedTuple):
     def outermost(self, count: int) -> Indices:
         """Some of the ``count`` least and greatest rows of each column, and most of the furthest.
 
-        A heavy tail's variance is matched by a row that is too rare to be among the stand-ins.
+        A heavy tail's variance is matched by a row that is too rare to be in the coreset.
         """
         steps = np.arange(np.log(count) / np.log(_TAIL_GROWTH))
         ranks, found = np.unique((_TAIL_GROWTH**steps).astype(int)) - 1, [np.empty(0, np.int64)]

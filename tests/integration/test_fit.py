@@ -68,7 +68,7 @@ def test_the_integral_and_the_misses_are_those_of_kriging(parts):
     for i in range(N):
         rest = np.delete(np.arange(N + 1), i)
         solution = np.linalg.solve(system[np.ix_(rest, rest)], np.append(y, 0)[rest])
-        assert posterior.misses[i] == pytest.approx(y[i] - system[i, rest] @ solution, rel=1e-7)
+        assert posterior.residuals[i] == pytest.approx(y[i] - system[i, rest] @ solution, rel=1e-7)
     mean = sum(shares @ posterior.at(sites) for sites, shares in fit.basis.reference(1))
     assert mean == pytest.approx(posterior.integral, abs=2e-3)
 

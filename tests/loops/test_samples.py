@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastkq as kq
 from fastkq import _numba, _numpy
-from fastkq._support.specs import Pool, Seats
+from fastkq._support.specs import Assignment, Pool
 from fastkq.measures.empirical import neighbourly_order
-from fastkq.thinning.halving import stand_ins
+from fastkq.thinning.halving import coreset
 
 KERNELS = [kq.Gaussian(1.5), kq.Matern(0.5, 3), kq.Matern(2.5, 2)]
 
@@ -48,15 +48,15 @@ def test_stein_picks_match_the_twin(count):
     assert_array_equal(_numba.stein_picks(x, scores, 30), _numpy.stein_picks(x, scores, 30))
 
 
-def test_seats_match_the_twin():
+def test_the_assignment_matches_the_twin():
     rng = np.random.default_rng(3)
     x, neighbours = rng.random((200, 2)), (np.arange(30)[:, None] + [1, 2, 7]) % 30
     options = rng.integers(200, size=(30, 9))
-    seats = Seats(x, x / 9, options, rng.random((30, 9)) / 50, neighbours, rng.random(30))
+    assignment = Assignment(x, x / 9, options, rng.random((30, 9)) / 50, neighbours, rng.random(30))
     results = []
     for loops in (_numba, _numpy):
         chosen, owed = np.arange(30), np.ones(2)
-        loops.reseat(seats, chosen, owed)
+        loops.reassign(assignment, chosen, owed)
         assert_allclose(owed, 1 + (x[:30].sum(axis=0) - x[chosen].sum(axis=0)) / 9, atol=1e-14)
         results.append(chosen)
     assert_array_equal(*results)
@@ -65,11 +65,11 @@ def test_seats_match_the_twin():
 
 
 @pytest.mark.parametrize("spread", [0, 2])
-def test_stand_ins_are_far_better_than_a_draw(spread):
+def test_a_coreset_is_far_better_than_a_draw(spread):
     rng, kernel = np.random.default_rng(4), kq.Gaussian(1)
     x, w = rng.normal(size=(9001, 3)), rng.lognormal(0, spread, 9001)
     x, w = x[neighbourly_order(x)], w / w.sum()
-    rows, shares = stand_ins(_numba, kernel.potential(3), x, w, 500, rng)
+    rows, shares = coreset(_numba, kernel.potential(3), x, w, 500, rng)
     assert 300 < len(rows) < 1000
     problem = {"kernel": kernel, "measure": kq.Empirical(x, w)}
     drawn = kq.worst_case_error(x[rng.choice(9001, len(rows), p=w)], **problem)

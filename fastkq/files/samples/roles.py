@@ -155,7 +155,15 @@ def assign(
     return Roles(axes, weight, passed_over)
 
 
-def counts_rows(name: str, values: Array) -> bool:
+def without_counters(names: Sequence[str], parts: Sequence[Array]) -> list[int]:
+    """Those of the leading columns that do not count the rows of every part; or else all of
+    them.
+    """
+    counts = [all(_counts_rows(name, part[:, j]) for part in parts) for j, name in enumerate(names)]
+    return [j for j, is_counter in enumerate(counts) if not is_counter or all(counts)]
+
+
+def _counts_rows(name: str, values: Array) -> bool:
     """Whether a whole column is 0, 1, 2, ... or rises by another whole step, under any name."""
     if len(values) < _FEWEST_COUNTED or COORDINATE_NAME.fullmatch(name.lower()):
         return False

@@ -12,7 +12,7 @@ from fastkq._support.specs import Array, Indices
 from fastkq._support.warn import warn
 from fastkq.files import formats
 from fastkq.files.samples.chain import Chain
-from fastkq.files.samples.roles import Choice, Roles, are_log_weights, counts_rows
+from fastkq.files.samples.roles import Choice, Roles, are_log_weights, without_counters
 from fastkq.files.table import Source, titles
 from fastkq.files.table.kinds import ROW_NUMBERS
 from fastkq.files.table.writing import Records
@@ -56,13 +56,9 @@ class Sample:
         self._is_guessed = choice.weight is None
 
         # Only the whole of a column shows that it counts the rows.
-        kept = [
-            j
-            for j, k in enumerate(axes)
-            if not all(counts_rows(first.names[k], part[:, j]) for part in parts)
-        ]
-        if choice.columns or not kept or first.table is None:
-            kept = list(range(len(axes)))
+        kept = list(range(len(axes)))
+        if first.table is not None and not choice.columns:
+            kept = without_counters([first.names[k] for k in axes], parts)
         passed_over |= {axes[j]: ROW_NUMBERS for j in set(range(len(axes))) - set(kept)}
         for i, part in enumerate(parts):
             parts[i] = part if len(kept) == part.shape[1] else part.take(kept, axis=1)

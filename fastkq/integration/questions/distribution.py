@@ -128,8 +128,8 @@ class Distribution:
 
     def _bias(self, t: Array) -> Array:
         """Less its own standard error, so that a good fit is left alone."""
-        misses = (self._y > t[:, None]) - _passing(self._guesses - t[:, None], self._deviations)
-        bias, chance = misses @ self._weights, np.sqrt(misses**2 @ self._weights**2)
+        residuals = (self._y > t[:, None]) - _passing(self._guesses - t[:, None], self._deviations)
+        bias, chance = residuals @ self._weights, np.sqrt(residuals**2 @ self._weights**2)
         return np.asarray(np.sign(bias) * np.maximum(np.abs(bias) - chance, 0))
 
     def _fitted_band(self, limits: Array) -> Band:

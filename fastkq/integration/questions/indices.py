@@ -118,8 +118,8 @@ class _Means(NamedTuple):
         """With their standard errors."""
         variance = np.maximum(self.variances.mean(axis=0), _TINY)
         indices = self.numerators.mean(axis=2) / variance
-        misses = (self.numerators - indices[:, :, None] * self.variances) / variance
-        return indices, misses.std(axis=2, ddof=1) / _PARTS**0.5
+        residuals = (self.numerators - indices[:, :, None] * self.variances) / variance
+        return indices, residuals.std(axis=2, ddof=1) / _PARTS**0.5
 
 
 def _means(at_a: Array, at_b: Array, hybrids: Iterable[Sequence[Array]]) -> _Means:

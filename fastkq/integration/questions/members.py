@@ -65,9 +65,9 @@ def _of_logarithms(
     if len(columns):
         logs, signs = np.log(np.abs(y[:, columns])), np.sign(y[0, columns])
         surrogate = Surrogate(basis, sites, logs)
-        misses, deviations = surrogate.left_out(len(y), twins)
-        member = Member(surrogate, columns, misses, deviations, (logs.max(axis=0), signs))
-        guesses = member._in_units(logs - misses)
+        residuals, deviations = surrogate.left_out(len(y), twins)
+        member = Member(surrogate, columns, residuals, deviations, (logs.max(axis=0), signs))
+        guesses = member._in_units(logs - residuals)
         deviations = np.abs(guesses) * np.minimum(deviations, _WIDEST)
         yield member._replace(residuals=y[:, columns] - guesses, deviations=deviations)
 
@@ -82,9 +82,9 @@ def _in_turned_inputs(
         own, own_sites, rotation = turned(basis, sites, direction(sites.scores, y[:, j])[0])
         surrogate = Surrogate(own, own_sites, y[:, [j]])
         ratio = max(trial.unseen_share()[0] / max(surrogate.missed_share()[0], EPS), 1)
-        misses, deviations = surrogate.left_out(len(y), twins)
+        residuals, deviations = surrogate.left_out(len(y), twins)
         yield Member(
-            surrogate, np.array([j]), misses * ratio**0.25, deviations, turn=(own, rotation)
+            surrogate, np.array([j]), residuals * ratio**0.25, deviations, turn=(own, rotation)
         )
 
 

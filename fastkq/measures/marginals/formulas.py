@@ -1,6 +1,6 @@
 """Quantiles for a distribution that has a formula only for its cdf or its density.
 
-SciPy's own stand-ins find one quantile at a time, by a root search round a quadrature. That takes
+SciPy's own defaults find one quantile at a time, by a root search round a quadrature. That takes
 minutes, loses the tails and any narrow mode, and blurs a point mass.
 """
 

@@ -248,14 +248,14 @@ class Shape(Measure):
         degree = polynomials.degree_within(self.free_dim, most)
         powers = polynomials.up_to(self.free_dim, degree)
         table = polynomials.values(self.free_coordinates(x), powers)
-        triangle, misses = (
+        triangle, residuals = (
             polynomials.triangle_of(table),
             self.polynomial_means(powers) - table.mean(axis=1),
         )
         while degree:
             used = slice(polynomials.count(self.free_dim, degree))
             whitening = polynomials.whitening(triangle[used, used])
-            weights = 1 / n + (whitening @ misses[used]) @ whitening @ table[used]
+            weights = 1 / n + (whitening @ residuals[used]) @ whitening @ table[used]
             if weights.min() > _LEAST_TILT / n:
                 return weights / math.fsum(weights), degree
             degree -= 1 + degree // 8

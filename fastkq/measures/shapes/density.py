@@ -216,7 +216,7 @@ class Density(Shape):
 
     # Its integrals.
 
-    def blur(self, drawn: bool = False) -> float:
+    def resolution(self, drawn: bool = False) -> float:
         if not (drawn and self.gauss_nodes):
             return self.table_error
         table = self._cells

@@ -92,13 +92,16 @@ def _quantiles(below: Callable[[Indices, Array], tuple[Array, Array]], levels: A
     lower, upper = np.zeros(len(t)), np.ones(len(t))
     for _ in range(_MOST_STEPS):
         values, slopes = below(rows, t[rows])
-        misses = values - levels[rows]
-        is_open = np.abs(misses) > _SOLVED
-        rows, misses, slopes = rows[is_open], misses[is_open], slopes[is_open]
+        residuals = values - levels[rows]
+        is_open = np.abs(residuals) > _SOLVED
+        rows, residuals, slopes = rows[is_open], residuals[is_open], slopes[is_open]
         if not len(rows):
             break
-        lower[rows[misses < 0]], upper[rows[misses > 0]] = t[rows[misses < 0]], t[rows[misses > 0]]
-        stepped = t[rows] - misses / np.maximum(slopes, _ROUNDING)
+        lower[rows[residuals < 0]], upper[rows[residuals > 0]] = (
+            t[rows[residuals < 0]],
+            t[rows[residuals > 0]],
+        )
+        stepped = t[rows] - residuals / np.maximum(slopes, _ROUNDING)
         is_bracketed = (lower[rows] < stepped) & (stepped < upper[rows])
         t[rows] = np.where(is_bracketed, stepped, (lower[rows] + upper[rows]) / 2)
     return t

@@ -43,8 +43,8 @@ def _reweighted(standard: Problem, u: Array, w: Array) -> Array:
     """Meet Cw = c by the δ that minimises δᵀKδ + damping Σ δ² / w, since δᵀKδ is what e² gains."""
     is_box = standard.measure.fills_bounds
     rows = np.vstack([np.ones(len(w)), *((u - 0.5).T if is_box else ())])
-    misses = (rows * w).sum(axis=1) - np.eye(len(rows))[0]
-    if np.abs(misses).max() < _AT_ROUNDING:
+    residuals = (rows * w).sum(axis=1) - np.eye(len(rows))[0]
+    if np.abs(residuals).max() < _AT_ROUNDING:
         return w
     root = np.sqrt(w)
     matrix = np.zeros((0, 0))
@@ -57,7 +57,7 @@ def _reweighted(standard: Problem, u: Array, w: Array) -> Array:
         if matrix.size:
             factor = scipy.linalg.lu_factor(matrix + damping * np.eye(len(w)))
             directions = scipy.linalg.lu_solve(factor, directions)
-        step = root * (directions @ np.linalg.lstsq((rows * root) @ directions, misses)[0])
+        step = root * (directions @ np.linalg.lstsq((rows * root) @ directions, residuals)[0])
         if (step < (1 - _LEAST_KEPT) * w).all():
             return np.asarray(w - step)
     return w

@@ -1,4 +1,4 @@
-"""Samples as the series kernel sees them: smooth marginals, and a few thousand stand-ins."""
+"""Samples as the series kernel sees them: smooth marginals, and a coreset of a few thousand."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,11 +18,11 @@ _KNOTS = 33  # of a column's quantile function; more would follow the noise of t
 _GRID = 4001  # scores at which it is inverted
 # A column with this few values, each seen this often on average, is a category or a count.
 _MOST_LEVELS, _LEAST_REPEATS = 32, 4
-# The pair sums run over stand-ins for the samples. With fewer than a dozen for each node, the rule
+# The pair sums run over a coreset of the samples. With under a dozen for each node, the rule
 # is limited by their error and not its own. Past the ample number, their cost comes first.
-_LEAST_STAND_INS, _STAND_INS_PER_NODE, _AMPLE_STAND_INS = 4096, 12, 12_288
+_LEAST_CORESET, _CORESET_PER_NODE, _AMPLE_CORESET = 4096, 12, 12_288
 _MOST_EXACT_DEGREE = 6  # higher moments are those of a few extreme samples, and distort the rest
-_CALIBRATED_SHARE = 1 / 8  # of the stand-ins' number: features whose means they match
+_CALIBRATED_SHARE = 1 / 8  # of the coreset's size: features whose means they match
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +86,7 @@ def systematic(shares: Array, scores: Array, rng: np.random.Generator) -> Indice
     return systematic_picks(shares, neighbourly_order(scores.T), round(shares.sum()), rng)
 
 
-def _stand_ins(
+def _coreset(
     weights: Array, leverage: Array, scores: Array, count: int, rng: np.random.Generator
 ) -> tuple[Indices, Array]:
     """About ``count`` distinct samples, and unbiased weights. The outlying are more often taken."""
@@ -103,11 +103,11 @@ def _stand_ins(
 
 
 def _coreset_size(n: int) -> int:
-    return max(_LEAST_STAND_INS, min(_STAND_INS_PER_NODE * n, _AMPLE_STAND_INS), 2 * n)
+    return max(_LEAST_CORESET, min(_CORESET_PER_NODE * n, _AMPLE_CORESET), 2 * n)
 
 
 class Sample:
-    """``points`` and ``weights`` are the stand-ins. `means` are those of all samples."""
+    """``points`` and ``weights`` are the coreset. `means` are those of all samples."""
 
     def __init__(
         self,
@@ -138,7 +138,7 @@ class Sample:
         for coordinate, column, score in zip(chosen, columns, scores, strict=True):
             leverage += coordinate.of(column, score) ** 4 / (3 * len(columns))
         wanted = count if degree else _coreset_size(n)
-        taken, shares = _stand_ins(weights, leverage, scores, wanted, rng)
+        taken, shares = _coreset(weights, leverage, scores, wanted, rng)
         each = known or [
             Axis(marginals[k], chosen[k], columns[k, taken], shares, degree or MOST_DEGREE)
             for k in range(x.shape[1])

@@ -7,7 +7,8 @@ samples, so none lies off it.
 2. Move each point to the mean of its cell, again and again. Cells that hold too little mass grow,
    as in a power diagram, or else the points would drift to where samples are rare.
 3. Take out what drift is left, by short moves that restore the low moments.
-4. Seat each point on a sample near its mean, away from its neighbours, and so that the columns keep
+4. Assign each point to a sample near its mean, away from its neighbours, and so that the columns
+   keep
    their low moments.
 """
 
@@ -19,7 +20,7 @@ import numpy as np
 import scipy
 
 from fastkq._support import checks, costs, limits, progress
-from fastkq._support.specs import Array, Indices, Seats
+from fastkq._support.specs import Array, Assignment, Indices
 from fastkq.measures.empirical import merged, neighbourly_order, standardised, systematic_picks
 from fastkq.methods.base import Outcome, Request
 from fastkq.methods.steps.moments import Linearised, least_step, matched
@@ -42,12 +43,12 @@ _BULK = 3.0  # deviations, beyond which a sample's terms of higher degree stop g
 _NEWTON_STEPS, _NUDGE, _DAMPING = 3, 1e-6, 1e-3
 _LONGEST_MOVE = 0.3  # spacings, in one of those steps
 
-_SEATS, _SWEEPS = 32, 8
+_OPTIONS, _SWEEPS = 32, 8
 _NEIGHBOURS = (4, 18, 32)  # two rings of them, in 1-D to 3-D
 _SMOOTHINGS = 3  # of the spacing, over the neighbours
 _REACH = 1.25  # spacings
-# The costs of a seat one spacing from the cell's mean, and of one deviation too much in a column's
-# sum. They are those of a neighbour at 0.95 and 0.91 spacings, so spacing comes first.
+# The costs of a sample one spacing from the cell's mean, and of one deviation too much in a
+# column's sum. They are those of a neighbour at 0.95 and 0.91 spacings, so spacing comes first.
 _COST_OF_STRAYING, _COST_OF_MOMENTS = 2e-4, 4e-4
 
 
@@ -96,13 +97,13 @@ def _centres(x: Array, w: Array, n: int, rng: np.random.Generator, threads: int)
     return centres
 
 
-def _first_seats(options: Indices, count: int) -> Indices:
-    """Distinct seats, each point's nearest that is free. The few that find none take any."""
+def _first_assignment(options: Indices, count: int) -> Indices:
+    """Distinct samples, each point's nearest that is free. The few that find none take any."""
     chosen, is_taken = np.full(len(options), -1), np.zeros(count, dtype=bool)
     for column in options.T:
         waiting = np.flatnonzero((chosen < 0) & ~is_taken[column])
-        seats, first = np.unique(column[waiting], return_index=True)
-        chosen[waiting[first]], is_taken[seats] = seats, True
+        assignment, first = np.unique(column[waiting], return_index=True)
+        chosen[waiting[first]], is_taken[assignment] = assignment, True
     chosen[chosen < 0] = np.flatnonzero(~is_taken)[: np.sum(chosen < 0)]
     return chosen
 
@@ -152,17 +153,17 @@ def _unbiased(columns: Array, means: Array, spacing: Array) -> Array:
     return matched(linearised, columns, 0.0, most_steps=_NEWTON_STEPS).points
 
 
-def _seated(loops: Any, x: Array, offsets: Array, centres: Array, own: int) -> Indices:
+def _assigned(loops: Any, x: Array, offsets: Array, centres: Array, own: int) -> Indices:
     threads = loops.thread_count()
     spacing, neighbours = _spacing(centres, own, threads)
-    distances, options = _nearest(x, centres, _SEATS, threads)
+    distances, options = _nearest(x, centres, _OPTIONS, threads)
     features = offsets * np.sqrt(_COST_OF_MOMENTS)
     straying = _COST_OF_STRAYING * (distances / spacing[:, None]) ** 2
-    seats = Seats(x, features, options, straying, neighbours, _REACH * spacing)
-    chosen = _first_seats(options, len(x))
+    assignment = Assignment(x, features, options, straying, neighbours, _REACH * spacing)
+    chosen = _first_assignment(options, len(x))
     owed = -features[chosen].sum(axis=0)
     for _ in range(_SWEEPS):
-        loops.reseat(seats, chosen, owed)
+        loops.reassign(assignment, chosen, owed)
     return chosen
 
 
@@ -195,6 +196,6 @@ def spread(request: Request) -> Outcome | None:
     if own == problem.dim:  # on a thinner cloud, such moves would lead off it
         spacing = _spacing(centres, own, threads)[0][:, None] / scale
         centres = scale * _unbiased(centres / scale, means, spacing)
-    chosen = _seated(problem.loops, x[rows], _offsets(columns[rows], means), centres, own)
+    chosen = _assigned(problem.loops, x[rows], _offsets(columns[rows], means), centres, own)
     report = Report("cloud", "converged", 0, f"samples, spread in {own}-D")
     return Outcome(samples[rows[chosen]], report)

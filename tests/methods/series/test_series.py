@@ -270,7 +270,7 @@ def test_extending_a_small_box(dim, n, weights):
     assert_array_equal(more.nodes[:n], first.nodes)
     assert_moments(more, 0.5, np.sqrt(1 / 12))
     assert more.weights[n:].sum() > 1 / 4
-    # The yardstick's error may rise: the start was placed for that very kernel. Peaks gain.
+    # The default kernel's error may rise: the start was placed for that very kernel. Peaks gain.
     centres = np.random.default_rng(0).random((50, dim))
     truth = np.prod((np.arctan(6 * centres) + np.arctan(6 - 6 * centres)) / 6, axis=1)
 
