@@ -1,4 +1,9 @@
-"""The ``fastkq`` command. Bad input is one line on standard error and exit status 2."""
+"""The ``fastkq`` command. Bad input is one line on standard error and exit status 2.
+
+`options` is the grammar, with its `texts`, `problem_options` and `named_inputs`. `commands` does
+each command, or hands it to `integrate`, `pictures`, `interpolate` with its `maps`, or
+`precompile`. They read `nodes` or `results`, and write an `output` and a `summary`.
+"""
 
 import argparse
 import os

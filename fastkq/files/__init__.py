@@ -1,4 +1,10 @@
-"""Reading and writing rules, points and samples. Only `fastkq.load` is public."""
+"""Reading and writing rules, points and samples. Only `fastkq.load` is public.
+
+`formats` tells what a file is, and `atomic` writes one whole. `archive` is the .npz format. `table`
+reads any table, and `rules`, `designs`, `samples`, `scattered` and `shapes` say what its columns
+mean. A design describes its `inputs` in a title, which R may have `rewritten`. `meshes`, `images`
+and `geojson` are the other formats.
+"""
 
 import os
 from typing import Literal

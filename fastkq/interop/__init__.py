@@ -1,5 +1,8 @@
 """Adapters to other libraries, one module each: ``chaospy``, ``emukit``, ``numba``, ``qmcpy``,
 ``scipy`` and ``sklearn``. Each imports its package only when it is used.
+
+SciPy's classes are in `_interpolator` and `_density`, scikit-learn's in `_process_kernel`, and the
+samplers' points in `_replicates`.
 """
 
 from importlib import import_module

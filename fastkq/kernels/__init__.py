@@ -1,4 +1,9 @@
-"""Kernels: small frozen values, one to a file. `base.Kernel` is their interface."""
+"""Kernels: small frozen values, one to a file. `base.Kernel` is their interface.
+
+`gaussian` and `matern` are products over axes. `radial_matern`, `rational_quadratic`,
+`polyharmonic` and `radial` derive from `radial_base`, which asks `definite` and `mixtures`.
+`matrix` fills a matrix.
+"""
 
 from fastkq.kernels.base import KERNELS, Kernel, ProductKernel, checked_kernel
 from fastkq.kernels.gaussian import Gaussian

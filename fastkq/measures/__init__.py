@@ -1,4 +1,9 @@
-"""Measures: small frozen values, one to a file. `base.Measure` is their interface."""
+"""Measures: small frozen values, one to a file. `base.Measure` is their interface.
+
+`box`, `normal` and `empirical` are the plain ones. `independent` is made of `marginals`, which
+`dependent` joins by `correlations`. `shapes` have a geometry. `given` takes what callers pass, and
+`lines` and `sobol` have the rules and draws that all use.
+"""
 
 from fastkq.measures.base import MEASURES, Measure
 from fastkq.measures.box import Lebesgue, Uniform

@@ -1,4 +1,4 @@
-"""Stand-ins for a large sample, by halving it again and again.
+"""A coreset of a large sample, by halving it again and again.
 
 Every row holds a whole number of units of mass. The rows with an odd number are paired with their
 neighbours, one of each pair hands a unit to the other, and the unit is doubled. Who hands it over

@@ -1,6 +1,8 @@
 """Reading meshes from OBJ, STL and PLY files.
 
 Seeded results depend on the order of the triangles, so that order is kept from release to release.
+
+`obj`, `stl` and `ply` read text through `words`, and `faces` splits polygons into triangles.
 """
 
 import numpy as np
