@@ -19,6 +19,8 @@ PUBLIC = {
     if not inspect.ismodule(getattr(module, name))
 } | {
     "Rule.integrate": kq.Rule.integrate,
+    "Surface.locate": kq.Surface.locate,
+    "Surface.normals": kq.Surface.normals,
     "Rule.save": kq.Rule.save,
     **{
         f"Estimate.{name}": getattr(kq.Estimate, name)

@@ -25,6 +25,7 @@ from fastkq._numba.pairs.sums import (
     survey,
 )
 from fastkq._numba.points.closest import closest_in_simplex, closest_pieces
+from fastkq._numba.points.farthest import farthest_first
 from fastkq._numba.points.greedy import residual_rows
 from fastkq._numba.points.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
 from fastkq._numba.points.legendre import legendre_gradient, legendre_sums
@@ -33,6 +34,7 @@ from fastkq._numba.points.neighbours import cell_grid, holes, overlaps
 from fastkq._numba.points.products import product_jacobian, product_sums, wave_tables
 from fastkq._numba.points.series import orthonormal, series_gram, series_responses, series_sums
 from fastkq._numba.points.springs import spring_pushes
+from fastkq._numba.points.swaps import anneal_swaps
 from fastkq._numba.points.sweep import sweeps
 from fastkq._numba.runtime.launch import thread_count
 from fastkq._numba.samples.assignment import reassign
@@ -40,6 +42,7 @@ from fastkq._numba.samples.stein import stein_picks
 from fastkq._numba.samples.thinning import balanced_signs, offer_swaps
 
 __all__ = [
+    "anneal_swaps",
     "balanced_signs",
     "cardinal_functions",
     "cell_grid",
@@ -48,6 +51,7 @@ __all__ = [
     "closest_pieces",
     "cross_sums",
     "evaluate",
+    "farthest_first",
     "gram",
     "harmonic_gradient",
     "harmonic_sums",

@@ -23,6 +23,7 @@ from fastkq._numpy.pairs.sums import (
     survey,
 )
 from fastkq._numpy.points.closest import closest_in_simplex, closest_pieces
+from fastkq._numpy.points.farthest import farthest_first
 from fastkq._numpy.points.greedy import residual_rows
 from fastkq._numpy.points.harmonics import harmonic_gradient, harmonic_sums, harmonic_tables
 from fastkq._numpy.points.legendre import legendre_gradient, legendre_sums
@@ -31,12 +32,14 @@ from fastkq._numpy.points.neighbours import cell_grid, holes, overlaps
 from fastkq._numpy.points.products import product_jacobian, product_sums, wave_tables
 from fastkq._numpy.points.series import orthonormal, series_gram, series_responses, series_sums
 from fastkq._numpy.points.springs import spring_pushes
+from fastkq._numpy.points.swaps import anneal_swaps
 from fastkq._numpy.points.sweep import sweeps
 from fastkq._numpy.samples.assignment import reassign
 from fastkq._numpy.samples.stein import stein_picks
 from fastkq._numpy.samples.thinning import balanced_signs, offer_swaps
 
 __all__ = [
+    "anneal_swaps",
     "balanced_signs",
     "cardinal_functions",
     "cell_grid",
@@ -45,6 +48,7 @@ __all__ = [
     "closest_pieces",
     "cross_sums",
     "evaluate",
+    "farthest_first",
     "gram",
     "harmonic_gradient",
     "harmonic_sums",

@@ -264,3 +264,13 @@ def weights_bytes(n: int, nonnegative: bool) -> float:
 def dense_bytes(rows: float, columns: float) -> float:
     """A matrix, and two working copies of it."""
     return 24 * rows * columns
+
+
+def latin_swap_seconds(n: int, dim: int, has_matrix: bool) -> float:
+    """One trial swap in a Latin design. Without the kernel matrix, two of its rows are computed."""
+    return 4.5e-8 + n * (1.3e-9 if has_matrix else 5e-10 * (1 + dim))
+
+
+def latin_bytes(n: int, dim: int, most_kept: int) -> int:
+    """Some ten copies of the design, and the kernel matrices of a small one."""
+    return 80 * n * dim + 48 * n * n * (n <= most_kept)

@@ -1,7 +1,7 @@
 """Plain descriptions of potentials and kernel means, which both backends read."""
 
 from functools import lru_cache
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -239,6 +239,26 @@ class Springs(NamedTuple):
     least: float
     length: float
     own_dim: int
+
+
+class Chains(NamedTuple):
+    """Designs of n points that swaps improve. Every array has a first axis for the chain.
+
+    Attributes
+    ----------
+    x : (dim, padded n), coordinates from the cube's centre.
+    order : (dim, free points), the points that may be swapped, by their rank on each axis.
+    kernel : (n, padded n), the centred discrepancy's kernel, with 0 on the diagonal. If it has only
+        two rows, they are room in which rows are computed as they are needed.
+    own : (2, n), that diagonal, and the kernel's mean z at each point.
+    state : of the random numbers, an unsigned integer.
+    """
+
+    x: Array
+    order: Indices
+    kernel: Array
+    own: Array
+    state: Any
 
 
 # How a run of sweeps ended.

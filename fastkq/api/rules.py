@@ -53,7 +53,14 @@ def _method(method: Any) -> Method:
 
 
 def _request(
-    n: Any, dim: Any, kernel: Any, measure: Any, start: Any, rng: Any, backend: Any
+    n: Any,
+    dim: Any,
+    kernel: Any,
+    measure: Any,
+    start: Any,
+    rng: Any,
+    backend: Any,
+    may_be_empty: bool = False,
 ) -> Request:
     n = checks.integer("n", n, most=_MOST_POINTS)
     dim, source, weights = None if dim is None else checks.dimension(dim), "dim", None
@@ -68,8 +75,14 @@ def _request(
             kernel = start.kernel
         start = start.nodes
     if start is not None:
-        start = checks.points("start", by_name("start", start, measure), dim)
-        dim, source = start.shape[1], f"start of shape {start.shape}"
+        start = checks.array("start", by_name("start", start, measure), checks.LONGEST)
+        if start.size:
+            start = checks.points("start", start, dim)
+            dim, source = start.shape[1], f"start of shape {start.shape}"
+        elif not may_be_empty:
+            raise ValueError(f"start has shape {start.shape}; give some nodes, or leave it out")
+        elif dim is None and start.ndim == 2 and start.shape[1]:
+            dim, source = start.shape[1], f"start of shape {start.shape}"
         if len(start) > n:
             raise ValueError(
                 f"start has {len(start)} nodes, more than n={n}; raise n, or drop some"
@@ -77,7 +90,7 @@ def _request(
     problem = Problem(kernel, measure, dim, backend, source)
     checks.dimension(problem.dim)
     if start is not None:
-        problem.inside("start", start)
+        problem.inside("start", start := start.reshape(-1, problem.dim))
     limits.need_memory(costs.rule_bytes(n, problem.dim), f"n={n:,} in {problem.dim}-D", "lower n")
     return Request(problem, n, checks.generator(rng), start, weights)
 
@@ -202,6 +215,8 @@ def points(
     kernel: Kernel | None = None,
     measure: MeasureLike | None = None,
     energy: RieszEnergy | None = None,
+    start: ArrayLike | None = None,
+    latin: bool = False,
     rng: Any = None,
     progress: bool = False,
 ) -> Array:
@@ -210,7 +225,7 @@ def points(
     Parameters
     ----------
     n : int
-        The number of points.
+        The number of points, with those of ``start``.
     dim : int, optional
         May be left out if the measure or the kernel gives it.
     kernel : Gaussian, Matern, RadialMatern, RationalQuadratic or Radial, optional
@@ -219,6 +234,12 @@ def points(
         As in `quadrature`; by default the uniform one on the unit cube.
     energy : RieszEnergy, optional
         The points minimise it instead, in a box or a shape.
+    start : array_like of shape (count, dim), optional
+        Points that stay, and come first. They need not be even. Any first part of the new ones is
+        even with them, so an empty ``start`` gives a progressive sequence.
+    latin : bool, default False
+        Make a Latin hypercube design of low centred discrepancy, for a box or independent inputs.
+        Each input has a point at the middle of each of n strata of equal probability.
     rng : int or numpy.random.Generator, optional
         Makes the result repeatable.
     progress : bool, default False
@@ -227,7 +248,7 @@ def points(
     Returns
     -------
     ndarray of shape (n, dim)
-        In no order: a part of the set is not even.
+        Without ``start``, or with ``latin``, they are in no order: a part of the set is not even.
 
     Examples
     --------
@@ -240,12 +261,20 @@ def points(
         raise checks.BadTypeError(
             f"energy must be RieszEnergy(s) or None; got {checks.brief(energy)}"
         )
-    if energy is not None and kernel is not None:
-        raise ValueError(
-            f"energy={energy} and kernel={checks.brief(kernel)} each say what to minimise; leave "
-            "one of them out"
+    goals = {"kernel": kernel, "energy": energy, "latin": checks.flag("latin", latin) or None}
+    if (
+        len(
+            given := [f"{k}={checks.brief(v)}" for k, v in reversed(goals.items()) if v is not None]
         )
-    method = Auto("points", kernel is None) if energy is None else LeastEnergy(energy)
+        > 1
+    ):
+        raise ValueError(f"{' and '.join(given)} each say what to minimise; leave all but one out")
+    method: Method = Auto("latin" if latin else "points", kernel is None)
+    method = method if energy is None else LeastEnergy(energy)
     with blas.one_thread(), shown(checks.flag("progress", progress)):
-        request = _request(n, dim, kernel, measure, None, rng, "numba")
-        return _placed(method, request, "equal").nodes
+        request = _request(n, dim, kernel, measure, start, rng, "numba", may_be_empty=True)
+        if (kept := request.start) is None:
+            return _placed(method, request, "equal").nodes
+        if len(kept) == request.n:
+            return kept.copy()
+        return np.vstack([kept, _placed(method, request, "equal").nodes[len(kept) :]])

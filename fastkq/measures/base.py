@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import scipy
 
 from fastkq._support import checks
 from fastkq._support.specs import Array, Flags, Indices
@@ -52,6 +53,34 @@ class Copula(NamedTuple):
     def values(self, u: Array) -> Array:
         pairs = zip(self.marginals, self.scores(u).T, strict=True)
         return np.column_stack([marginal.quantile(scores) for marginal, scores in pairs])
+
+    @property
+    def rank(self) -> int:
+        return len(self.marginals if self.mixing is None else self.mixing)
+
+    def from_cube(self, levels: Array) -> Array:
+        """From the levels Φ(u)."""
+        return self.values(np.clip(scipy.special.ndtri(levels), -LAST_SCORE, LAST_SCORE))
+
+    def to_cube(self, x: Array, rng: np.random.Generator) -> Array:
+        """The way back. Points that share a point mass are spread over its levels, in any order."""
+        columns = []
+        for marginal, values in zip(self.marginals, x.T, strict=True):
+            scores = marginal.score(values)
+            if marginal.has_atoms:
+                low, high = map(scipy.special.ndtr, marginal.cells(scores))
+                order = np.lexsort([rng.random(len(x)), values])
+                first, last = (
+                    np.searchsorted(values[order], values, side) for side in ("left", "right")
+                )
+                scores = scipy.special.ndtri(
+                    low + (high - low) * (np.argsort(order) - first + 0.5) / (last - first)
+                )
+            columns.append(np.clip(scores, -LAST_SCORE, LAST_SCORE))
+        u = np.column_stack(columns)
+        return np.asarray(
+            scipy.special.ndtr(u if self.mixing is None else u @ np.linalg.pinv(self.mixing))
+        )
 
 
 class Measure(Value, ABC):

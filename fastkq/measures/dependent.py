@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import scipy
 
 from fastkq._support import checks
 from fastkq._support.specs import Array, Flags, Indices
@@ -13,7 +12,6 @@ from fastkq.measures import correlations, lines
 from fastkq.measures.base import MEASURES, Copula, Factors, Measure
 from fastkq.measures.independent import Independent, Marginals
 from fastkq.measures.marginals import Bell, Marginal
-from fastkq.measures.marginals.base import LAST_SCORE
 from fastkq.measures.normal import Normal
 
 _REFERENCE_POINTS = 2**15
@@ -169,7 +167,7 @@ class Dependent(Measure):
         )
 
     def from_cube(self, u: Array) -> Array:
-        return self.copula().values(np.clip(scipy.special.ndtri(u), -LAST_SCORE, LAST_SCORE))
+        return self.copula().from_cube(u)
 
     @property
     def has_exact_rules(self) -> bool:

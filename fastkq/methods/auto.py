@@ -16,12 +16,13 @@ from fastkq.methods.fit import balance, recombination, search, smooth
 from fastkq.methods.fit.refine import Refine
 from fastkq.methods.paper.greedy import SBQ, Herding
 from fastkq.methods.series import method as series
-from fastkq.methods.spread import cloud, relax
+from fastkq.methods.spread import cloud, extension, relax
 from fastkq.methods.steps.descent import is_affordable
 from fastkq.problem import Problem
 
-# A rule with free weights, one with equal weights, or `fastkq.points`, which puts spacing first.
-Wanted: TypeAlias = Literal["rule", "equal", "points"]
+# A rule with free or with equal weights; `fastkq.points`, which puts spacing first; or a Latin
+# design.
+Wanted: TypeAlias = Literal["rule", "equal", "points", "latin"]
 _MOST_ON_A_RULE = 2048  # nodes; more would follow a fine rule better than they follow the measure
 
 _MEASURES: dict[str, Callable[[Problem], object]] = {
@@ -77,6 +78,9 @@ def _gaussian(request: Request, wanted: Wanted) -> Outcome:
 
 # fmt: off
 FOR_REAL_MODELS = (
+    Case("any", "any", "latin", "a Latin design", lambda r, _: extension.latin_design(r)),
+    Case("any", "fewer", "points", "an extension, unless it is of samples in over 3-D",
+         lambda r, _: extension.extended(r)),
     Case("samples", "none", "points", "some of them, evenly spread, if they lie in up to 3-D",
          lambda r, _: cloud.spread(r)),
     Case("shape", "none", "equal, points", "even points", _even),

@@ -161,3 +161,13 @@ def test_integrate_with_an_error_bar(example):
     assert_inside(example.measure, found.nodes)
     truth = example.mass * example.weights @ f(example.points)
     assert abs(found.value - truth) <= found.error + 1e-13 < 0.05 * example.mass
+
+
+@pytest.mark.parametrize("kept", [0, 25])
+def test_points_are_added_to_a_start(example, kept):
+    start = example.measure.draws(25, np.random.default_rng(1))[:kept]
+    x, (mean, std) = kq.points(60, measure=example.measure, start=start, rng=0), spread(example)
+    assert x.shape == (60, example.measure.dim)
+    assert_array_equal(x[:kept], start)
+    assert_inside(example.measure, x)
+    assert_allclose(((x - mean) / std).mean(axis=0), 0, atol=0.25)

@@ -27,7 +27,6 @@ from fastkq._support.specs import Array
 from fastkq.integration.questions.control import Control
 from fastkq.integration.questions.emulator import Emulator, normal_draws
 from fastkq.measures.base import Copula
-from fastkq.measures.marginals import Marginal
 from fastkq.measures.marginals.base import LAST_SCORE
 
 _WORK, _PAIRS = 9e8, (2**9, 2**16)  # in the unit of `Emulator.affordable`; and their range
@@ -36,14 +35,6 @@ _GIBBS_SWEEPS = 24
 _INVOLVED = 3  # inputs in a typical term of what the fit misses
 _CROSS, _WHOLE, _OF_PAIRS = 5.0, 1.5, 3.0  # A, B and C
 _TINY = float(np.finfo(np.float64).tiny)
-
-
-def _cells(marginal: Marginal, scores: Array) -> tuple[Array, Array]:
-    """The range of scores that give the same value as each of these."""
-    low, high = marginal.steps()
-    k = np.maximum(np.searchsorted(low, scores, side="right") - 1, 0)
-    is_inside = (low[k] <= scores) & (scores <= high[k])
-    return np.where(is_inside, low[k], scores), np.where(is_inside, high[k], scores)
 
 
 def _truncated(mean: Array, std: float, low: Array, high: Array, rng: np.random.Generator) -> Array:
@@ -74,9 +65,7 @@ class _Hybrids:
         direction, a = self._mixing[:, k], self._a
         if k in self._stepped:
             scores = a @ direction
-            again = _truncated(
-                0 * scores, 1.0, *_cells(self._copula.marginals[k], scores), self._rng
-            )
+            again = _truncated(0 * scores, 1.0, *self._copula.marginals[k].cells(scores), self._rng)
             a = np.outer(again, direction)
         return self._along(direction, a)
 
@@ -94,7 +83,7 @@ class _Hybrids:
     def _by_gibbs(self, u: Array, k: int, held: list[int]) -> Array:
         """Draw score k, and the ``held`` ones within their cells, each given the rest."""
         scores, precision = u @ self._mixing, np.linalg.inv(self._mixing.T @ self._mixing)
-        cells = {j: _cells(self._copula.marginals[j], scores[:, j]) for j in held}
+        cells = {j: self._copula.marginals[j].cells(scores[:, j]) for j in held}
         cells[k] = np.full(len(u), -LAST_SCORE), np.full(len(u), LAST_SCORE)
         for _ in range(_GIBBS_SWEEPS):
             for j, cell in cells.items():

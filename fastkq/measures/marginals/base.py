@@ -74,6 +74,13 @@ class Marginal(Value, ABC):
         """The least and the largest score of each point mass, ascending."""
         return self.flats.low, self.flats.high
 
+    def cells(self, scores: Array) -> tuple[Array, Array]:
+        """The range of scores that give the same value as each of these."""
+        low, high = self.steps()
+        k = np.maximum(np.searchsorted(low, scores, side="right") - 1, 0)
+        is_inside = (low[k] <= scores) & (scores <= high[k])
+        return np.where(is_inside, low[k], scores), np.where(is_inside, high[k], scores)
+
     @cached_property
     def gaps(self) -> Array:
         """The scores at which `quantile` jumps, if it has continuous values."""

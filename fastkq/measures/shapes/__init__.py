@@ -1,9 +1,9 @@
 """Shapes: bounded measures with a geometry. `base.Shape` is their interface.
 
 `sphere` and `ball` share `round`. `polygon` and `surface` share `triangles`, and `regions` checks a
-polygon. `density` keeps its table in `cells`. `simplex` stands alone. `geographic` cuts its rings
-by `longitudes`, and has a `ground` on the `globe`, with a `coast`. All use `pieces` to find the
-closest place, and `polynomials` for moments.
+polygon. `density` keeps its table in `cells`. `simplex` and `cuboid` stand alone. `geographic` cuts
+its rings by `longitudes`, and has a `ground` on the `globe`, with a `coast`. All use `pieces` to
+find the closest place, and `polynomials` for moments.
 """
 
 from fastkq.measures.shapes.ball import Ball

@@ -67,7 +67,7 @@ def starts(
             picks = _telling_points(
                 shape, found, min(n, max(fitted // 2, 1), len(found.size)), n, rng
             )
-            yield _with_shares(shape, farthest(picks, x, n), rng)
+            yield _with_shares(shape, farthest(loops, picks, x, n), rng)
         else:
             yield x, np.full(n, 1 / n)
 
@@ -80,7 +80,7 @@ def beside(
     Positive weights can force a rule to lean on the new nodes alone.
     """
     while True:
-        new = farthest(given, shape.draws(_DRAWS_PER_PICK * n, rng), n)[len(given) :]
+        new = farthest(loops, given, shape.draws(_DRAWS_PER_PICK * n, rng), n)[len(given) :]
         yield _with_shares(shape, np.vstack([new, given]), rng)
         new = even_points(loops, shape, n - len(given), rng)[0]
         weights = np.append(np.ones(len(new)), np.full(len(given), _SHARE_OF_THE_GIVEN))

@@ -12,6 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from fastkq._support import checks
 from fastkq._support.specs import Array
 from fastkq.energies import RieszEnergy
 from fastkq.measures import Shape
@@ -67,7 +68,7 @@ def starts(request: Request, count: int = 1) -> list[Array]:
             return [x, *_symmetric(shape, n, count - 1, rng)]
         return [x if shape is None else _on_the_border(shape, x)]
     candidates = _candidates(request)
-    found = [farthest(candidates[:0], candidates, n)]
+    found = [farthest(request.problem.loops, candidates[:0], candidates, n)]
     for regular in shape.lattices(n) if shape is not None else ():
         x = problem.measure.nearest(
             regular + _PARTED * problem.width * rng.normal(size=regular.shape)
@@ -75,7 +76,7 @@ def starts(request: Request, count: int = 1) -> list[Array]:
         found.append(
             riesz.thinned(x, n, 2.0 * min(problem.dim, 10))
             if len(x) > n
-            else farthest(x, candidates, n)
+            else farthest(request.problem.loops, x, candidates, n)
         )
     return found
 
@@ -85,9 +86,11 @@ def _hopped(request: Request, x: Array) -> Array:
     rng, measure = request.rng, request.problem.measure
     if rng.random() < _SHAKEN:
         jitter = _SHAKE * riesz.typical_gap(x) * rng.normal(size=x.shape)
-        return farthest(x[:0], np.vstack([measure.nearest(x + jitter), x]), len(x))
+        return farthest(
+            request.problem.loops, x[:0], np.vstack([measure.nearest(x + jitter), x]), len(x)
+        )
     kept = rng.permutation(len(x))[min(rng.integers(1, 4), len(x) - 1) :]
-    return farthest(x[kept], measure.draws(len(x) + 8, rng), len(x))
+    return farthest(request.problem.loops, x[kept], measure.draws(len(x) + 8, rng), len(x))
 
 
 def _least_energy(request: Request, s: float) -> Array:
@@ -107,6 +110,20 @@ def _least_energy(request: Request, s: float) -> Array:
     return riesz.descended(problem.measure.nearest, tries, s, hop)
 
 
+def _beside(request: Request, old: Array, s: float) -> Array:
+    """The new points, which descend while the old ones are held."""
+    problem, count, old = request.problem, request.n - len(old), old[checks.distinct(old)[0]]
+    total = len(old) + count
+    riesz.need_time(total, problem.dim, s)
+
+    def back(x: Array) -> Array:
+        return np.vstack([old, problem.measure.nearest(x[len(old) :])])
+
+    return riesz.descended(back, [farthest(problem.loops, old, _candidates(request), total)], s)[
+        len(old) :
+    ]
+
+
 @dataclass(frozen=True)
 class LeastEnergy(Method):
     energy: RieszEnergy
@@ -117,4 +134,11 @@ class LeastEnergy(Method):
         return self.energy._refusal(problem)
 
     def _run(self, request: Request) -> Outcome:
-        return Outcome(_least_energy(request, self.energy.s), Report("riesz", "unknown", 0))
+        (problem, n, _, start, _), report = request, Report("riesz", "unknown", 0)
+        old = np.empty((0, problem.dim)) if start is None else start
+        x = (
+            _beside(request, old, self.energy.s)
+            if len(old)
+            else _least_energy(request, self.energy.s)
+        )
+        return Outcome(x if start is None else farthest(problem.loops, old, x, n), report)

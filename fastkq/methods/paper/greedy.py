@@ -153,9 +153,11 @@ class SBQ(Greedy):
                 pool[chosen], Report("sbq", "converged", greedy, "every choice was greedy")
             )
         message = f"K is numerically singular after {len(chosen)} nodes; the rest fill gaps"
-        pool = np.vstack([pool[chosen], np.delete(pool, chosen, axis=0)])
-        filled = farthest_rows(problem.to_standard(pool), len(chosen), n)
-        return Outcome(pool[filled], Report("sbq", "stalled", greedy, message))
+        u, others = problem.to_standard(pool), np.delete(np.arange(len(pool)), chosen)
+        chosen += others[
+            farthest_rows(problem.loops, u[chosen], u[others], n - len(chosen))
+        ].tolist()
+        return Outcome(pool[chosen], Report("sbq", "stalled", greedy, message))
 
 
 class Herding(Greedy):

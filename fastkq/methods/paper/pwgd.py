@@ -159,7 +159,9 @@ class PWGD(Method):
             starts = packing.starts(request, count)[: max(count, 1)]
         else:
             starts = [
-                farthest(start, problem.measure.draws(8 * n, rng), n) if fixed else start.copy()
+                farthest(problem.loops, start, problem.measure.draws(8 * n, rng), n)
+                if fixed
+                else start.copy()
             ]
         step = self.step or 0.2 / (max(abs(s), 1) * max(s + 1, 1))  # over a neighbour's curvature
         descent = Descent(step, _TOLERANCE if self.tol is None else self.tol, True, fixed, False)

@@ -142,7 +142,7 @@ def _cube_points(request: Request, dim: int, spaced: bool, budget: _Budget) -> t
     """Even points in the unit cube, and the least distance that descent has to keep."""
     n, rng, loops = request.n, request.rng, request.problem.loops
     if dim <= FEW_INPUTS and (spaced or budget.iterations):
-        return box.even_points(loops, sobol(n, dim, rng), np.ones(dim))[0], 0.0
+        return box.even_points(loops, n, np.ones(dim), rng)[0], 0.0
     u, distance = spacing.spaced_sobol(n, dim, rng) if spaced else (sobol(n, dim, rng), 0.0)
     box.stratify(u)
     if budget.iterations:

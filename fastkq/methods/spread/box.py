@@ -1,26 +1,49 @@
 """Evenly spread points in a box of 1 to 3 dimensions, in O(n log n): anneal, filter, settle."""
 
 import math
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastkq._support import progress
 from fastkq._support.progress import Advance
-from fastkq._support.specs import Array, Indices, Stride
-from fastkq.methods.spread import coulomb, moments
+from fastkq._support.specs import Array, Flags, Indices, Stride
+from fastkq.measures.sobol import sobol
+from fastkq.methods.spread import coulomb, moments, pattern
 
-_ANNEALING_STEPS = 50
-_FILTERING_ROUNDS = 6
-_MOST_SETTLING_ROUNDS = 16
-_MOST_REPAIRS = 12
-# In h: a fault is mended once it passes the first value, and is then taken back to the second.
-_CLOSE_PAIR = (0.76, 0.80)
-_EARLY_HOLE, _HOLE = (0.92, 0.87), (0.94, 0.90)
+
+class _Faults(NamedTuple):
+    """In h: a fault is mended once it passes the first value, and is taken back to the second."""
+
+    pair: tuple[float, float]
+    hole: tuple[float, float]
+    rounds: int
+
+
+class _Schedule(NamedTuple):
+    """Steps at low, high and low momentum; and rounds of filtering, which mend these ``faults``."""
+
+    warming: int
+    hot: int
+    cooling: int
+    rounds: int
+    faults: _Faults
+
+    @property
+    def steps(self) -> int:
+        return self.warming + self.hot + self.cooling
+
+
+_FROM_SCRATCH = _Schedule(5, 37, 8, 6, _Faults((0.76, 0.80), (0.92, 0.87), 2))
+# What is mended after the last filter spoils integrals. With few rounds, more is mended before it.
+_FROM_THE_PATTERN = _Schedule(1, 10, 5, 3, _Faults((0.79, 0.83), (0.90, 0.85), 4))
+_LATE, _MOST_SETTLING_ROUNDS = _Faults((0.76, 0.80), (0.94, 0.90), 12), 16
+_NARROWEST_CUT, _SPARE = 24, 0.5  # in h: a box that is cut from the pattern, and a rim round it
 _REPAIRS_FROM = 24  # points; fewer cannot meet both bounds and still integrate well
 
 
-def _sides(widths: Array, n: int) -> Array:
+def in_spacings(widths: Array, n: int) -> Array:
     """The widths in units of h. An axis thinner than h holds one layer, and does not count."""
     logs = np.sort(np.log(widths))[::-1]
     spacings = (np.cumsum(logs) - math.log(n)) / np.arange(1, len(logs) + 1)
@@ -40,84 +63,125 @@ def stratify(x: Array) -> None:
         column[_order((column * levels).astype(np.int64))] = targets
 
 
-def _anneal(loops: Any, x: Array, sides: Array, advance: Advance) -> None:
+def _anneal(loops: Any, x: Array, sides: Array, schedule: _Schedule, advance: Advance) -> None:
     """Heavy-ball descent. High momentum shakes out defects; it is low at the start and the end."""
     field = coulomb.repulsion(loops, len(x), sides)
     velocity, ones, bins = np.zeros(x.shape), np.ones(len(sides)), max(1, len(x) // 4)
     # Each coordinate is also pulled to its rank, or the points would form layers at walls.
     hot, cool = Stride(0.7 * ones, 0.93, 0.5, bins), Stride(0.56 * ones, 0.3, 0.4, bins)
-    for step in range(_ANNEALING_STEPS):
-        field.pull(x, velocity, hot if 5 <= step < _ANNEALING_STEPS - 8 else cool)
+    for step in range(schedule.steps):
+        field.pull(x, velocity, hot if 0 <= step - schedule.warming < schedule.hot else cool)
         advance(1)
 
 
-def _repair(
-    loops: Any, x: Array, sides: Array, hole_sizes: tuple[float, float], rounds: int
-) -> bool:
-    """Part close pairs, and fill the holes that open along the walls. Say if there were any."""
+def _widened(cells: Flags) -> Flags:
+    """With the cells that touch them."""
+    for axis in range(cells.ndim):
+        before, cells = np.moveaxis(cells, axis, 0), cells.copy()
+        np.moveaxis(cells, axis, 0)[1:] |= before[:-1]
+        np.moveaxis(cells, axis, 0)[:-1] |= before[1:]
+    return cells
+
+
+def _cell_of(x: Array, cells: Indices) -> Indices:
+    columns = tuple(
+        (column * count).astype(np.int64) for column, count in zip(x.T, cells, strict=True)
+    )
+    return np.asarray(np.ravel_multi_index(columns, tuple(cells), mode="clip"))
+
+
+def _repair(loops: Any, x: Array, sides: Array, faults: _Faults) -> bool:
+    """Part close pairs, and fill the holes that open along the walls. Say if there were any.
+
+    After the first round, only the surroundings of the points that have moved are searched.
+    """
     if len(x) < _REPAIRS_FROM:
         return False
-    cells = np.maximum(sides.astype(np.int64), 1)
-    at_wall = np.ones(cells, dtype=bool)
+    cells, margin = np.maximum(sides.astype(np.int64), 1), 0.1 / len(x)
+    at_wall, searched = np.ones(cells, bool), np.ones(cells, bool)
     at_wall[(slice(1, -1),) * len(cells)] = False
-    y, chosen, margin = (
+    homes, rows, y = (
+        _cell_of(x, cells),
+        np.arange(len(x)),
         moments.times(x, sides, np.empty(x.shape)),
-        np.flatnonzero(at_wall),
-        0.1 / len(x),
     )
-    for done in range(rounds):
+    for done in range(faults.rounds):
         grid = loops.cell_grid(y, sides, cells)
-        push = loops.overlaps(grid, *_CLOSE_PAIR)
-        owner, hole = loops.holes(grid, chosen, hole_sizes[0], 0.005)
+        push = loops.overlaps(grid, *faults.pair)
+        owner, hole = loops.holes(grid, np.flatnonzero(at_wall & searched), faults.hole[0], 0.005)
         distance = np.linalg.norm(hole - y[owner], axis=1)
         order = np.argsort(distance, kind="stable")  # a point beside two holes moves to the larger
-        push[owner[order]] += ((hole - y[owner]) * (1 - hole_sizes[1] / distance)[:, None])[order]
-        moved = np.flatnonzero(push.ravel() != 0) // len(sides)
-        if not len(moved):
+        push[owner[order]] += ((hole - y[owner]) * (1 - faults.hole[1] / distance)[:, None])[order]
+        if not len(moved := np.flatnonzero(push.ravel() != 0) // len(sides)):
             return done > 0
-        x[moved] = np.clip((y[moved] + push[moved]) / sides, margin, 1 - margin)
-        y[moved] = x[moved] * sides
+        places, moved = np.clip((y[moved] + push[moved]) / sides, margin, 1 - margin), rows[moved]
+        x[moved], searched[:] = places, False
+        searched.flat[homes[moved]] = True
+        homes[moved] = _cell_of(places, cells)
+        searched.flat[homes[moved]] = True
+        searched = _widened(searched)
+        rows = np.flatnonzero(_widened(searched).ravel()[homes])
+        y = x.take(rows, axis=0) * sides
     return True
 
 
-def _filter_waves(loops: Any, x: Array, sides: Array, advance: Advance) -> None:
+def _filter_waves(
+    loops: Any, x: Array, sides: Array, schedule: _Schedule, advance: Advance
+) -> None:
     """Take turns at the waves, the moments and the faults, so that each allows for the others."""
-    fields = coulomb.hyperbolic_cross(loops, len(x), sides)
+    fields = coulomb.hyperbolic_cross(loops, len(x), sides, schedule is _FROM_SCRATCH)
     polynomials = moments.InTheCube(loops, len(x), (sides.min() / sides) ** 2)
     whole = Stride(np.ones(len(sides)))
-    for round_ in range(_FILTERING_ROUNDS):
+    for round_ in range(schedule.rounds):
         if round_:
             x[:] = polynomials.nudged(x)
-            _repair(loops, x, sides, _EARLY_HOLE, 2)
+            _repair(loops, x, sides, schedule.faults)
         for field in fields:
             field.pull(x, x[:0], whole)
         stratify(x)
         advance(8)
 
 
-def even_points(loops: Any, x: Array, widths: Array) -> tuple[Array, int, int, bool]:
-    """Relax the points x of the unit cube, as they lie in a box of these widths.
+def _cut(loops: Any, n: int, sides: Array, rng: np.random.Generator) -> Array:
+    """The n deepest points of the pattern in a slightly larger box, scaled to the unit cube."""
+    y = pattern.within(loops, sides + 2 * _SPARE, n, rng)
+    depth = reduce(
+        np.minimum,
+        (np.minimum(c, side + 2 * _SPARE - c) for c, side in zip(y.T, sides, strict=True)),
+    )
+    rows = np.sort(np.argpartition(depth, -n)[-n:])
+    wall = depth[rows].min()
+    return np.clip(moments.times(y := y[rows] - wall, 1 / (sides + 2 * (_SPARE - wall)), y), 0, 1)
+
+
+def even_points(
+    loops: Any, n: int, widths: Array, rng: np.random.Generator, start: Array | None = None
+) -> tuple[Array, int, int, bool]:
+    """Points of the unit cube that are even in a box of these widths. ``start`` has the first ones.
 
     Return the points, the steps taken, the degree of the polynomials that they integrate
     exactly, and whether the last search found no close pair and no hole.
     """
-    n, dim = x.shape
-    sides = _sides(widths, n)
+    dim, sides = len(widths), in_spacings(widths, n)
+    if start is None and dim > 1 and n >= pattern.LEAST_POINTS and sides.min() >= _NARROWEST_CUT:
+        x, schedule = _cut(loops, n, sides, rng), _FROM_THE_PATTERN
+    else:
+        x, schedule = sobol(n, dim, rng), _FROM_SCRATCH
+        if start is not None:
+            x[: len(start)] = start
     wide = np.flatnonzero(sides > 1.5)
     mobility = np.minimum(sides[wide].min(initial=n) / sides, 1.0) ** 2
-    cells = np.maximum(sides // 2, 1).astype(np.int64)
-    index = np.ravel_multi_index(tuple((x * cells).astype(np.int64).T), tuple(cells), mode="clip")
-    x = x.take(_order(index), axis=0)  # neighbours in space become neighbours in memory
-    del index
+    # Neighbours in space become neighbours in memory.
+    x = x.take(_order(_cell_of(x, np.maximum(sides // 2, 1).astype(np.int64))), axis=0)
     meshed, steps = len(wide) > 1, 0
-    with progress.task("relax", _ANNEALING_STEPS + 8 * _FILTERING_ROUNDS + 15) as advance:
+    with progress.task("relax", schedule.steps + 8 * schedule.rounds + 15) as advance:
         if len(wide) < dim or not meshed:
             stratify(x)
         if meshed:
             y = x.take(wide, axis=1)
-            _anneal(loops, y, sides[wide], advance)
-            _filter_waves(loops, y, sides[wide], advance)
-            steps = _ANNEALING_STEPS + _FILTERING_ROUNDS
+            _anneal(loops, y, sides[wide], schedule, advance)
+            _filter_waves(loops, y, sides[wide], schedule, advance)
+            steps = schedule.steps + schedule.rounds
             x[:, wide] = y
         # Mending a fault spoils the moments, and fitting them can open a new, smaller fault.
         polynomials = moments.InTheCube(loops, n, mobility, 0.5 / sides[wide].min(initial=n))
@@ -125,7 +189,7 @@ def even_points(loops: Any, x: Array, widths: Array) -> tuple[Array, int, int, b
             repaired = False
             if meshed:
                 y = x.take(wide, axis=1)
-                repaired = _repair(loops, y, sides[wide], _HOLE, _MOST_REPAIRS)
+                repaired = _repair(loops, y, sides[wide], _LATE)
                 x[:, wide] = y
             if round_ and not repaired:
                 return x, steps + round_, polynomials.degree, True

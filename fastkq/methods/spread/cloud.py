@@ -14,7 +14,7 @@ samples, so none lies off it.
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -23,6 +23,7 @@ from fastkq._support import checks, costs, limits, progress
 from fastkq._support.specs import Array, Assignment, Indices
 from fastkq.measures.empirical import merged, neighbourly_order, standardised, systematic_picks
 from fastkq.methods.base import Outcome, Request
+from fastkq.methods.steps.farthest import farthest_rows
 from fastkq.methods.steps.moments import Linearised, least_step, matched
 from fastkq.rule import Report
 
@@ -31,6 +32,10 @@ _PROBED, _PROBES, _PROBE_NEIGHBOURS = 4096, 256, 16  # samples, from which the d
 _OTHER_UNITS = 30.0  # the ratio of the two widest columns, from which they share no unit
 _MOST_EXCESS = 0.01  # of the mass, that samples may hold beyond the 1/n that a point stands for
 _SAMPLES_PER_POINT, _LEAST_SAMPLES = 32, 32_768  # that are used; more would add little
+_DRAWS_PER_POINT, _COUNTED_POINTS = (
+    12,
+    3,
+)  # to extend a set; and points whose share gives the spacing
 
 _LEAST_STEPS, _MOST_STEPS, _STEP_SECONDS = 12, 30, 8.0
 _OVERSHOOT = 1.6  # of the way to a cell's mean, in all but the last two steps
@@ -167,7 +172,20 @@ def _assigned(loops: Any, x: Array, offsets: Array, centres: Array, own: int) ->
     return chosen
 
 
-def spread(request: Request) -> Outcome | None:
+class _Cloud(NamedTuple):
+    """Distinct samples and their weights, and their ``columns`` with mean 0 and variance 1.
+
+    Distances are taken in the columns times ``scale``.
+    """
+
+    samples: Array
+    weights: Array
+    columns: Array
+    scale: Array
+    own_dim: int
+
+
+def _cloud(request: Request) -> _Cloud | None:
     """None unless the measure is such a cloud, with samples enough."""
     problem, n, rng = request[:3]
     if problem.measure.factors() is not None or (atoms := problem.measure.atoms()) is None:
@@ -182,6 +200,35 @@ def spread(request: Request) -> Outcome | None:
     limits.need_memory(costs.cloud_bytes(len(w), problem.dim, n), what, "lower n")
     second, widest = np.sort(problem.width)[[-min(2, problem.dim), -1]]
     scale = np.ones(problem.dim) if widest > _OTHER_UNITS * second else problem.width / widest
+    return _Cloud(samples, w, columns, scale, own)
+
+
+def extended(request: Request, old: Array) -> Array | None:
+    """The samples to add to these points: each in the largest gap, for the density there."""
+    if (found := _cloud(request)) is None:
+        return None
+    (problem, n, rng), (samples, w, columns, scale, _) = request[:3], found
+    origin, unit = (
+        samples[0],
+        np.ptp(columns, axis=0) * scale / np.ptp(samples, axis=0).clip(checks.SHORTEST),
+    )
+    picks = systematic_picks(w, neighbourly_order(columns), _DRAWS_PER_POINT * n, rng)
+    draws, rows = (samples[picks] - origin) * unit, np.unique(picks)
+    x, loops = (samples[rows] - origin) * unit, problem.loops
+    ranks = [min(_COUNTED_POINTS * _DRAWS_PER_POINT, len(draws))]
+    spacing = scipy.spatial.KDTree(draws).query(x, ranks, workers=loops.thread_count())[0][:, 0]
+    if len(rows) < n:
+        return None
+    chosen = farthest_rows(
+        loops, (old - origin) * unit, x, n - len(old), spacing=spacing.clip(checks.SHORTEST)
+    )
+    return np.asarray(samples[rows[chosen]])
+
+
+def spread(request: Request) -> Outcome | None:
+    if (found := _cloud(request)) is None:
+        return None
+    (problem, n, rng), (samples, w, columns, scale, own) = request[:3], found
     x, threads = columns * scale, problem.loops.thread_count()
     rows, most = neighbourly_order(x), max(_LEAST_SAMPLES, _SAMPLES_PER_POINT * n)
     masses = w[rows]

@@ -96,8 +96,8 @@ def _ellipse(loops: Any, n: int, sides: Array, limits: Array) -> Field:
     return Field(loops, n, sides, 1.75 * limits + 1, gain)
 
 
-def hyperbolic_cross(loops: Any, n: int, sides: Array) -> list[Field]:
-    """Ellipses of modes that are fine on one axis and coarse on the rest, and then a ball.
+def hyperbolic_cross(loops: Any, n: int, sides: Array, has_ball: bool) -> list[Field]:
+    """Ellipses of modes that are fine on one axis and coarse on the rest, and maybe a ball.
 
     An integrand with kinks has its weight in these modes, and cancelling them barely moves a point.
     """
@@ -108,5 +108,5 @@ def hyperbolic_cross(loops: Any, n: int, sides: Array) -> list[Field]:
     for fine in range(dim):
         for coarse in itertools.product(*np.delete(rungs, fine, axis=1).T):
             limits.append(np.insert(coarse, fine, _MODES_PER_POINT * n / math.prod(coarse)))
-    limits.append(sides * (2 * _MODES_PER_POINT) ** (1 / dim))
+    limits += [sides * (2 * _MODES_PER_POINT) ** (1 / dim)] * has_ball
     return [_ellipse(loops, n, sides, ellipse) for ellipse in limits]

@@ -162,9 +162,9 @@ class OnAShape(Moments):
         if degree:
             self._longest = _LONGEST_MOVE if covers else _LONGEST_FREE_MOVE
             self._means, slowed = shape.polynomial_means(self._powers), _SLOWED_WITHIN * spacing
-            depth = shape.border(x, slowed.max()).depth
+            depth = shape.border(x, 2 * spacing.max()).depth
             self._ease = (spacing / spacing.min()) ** 2 * np.clip(depth / slowed, 0, 1)
-            self._triangle = self._factored(x)
+            self._triangle, self._outer = self._factored(x), np.flatnonzero(depth < 2 * spacing)
 
     def _padded(self, slopes: Array) -> Array:
         """With zeros along axis 1, for the coordinates that are not free."""
@@ -202,9 +202,13 @@ class OnAShape(Moments):
         moved = shape.on_carrier(x - self._ease[:, None] * self._padded(slopes) / shape.half_sides)[
             0
         ]
-        if (np.linalg.norm(moved - start, axis=1) > longest * self._spacing).any():
+        if (
+            np.einsum("ij,ij->i", way := moved - start, way) > (longest * self._spacing) ** 2
+        ).any():
             return None
-        return np.where(shape.is_inside(moved)[:, None], moved, x)
+        gone = self._outer[~shape.is_inside(moved[self._outer])]
+        moved[gone] = x[gone]
+        return moved
 
     def _is_accepted(self, start: Array, match: Match[Array]) -> bool:
         was_close = match.before < _NEGLIGIBLE * self._spacing.min()

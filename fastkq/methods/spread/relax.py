@@ -116,18 +116,19 @@ def first_points(request: Request, descend: bool) -> tuple[Array, Report]:
         return problem.from_standard(np.concatenate([given, *drawn])), Report(
             "relax", "converged", 0, source
         )
-    x = sobol(n, dim, rng)
-    x[: len(given)] = given
     status: Status = "converged"
     if dim <= 3:
         # A named kernel sets the geometry; otherwise the box has its own.
         widths = problem.width if measure.fills_bounds else np.ones(dim)
         if problem.kernel_is_named:
             widths = problem.width / problem.potential.lengthscale
-        x, steps, degree, settled = box.even_points(problem.loops, x, widths)
+        x, steps, degree, settled = box.even_points(
+            problem.loops, n, widths, rng, None if start is None else given
+        )
         status, source = "converged" if settled else "max_iterations", "Coulomb relaxation"
     else:
         polynomials = moments.InTheCube(problem.loops, n, np.ones(dim))
+        x = np.vstack([given, sobol(n, dim, rng)[len(given) :]])
         x, degree, steps, source = polynomials.fit(x), polynomials.degree, 1, "Sobol' points"
     message = f"{source}, with moments exact to degree {degree}"
     if not measure.fills_bounds:

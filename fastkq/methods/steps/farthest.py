@@ -1,22 +1,35 @@
 """Farthest-point order, which fills the largest gaps first."""
 
+from typing import Any
+
 import numpy as np
+import scipy
 
-from fastkq._support.specs import Array
-
-
-def farthest_rows(points: Array, kept: int, n: int) -> list[int]:
-    """The first ``kept`` rows and then, up to n, each time the one farthest from all so far."""
-    arms = points - points[kept:].mean(axis=0)
-    squares, gaps, chosen = (arms**2).sum(axis=1), np.full(len(arms), np.inf), []
-    for i in range(n):
-        chosen.append(row := i if i < kept else int((gaps if i else squares).argmax()))
-        np.minimum(gaps, squares + (squares[row] - arms @ (2 * arms[row])), out=gaps)
-        gaps[row] = -np.inf
-    return chosen
+from fastkq._support.specs import Array, Indices
 
 
-def farthest(given: Array, candidates: Array, n: int) -> Array:
+def gaps_to(loops: Any, given: Array, x: Array) -> Array:
+    """From each of x to the nearest given point. If there are none, the outermost count most."""
+    if not len(given):
+        return np.asarray(
+            2 * np.linalg.norm(np.ptp(x, axis=0)) + np.linalg.norm(x - x.mean(axis=0), axis=1)
+        )
+    tree = scipy.spatial.KDTree(given, balanced_tree=False, compact_nodes=False)
+    return np.asarray(tree.query(x, workers=loops.thread_count())[0])
+
+
+def farthest_rows(
+    loops: Any, given: Array, candidates: Array, count: int, spacing: Any = 1.0
+) -> Indices:
+    """So many candidates, each the farthest from the given points and from those before it.
+
+    A candidate's gap is in units of its ``spacing``.
+    """
+    order = scipy.spatial.KDTree(candidates, compact_nodes=False).indices
+    x, spacing = candidates[order], np.broadcast_to(spacing, len(order))[order]
+    return np.asarray(order[loops.farthest_first(x, gaps_to(loops, given, x), spacing, count)])
+
+
+def farthest(loops: Any, given: Array, candidates: Array, n: int) -> Array:
     """The given points, and as many of the candidates as make n."""
-    points = np.vstack([given, candidates])
-    return np.asarray(points[farthest_rows(points, len(given), n)])
+    return np.vstack([given, candidates[farthest_rows(loops, given, candidates, n - len(given))]])

@@ -12,7 +12,8 @@ from bench import shape_cases as cases
 from bench.common import on_one_thread
 from bench.shape_cases import gaps, mean_spacing, spacing_of, sphere_spacing
 from fastkq import _numba
-from fastkq.methods.spread import springs
+from fastkq.methods.spread import pattern
+from fastkq.methods.spread.crowd import Crowd
 
 
 @pytest.mark.parametrize("n", [100, 101, 143, 399, 1600, 2400, 2401, 30_011])
@@ -194,6 +195,53 @@ def test_the_same_bits_on_one_thread(shape):
 def test_a_large_hole_at_a_wide_border_is_closed():
     disc, n, rng = kq.Ball(2), 200, np.random.default_rng(0)
     x, h = kq.points(n, measure=disc, rng=0), mean_spacing(disc, n)
-    crowd = springs._Crowd(_numba, disc, x[np.hypot(*(x - [1, 0]).T) > 1.6 * h], rng)
+    crowd = Crowd(_numba, disc, x[np.hypot(*(x - [1, 0]).T) > 1.6 * h], n, rng)
     assert crowd.fill_holes()
     assert np.hypot(*(crowd.x - [1, 0]).T).min() < 1.1 * h
+
+
+THIN = {
+    "plate": trimesh.creation.box([1, 1, 0.01]),
+    "pipe": trimesh.creation.annulus(0.3, 0.31, 1, sections=48),
+    "rod": trimesh.creation.cylinder(0.02, 2, sections=24),
+}
+
+
+@pytest.mark.parametrize("n", [150, 1100])
+@pytest.mark.parametrize("name", THIN)
+def test_close_sheets_share_their_points(name, n):
+    surface = kq.Surface(THIN[name].vertices, THIN[name].faces)
+    x = kq.points(n, measure=surface, rng=n)
+    assert gaps(x).min() >= 0.6 * mean_spacing(surface, n)
+    assert np.abs(surface.normals(x).mean(axis=0)).max() < 0.15  # each side has its share
+
+
+@pytest.mark.parametrize(
+    "shape", [kq.Polygon(cases.island()), kq.Uniform(0, [3, 1]), kq.Uniform(0, [1, 1, 1])]
+)
+def test_a_large_set_is_cut_from_the_pattern(shape):
+    n, is_box = pattern.LEAST_POINTS + 1, shape.fills_bounds
+    x = kq.points(n, measure=shape, rng=0)
+    h = (shape.upper.prod() / n) ** (1 / shape.dim) if is_box else mean_spacing(shape, n)
+    least, covering = spacing_of(x, shape.draws(2**18, np.random.default_rng(0)), h)
+    assert x.shape == (n, shape.dim)
+    assert least >= (0.75 if is_box else 0.8)
+    assert covering <= 0.95
+    assert_allclose(
+        x.mean(axis=0), shape.frame()[0] + is_box * shape.frame()[1] / 2, atol=1e-6 * h, rtol=0
+    )
+    assert not shape.is_off(x).any()
+
+
+def test_points_are_located_on_the_faces_as_given():
+    vertices, faces = cases.torus(12)
+    faces = np.vstack([[[0, 0, 1]], faces])
+    surface, mesh = kq.Surface(vertices, faces), trimesh.Trimesh(vertices, faces, process=False)
+    x = kq.points(300, measure=surface, rng=0)
+    face, shares = surface.locate(np.vstack([x, vertices[:5]]))
+    assert face.min() > 0
+    assert shares.min() >= 0
+    assert_allclose(np.einsum("ij,ijk->ik", shares, vertices[faces[face]])[:300], x, atol=1e-14)
+    assert_allclose(shares[300:].max(axis=1), 1)
+    assert_allclose(surface.normals(x), mesh.face_normals[face[:300]], atol=1e-14)
+    assert surface.locate(np.empty((0, 3)))[1].shape == (0, 3)

@@ -1,0 +1,100 @@
+"""Latin hypercube designs of low centred discrepancy, by point-wise descent with swaps.
+
+For coordinates x from the unit cube's centre, that discrepancy is the worst-case error of
+
+    k(x, y) = Π_axes (1 + |x|/2 + |y|/2 - |x - y|/2),  with z(x) = Π_axes (1 + |x|/2 - x²/2).
+
+The start is the ranks of Sobol' points. Two chains then anneal, and the better one is taken.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastkq._support import costs, limits, progress
+from fastkq._support.aligned import aligned_zeros, padded
+from fastkq._support.specs import Array, Chains, Indices
+from fastkq.measures.sobol import sobol
+
+_CHAINS, _SECONDS = 2, 1.8
+_SWAPS_PER_PAIR, _MOST_CYCLES = 2000, 16  # on each axis; with more, a fresh cycle gains more
+_MOST_KEPT = 4500  # points whose kernel matrix is kept
+# In each batch of a cycle, the share of swaps that are kept although they raise the discrepancy.
+_SHARES = np.append(np.geomspace(0.15, 0.01, 120), np.zeros(4))
+_ANNEALED_FROM = 100  # swaps for each coordinate; fewer are all needed for the way down
+
+
+def strata(u: Array, n: int) -> Indices:
+    """One of n for each level of a column, all different, and each as near to its level as can
+    be.
+    """
+    order, ranks = np.argsort(u, kind="stable"), np.arange(len(u))
+    spare = np.clip((u[order] * n).astype(np.int64) - ranks, 0, n - len(u))
+    lowest, highest = np.minimum.accumulate(spare[::-1])[::-1], np.maximum.accumulate(spare)
+    return np.asarray(((lowest + highest) // 2 + ranks)[np.argsort(order)])
+
+
+def _chains(u: Array, fixed: int, rng: np.random.Generator) -> Chains:
+    (n, dim), centred = u.shape, u.T - 0.5
+    x, kernel = (
+        aligned_zeros(_CHAINS, dim, padded(n)),
+        aligned_zeros(_CHAINS, n if n <= _MOST_KEPT else 2, padded(n)),
+    )
+    x[..., :n] = centred
+    if n <= _MOST_KEPT:
+        kernel[0, :, :n] = 1 - np.eye(n)
+        for c in centred:
+            kernel[0, :, :n] *= (
+                1 + np.add.outer(abs(c) / 2, abs(c) / 2) - abs(np.subtract.outer(c / 2, c / 2))
+            )
+        kernel[1:] = kernel[0]
+    own = [(1 + abs(centred)).prod(axis=0), (1 + abs(centred) / 2 - centred**2 / 2).prod(axis=0)]
+    order = fixed + np.argsort(centred[:, fixed:], axis=1)
+    return Chains(
+        x,
+        np.array([order] * _CHAINS, order="C"),
+        kernel,
+        np.array([own] * _CHAINS),
+        rng.integers(2**63, size=_CHAINS, dtype=np.uint64),
+    )
+
+
+def _annealed(loops: Any, u: Array, fixed: int, rng: np.random.Generator, seconds: float) -> Array:
+    (n, dim), free = u.shape, len(u) - fixed
+    pairs = dim * free * (free - 1) / 2
+    swaps = min(
+        seconds / costs.latin_swap_seconds(n, dim, n <= _MOST_KEPT),
+        _MOST_CYCLES * _SWAPS_PER_PAIR * pairs,
+    )
+    cycles = max(int(swaps / max(_SWAPS_PER_PAIR * pairs, 1)), 1)
+    if dim == 1 or not (batch := int(swaps / cycles / len(_SHARES))):
+        return u
+    chains, changes = _chains(u, fixed, rng), np.zeros(_CHAINS)
+    heats, best = np.zeros(_CHAINS), (0.0, u)
+    with progress.task("swapping", cycles * len(_SHARES)) as advance:
+        for share in np.tile(_SHARES, cycles):
+            change, rises = loops.anneal_swaps(chains, heats * (share > 0), batch)
+            changes += change
+            if share and swaps > _ANNEALED_FROM * free * dim:  # steer each chain to that share
+                heats = np.where(heats > 0, heats, abs(change) / (free * dim))
+                heats *= np.clip((share * batch / (rises + 1)) ** 0.3, 0.7, 1.4)
+            if changes.min() < best[0]:
+                best = changes.min(), 0.5 + chains.x[changes.argmin(), :, :n].T
+            advance(1)
+    return best[1]
+
+
+def completed(
+    loops: Any, given: Array, n: int, rng: np.random.Generator, seconds: float = _SECONDS
+) -> Array:
+    """The points to add in the unit cube, at the middles of the strata that the given ones
+    leave.
+    """
+    kept, dim = given.shape
+    limits.need_memory(
+        costs.latin_bytes(n, dim, _MOST_KEPT), f"a design of {n:,} points", "lower n"
+    )
+    new = sobol(n - kept, dim, rng)
+    for column, taken in zip(new.T, given.T, strict=True):
+        column[np.argsort(column)] = (np.delete(np.arange(n), strata(taken, n)) + 0.5) / n
+    return _annealed(loops, np.vstack([given, new]), kept, rng, seconds)[kept:]
