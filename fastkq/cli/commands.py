@@ -27,7 +27,7 @@ from fastkq.cli.output import (
 )
 from fastkq.cli.precompile import fill_cache
 from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
-from fastkq.cli.results import start_from
+from fastkq.cli.results import points_to_keep, start_from
 from fastkq.cli.summary import Shown, number, seconds, size, summarise
 from fastkq.energies import RieszEnergy
 from fastkq.error import RoundingFloorWarning
@@ -71,7 +71,7 @@ def _deliver(
             layout.write(stream, suffix_of(path), rule.nodes, rule.weights)
     else:
         named = () if isinstance(layout, Design) else layout
-        write_points(path, rule.nodes, rule.weights, named, rule.measure.names)
+        write_points(path, rule.nodes, rule.weights, named, rule.measure)
     try:
         lines = _describe(rule)
     except LimitError as error:  # the rule is written, and still good
@@ -125,17 +125,42 @@ def integrate_command(args: argparse.Namespace) -> None:
 
 
 def points_command(args: argparse.Namespace) -> None:
-    path, measure = target(args, ".npy", ".geojson", ".ply"), measure_from(args)
-    check_dimension(path, args.dim, measure)
-    kernel, began = kernel_from(args, measure, args.dim), time.perf_counter()
-    energy = None if args.energy is None else RieszEnergy(args.energy)
-    x = points(args.n, args.dim, kernel=kernel, measure=measure, energy=energy, rng=args.seed)
-    lines = {
-        "points": size(x),
-        "time": seconds(time.perf_counter() - began),
-        **ranges(inputs_from(args)),
-    }
-    write_points(path, x, None, (), measure.names if measure else ())
+    path, old = target(args, ".npy", ".geojson", ".ply", ".svg"), points_to_keep(args)
+    measure, dim = (
+        (measure_from(args), args.dim) if old is None else (old.measure, old.nodes.shape[1])
+    )
+    if old is not None and args.n < len(old.nodes):
+        raise ValueError(
+            f"-n {args.n} counts the {len(old.nodes)} rows of {args.start} too; raise it"
+        )
+    check_dimension(path, dim, measure)
+    kernel, began = kernel_from(args, measure, dim), time.perf_counter()
+    energy, start = (
+        None if args.energy is None else RieszEnergy(args.energy),
+        None if old is None else old.nodes,
+    )
+    x = points(
+        args.n,
+        dim,
+        kernel=kernel,
+        measure=measure,
+        energy=energy,
+        start=start,
+        latin=args.latin,
+        rng=args.seed,
+    )
+    lines: dict[str, object] = {"points": size(x), "time": seconds(time.perf_counter() - began)}
+    design = None if old is None else old.design
+    if old is not None:
+        lines["new points"] = Shown(
+            f"the last {len(x) - len(old.nodes)} rows", len(x) - len(old.nodes)
+        )
+    if design is not None and suffix_of(path) not in (".npy", ".geojson", ".ply", ".svg"):
+        with opened(path) as stream:
+            design.write(stream, suffix_of(path), x, None)
+    else:
+        write_points(path, x, None, (), measure)
+    lines |= ranges(inputs_from(args) if design is None else design.inputs)
     summarise(args, lines, beside_data=is_standard_output(path))
 
 

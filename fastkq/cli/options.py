@@ -118,7 +118,11 @@ def _points(command: Parser) -> None:
     _seed_and_size(command, "how many points")
     text = "minimise the Riesz energy of this s instead, in a box or a shape; 0 is the log"
     command.add_argument("--energy", type=float, metavar="S", help=text)
-    _output(command, "a .csv, .xlsx, .npy, .geojson or .ply file")
+    text = "keep its points, which come first and count in -n; the new ones are ordered to be even"
+    command.add_argument("--start", type=Path, metavar="FILE", help=text)
+    text = "a Latin hypercube design, for a box or independent inputs"
+    command.add_argument("--latin", action="store_true", help=text)
+    _output(command, "a .csv, .xlsx, .npy, .geojson, .ply or .svg file")
 
 
 def _thin(command: Parser) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 
 from fastkq._support.optional import require
 from fastkq._support.specs import Array
-from fastkq.files import atomic, formats, geojson, rules
+from fastkq.files import atomic, formats, geojson, rules, svg
 from fastkq.files.inputs import Input
 from fastkq.files.meshes import ply
 from fastkq.files.table import writing
-from fastkq.measures import Measure
+from fastkq.measures import Measure, Shape, Surface
 
 
 def target(args: argparse.Namespace, *others: str) -> Path | None:
@@ -39,6 +39,10 @@ def suffix_of(path: Path | None) -> str:
 def check_dimension(path: Path | None, dim: int | None, measure: Measure | None = None) -> None:
     """Fail before the work, if the format cannot hold its result."""
     dim = dim or (measure.dim if measure else None)
+    if suffix_of(path) == ".svg" and dim not in (None, 2):
+        raise ValueError(
+            f"{path} can draw points in 2-D, but these are in {dim}-D; write a .csv file"
+        )
     if suffix_of(path) in (".geojson", ".ply") and dim not in (None, 2, 3):
         raise ValueError(
             f"{path} can hold points in 2-D or 3-D, but these are in {dim}-D; write a .csv file"
@@ -72,12 +76,32 @@ def save_figure(figure: Any, path: Path) -> None:
         figure.savefig(stream, format=kind, dpi=150)
 
 
+def _framed(x: Array, measure: Measure | None) -> tuple[Array, Array, Array]:
+    """The points as they are drawn, and the corners of the measure's box, or else of their own."""
+    corners, scale = (
+        np.array([[0.0, 0], [1, 1]] if measure is None else measure.bounds()),
+        np.ones(2),
+    )
+    if isinstance(measure, Shape) and measure.ground is not measure:
+        x, corners, scale[1] = (
+            measure.pictured(x),
+            measure.pictured(measure.outline()),
+            measure.aspect,
+        )
+    corners = (
+        corners.reshape(-1, 2)
+        if corners.ndim > 1 and corners.size > 3 and np.isfinite(corners).all()
+        else x
+    )
+    return x * scale, corners.min(axis=0) * scale, corners.max(axis=0) * scale
+
+
 def write_points(
     path: Path | None,
     x: Array,
     weights: Array | None = None,
     named: Sequence[Input] = (),
-    names: Sequence[str] = (),
+    measure: Measure | None = None,
 ) -> None:
     """In the format that `target` has let pass. Only a table and GeoJSON hold weights."""
     suffix = suffix_of(path)
@@ -86,8 +110,14 @@ def write_points(
         if suffix == ".npy":
             np.save(stream, x)
         elif suffix == ".ply":
-            ply.write_points(stream, x)
+            ply.write_points(
+                stream, x, measure.normals(x) if isinstance(measure, Surface) else None
+            )
+        elif suffix == ".svg":
+            svg.write_points(stream, *_framed(x, measure))
         elif suffix == ".geojson":
             geojson.write_points(stream, x, weights)
         else:
-            writing.write(stream, suffix, rules.records(x, weights, named, names))
+            writing.write(
+                stream, suffix, rules.records(x, weights, named, measure.names if measure else ())
+            )

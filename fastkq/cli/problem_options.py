@@ -7,6 +7,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fastkq._support.table import Option
 from fastkq.cli import named_inputs, texts
 from fastkq.files import inputs, shapes
@@ -59,14 +61,13 @@ def _vector(text: str) -> float | list[float]:
 _READERS: dict[str, Callable[[Path, str | None], Any]] = {
     "rows": shapes.rows,
     "mesh": shapes.mesh,
-    "raster": shapes.raster,
 }
 FORMS: dict[str, dict[str, Any]] = {
     "flag": {"action": "store_true", "default": None},
     "number": {"type": float},
     "vector": {"type": _vector, "metavar": "X"},
     "samples": {"type": Path, "metavar": "FILE", "nargs": "+", "action": "extend"},
-    **{form: {"type": Path, "metavar": "FILE"} for form in ("polygon", *_READERS)},
+    **{form: {"type": Path, "metavar": "FILE"} for form in ("polygon", "raster", *_READERS)},
 }
 
 
@@ -130,6 +131,8 @@ def add_measure(command: argparse.ArgumentParser) -> None:
         help=texts.explained(texts.MEASURES, f"{_IMPLIED} uniform"),
     )
     _add(group, _declared(MEASURES))
+    text = "dark is dense in the image of --density, which then keeps its proportions"
+    group.add_argument("--dark", action="store_true", help=text)
 
 
 def sample_in(paths: list[Path], args: argparse.Namespace, content: Source | None = None) -> Sample:
@@ -172,6 +175,8 @@ def _chosen(
 def measure_from(args: argparse.Namespace, content: object = None) -> Measure | None:
     """None if no option describes one. ``content`` is that of the command's file."""
     kind: type[Measure] | None = _chosen(args, "measure", MEASURES)
+    if args.dark and not (args.density and shapes.is_image(args.density)):
+        raise ValueError("--dark needs an image; give one with --density, or leave it out")
     if given := named_inputs.inputs_from(args, content):
         if kind is not None:
             raise ValueError(
@@ -193,9 +198,19 @@ def measure_from(args: argparse.Namespace, content: object = None) -> Measure | 
             value = args.sample.measure()
         elif option.form == "polygon":
             value = _polygon_in(value, args)
+        elif option.form == "raster":
+            value = shapes.raster(value, args.decimal, args.dark)
         elif isinstance(value, Path):
             value = _READERS[option.form](value, args.decimal)
         values[name] = value
+    is_drawn = args.dark or (args.command == "points" and str(args.output).lower().endswith(".svg"))
+    if (
+        "density" in values
+        and is_drawn
+        and args.lower is args.upper is None
+        and shapes.is_image(args.density)
+    ):
+        values["upper"] = np.divide(values["density"].shape, max(values["density"].shape))
     paths = [value for name in kind.options if isinstance(value := getattr(args, name), Path)]
     try:
         return kind.from_options(args.dim, values)

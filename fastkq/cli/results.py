@@ -16,7 +16,7 @@ from fastkq.cli.named_inputs import inputs_from
 from fastkq.cli.problem_options import measure_from
 from fastkq.files import designs, formats, inputs, rules
 from fastkq.files.designs import Design
-from fastkq.files.table import Source, TableError, titles
+from fastkq.files.table import Expected, Source, Table, TableError, titles
 from fastkq.integration.result import Estimate, FailedRunsWarning
 from fastkq.measures import Measure, Shape
 from fastkq.problem import Problem
@@ -184,3 +184,35 @@ def start_from(args: argparse.Namespace) -> Start:
     # It only carries the values: `quadrature` makes the fit.
     known = Estimate(np.nan, np.inf, np.nan, "interrupted", runs.nodes, values, runs.measure, ())
     return Start(runs.nodes, known, runs.measure, runs.design)
+
+
+def points_to_keep(args: argparse.Namespace) -> Start | None:
+    """What `points --start` names. A table with a header keeps its other columns."""
+    if args.start is None:
+        return None
+    content = formats.read(args.start, args.decimal)
+    measure, given = measure_from(args, content), inputs_from(args, content)
+    with formats.naming(args.start):
+        if isinstance(content, Source) and (
+            design := _with_a_header(content, args, given, measure)
+        ):
+            nodes = design.parsed(design.axes)
+            measure = _measure(measure, args.dim, design)
+            _check_the_measure(Runs(design, nodes, None, measure, {}))
+            return Start(nodes, nodes, measure, design)
+        found = rules.read(content, args.decimal)
+        rule = rules.as_rule(found, str(args.start), args.dim, None, measure)
+    return Start(rule.nodes, rule.nodes, rule.measure)
+
+
+def _with_a_header(
+    source: Source, args: argparse.Namespace, given: list[inputs.Input], measure: Measure | None
+) -> Design | None:
+    names = measure.names if measure else ()
+    if not (given or Table(source, args.decimal, Expected(names)).layout.names):
+        return None
+    design = designs.read(source, args.decimal, given, (), names)
+    if measure is not None and measure.dim not in (None, len(design.axes)):
+        coordinates = [k for k in design.axes if titles.is_code(design.table.names[k])]
+        design.axes = coordinates if len(coordinates) == measure.dim else design.axes
+    return design

@@ -24,10 +24,13 @@ COMMANDS = {
     "points": Help(
         "make evenly spread points, for equal weights",
         "Writes exactly -n points that follow the measure, and keep apart. Use it for many points, "
-        "and 'rule' for the most accurate mean from a few.",
+        "and 'rule' for the most accurate mean from a few. For a stipple drawing, give --density "
+        "photo.jpg --dark -o drawing.svg.",
         (
             "fastkq points -n 1000 --dim 2 -o square.csv",
+            "fastkq points -n 1200 --start square.csv -o more.svg",
             "fastkq points -n 500 --measure sphere -o sphere.npy",
+            "fastkq points -n 8 --latin --input 'r=lognorm(0.5) h=uniform(1, 2)'",
         ),
     ),
     "thin": Help(

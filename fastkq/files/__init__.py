@@ -2,8 +2,8 @@
 
 `formats` tells what a file is, and `atomic` writes one whole. `archive` is the .npz format. `table`
 reads any table, and `rules`, `designs`, `samples`, `scattered` and `shapes` say what its columns
-mean. A design describes its `inputs` in a title, which R may have `rewritten`. `meshes`, `images`
-and `geojson` are the other formats.
+mean. A design describes its `inputs` in a title, which R may have `rewritten`. `meshes`, `images`,
+`svg` and `geojson` are the other formats.
 """
 
 import os

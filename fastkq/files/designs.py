@@ -246,9 +246,17 @@ class Design:
         found[max(entries, default=-1) + 1 :] = True
         return found
 
-    def write(self, stream: BinaryIO, suffix: str, nodes: Array, weights: Array) -> None:
-        """With these nodes, of which its own rows are the first. Of those, only weights change."""
+    def write(self, stream: BinaryIO, suffix: str, nodes: Array, weights: Array | None) -> None:
+        """With these nodes, of which its own rows are the first. Of those, only weights change.
+
+        Without weights, any column that it has for them gets equal ones.
+        """
         names, count = self.table.names, len(self.rows)
+        if weights is None and self.weight is None:
+            rows = [dict(zip(self.axes, row, strict=True)) for row in nodes[count:].tolist()]
+            amending.write(stream, suffix, self.table, amending.Changes({}, [{}] * count, rows))
+            return
+        weights = np.full(len(nodes), 1 / len(nodes)) if weights is None else weights
         weight = len(names) if self.weight is None else self.weight
         title = weight_title(self.inputs, names[:weight] + names[weight + 1 :])
         added = np.column_stack([nodes, weights])[count:].tolist()

@@ -105,12 +105,16 @@ def mesh(path: Path, decimal: str | None) -> tuple[Array, Any]:
         return meshes.read(path.suffix.lower()[1:], text.unpacked())
 
 
-def raster(path: Path, decimal: str | None) -> Array:
-    """Cell values whose axis k is coordinate k."""
-    if path.suffix.lower() in images.SUFFIXES:
+def is_image(path: Path) -> bool:
+    return path.suffix.lower() in images.SUFFIXES
+
+
+def raster(path: Path, decimal: str | None, dark: bool = False) -> Array:
+    """Cell values whose axis k is coordinate k. ``dark`` is for an image."""
+    if is_image(path):
         content = formats.content_of(path, _BYTES_PER_BYTE)
         with formats.naming(path, ValueError):
-            return images.brightness(path, content)
+            return images.brightness(path, content, dark)
     if path.suffix.lower() != ".npy":
         table = rows(path, decimal)
         return table[:, 0] if table.shape[1] == 1 else table

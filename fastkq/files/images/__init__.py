@@ -95,36 +95,48 @@ def _matches(samples: NDArray[Any], value: Any) -> Any:
 
 
 def _plane(
-    stream: io.BytesIO, no_data: float | None = None, sample_kind: str | None = None
+    stream: io.BytesIO,
+    dark: bool = False,
+    no_data: float | None = None,
+    sample_kind: str | None = None,
 ) -> Array:
     """Rows from the top. What is transparent, or has the no-data value, is 0."""
     image = _open(stream)
     limits.need_memory(_BYTES_PER_PIXEL * image.width * image.height, "reading it", "scale it down")
+    white: Any
     raw_mode, key = _raw_mode(image), image.info.get("transparency")
     if deep := _DEEP.fullmatch(raw_mode):
         samples = _deep_channels(stream, deep[1], deep[2])
         values = 1.0 * samples[..., 0] if deep[1] == "LA" else samples[..., :3] @ _LUMA / 1000
+        white = samples[..., -1] if deep[1] == "RGBa" else 2**16 - 1
         if deep[1] in ("LA", "RGBA"):  # in RGBa the colours are multiplied already
             values *= samples[..., -1] / (2**16 - 1)
+            white = samples[..., -1]
     elif image.mode in _GREY:
         samples = _grey_samples(stream, image, sample_kind)
+        white = np.iinfo(samples.dtype).max if samples.dtype in (np.uint8, "<u2", ">u2") else None
         values, samples = samples.astype(np.float64), _as_stored(samples, raw_mode)
     elif image.mode == "1":
         samples, key = np.asarray(_upright(image)), None if key is None else key > 0
-        values = np.where(samples, 255.0, 0.0)
+        values, white = np.where(samples, 255.0, 0.0), 255
     else:
         image, key = _upright(image), None  # the conversion applies it
         samples = np.asarray(image)
         samples = samples[..., 0] if image.mode in ("LA", "PA") else samples
         pairs = np.asarray(image.convert("RGBA").convert("LA"))
         values = pairs[..., 0].astype(np.float64) * pairs[..., 1] / 255
+        white = pairs[..., 1]
+    is_absent = np.zeros(values.shape, bool)
     for absent in (key, no_data):
-        if absent is not None:
-            values[_matches(samples, absent)] = 0
-    return np.asarray(values)
+        is_absent |= absent is not None and _matches(samples, absent)
+    if dark:  # a type with no white of its own takes the brightest pixel
+        values = np.maximum(
+            (values[~is_absent].max(initial=0) if white is None else white) - values, 0
+        )
+    return np.where(is_absent, 0.0, values)
 
 
-def _stack(content: bytes) -> Array:
+def _stack(content: bytes, dark: bool) -> Array:
     """Of shape (pages, rows, columns)."""
     file = tiff.Tiff(content)
     width, height = file.pages[0].size
@@ -133,7 +145,7 @@ def _stack(content: bytes) -> Array:
     stack = np.empty(0)
     for k, page in enumerate(file.pages):
         no_data = file.pages[0].no_data if page.no_data is None else page.no_data
-        plane = _plane(file.starting_at(page), no_data, page.sample_kind)
+        plane = _plane(file.starting_at(page), dark, no_data, page.sample_kind)
         if page.mask is not None:
             plane[_plane(file.starting_at(page.mask)) == 0] = 0
         if count == 1:
@@ -143,9 +155,9 @@ def _stack(content: bytes) -> Array:
     return stack
 
 
-def _pixels(content: bytes) -> Array:
+def _pixels(content: bytes, dark: bool) -> Array:
     if content.startswith(tiff.SIGNATURES):
-        stack = _stack(content)
+        stack = _stack(content, dark)
         return stack if len(stack) > 1 else stack[0]
     image = _open(stream := io.BytesIO(content))
     # A camera's JPEG may carry previews and depth maps, which Pillow counts as frames.
@@ -154,20 +166,20 @@ def _pixels(content: bytes) -> Array:
             f"is an animation of {image.n_frames:,} frames; save one frame, or all as the pages "
             "of a TIFF file"
         )
-    return _plane(stream)
+    return _plane(stream, dark)
 
 
-def brightness(path: Path, content: bytes) -> Array:
+def brightness(path: Path, content: bytes, dark: bool = False) -> Array:
     """With x to the right, y upwards and, in a stack, page k at z = k.
 
-    An error follows the file's name.
+    With ``dark`` it is what each pixel lacks of white. An error follows the file's name.
     """
     pillow = require("PIL.Image", "plot")
     damage = (OSError, ValueError, SyntaxError, EOFError, struct.error, ArithmeticError)
     try:
         # Pillow warns of odd tags and of large images. Those that matter are checked here.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            return _pixels(content)[..., ::-1, :].T
+            return _pixels(content, dark)[..., ::-1, :].T
     except (tiff.UnusableError, limits.LimitError):
         raise
     except pillow.DecompressionBombError as error:

@@ -251,15 +251,17 @@ def read(content: bytes) -> tuple[Array, Indices]:
     return vertices, faces.triangulated(vertices, _joined(list(corners)), _joined(list(sizes)))
 
 
-def write_points(stream: BinaryIO, x: Array) -> None:
-    """Points (n, 2) or (n, 3), as binary doubles. Those in a plane get z = 0."""
+def write_points(stream: BinaryIO, x: Array, normals: Array | None = None) -> None:
+    """Points (n, 2) or (n, 3) and any normals, as binary doubles. Those in a plane get z = 0."""
     if x.ndim != 2 or x.shape[1] not in (2, 3):
         raise ValueError(
             f"PLY holds points in 2 or 3 dimensions, but these have shape {x.shape}; write .csv "
             "or .npy"
         )
     stream.write(b"ply\nformat binary_little_endian 1.0\nelement vertex %d\n" % len(x))
-    stream.write(b"".join(b"property double %s\n" % axis for axis in _AXES) + b"end_header\n")
+    names = [*_AXES, *(b"n" + axis for axis in _AXES if normals is not None)]
+    stream.write(b"".join(b"property double %s\n" % name for name in names) + b"end_header\n")
     for start in range(0, len(x), _ROWS_PER_WRITE):
         rows = np.pad(x[start : start + _ROWS_PER_WRITE], [(0, 0), (0, 3 - x.shape[1])])
+        rows = rows if normals is None else np.hstack([rows, normals[start : start + len(rows)]])
         stream.write(rows.astype("<f8").tobytes())

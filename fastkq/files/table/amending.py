@@ -53,7 +53,7 @@ def _title_cells(table: Table, line: str) -> list[str]:
 def _as_records(table: Table, changes: Changes) -> writing.Records:
     (lines, ending), own = _as_written(table), table.layout.delimiter
     restored = encoding.as_legacy if any(map(encoding.is_legacy, lines)) else str
-    width = max(len(table.names), *(k + 1 for k in chain(changes.titles, changes.rows[0])))
+    width = max([len(table.names), *(k + 1 for k in chain(changes.titles, changes.rows[0]))])
 
     def changed(found: list[str], new: Cells) -> str:
         found = found + [cells.quoted("", own)] * (width - len(found))
