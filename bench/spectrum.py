@@ -74,4 +74,5 @@ def section(run: Run) -> str:
         "least distance / h",
         "time over ours",
     ]
-    return f"{run.save(ax.figure, 'spectrum', 'The power spectrum, averaged over directions')}\n\n{table(header, rows)}"
+    picture = run.save(ax.figure, "spectrum", "The power spectrum, averaged over directions")
+    return f"{picture}\n\n{table(header, rows)}"

@@ -268,7 +268,7 @@ def points(
         )
         > 1
     ):
-        raise ValueError(f"{' and '.join(given)} each say what to minimise; leave all but one out")
+        raise ValueError(f"{' and '.join(given)} each say what to minimise; leave one of them out")
     method: Method = Auto("latin" if latin else "points", kernel is None)
     method = method if energy is None else LeastEnergy(energy)
     with blas.one_thread(), shown(checks.flag("progress", progress)):

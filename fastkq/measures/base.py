@@ -187,6 +187,10 @@ class Measure(Value, ABC):
         """Up to so many points, and their weights, for integrands of any kind."""
         return self.draws(most, np.random.default_rng(most)), np.full(most, 1 / most)
 
+    def blur(self, drawn: bool = False) -> float:
+        """The name of `resolution` in 0.2.0."""
+        return self.resolution(drawn)
+
     def resolution(self, drawn: bool = False) -> float:
         """How far a mean under it may be from that under what it stands for, in deviations of the
         integrand. ``drawn`` asks the same of the mean of very many `draws`.

@@ -58,7 +58,10 @@ def test_thinned_rows(run, name, options):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("points -n 5 --dim 2 -o p.svg", "end its name in .csv, .npy, .geojson, .ply or .xlsx"),
+        (
+            "points -n 5 --dim 2 -o p.pdf",
+            "end its name in .csv, .npy, .geojson, .ply, .svg or .xlsx",
+        ),
         ("points -n 5 --dim 2 -o p.shp", "cannot write p.shp"),
         ("rule -n 5 --dim 2 -o p.ply", "cannot write p.ply"),
         ("points -n 5 --dim 4 -o p.ply", "2-D or 3-D, but these are in 4-D"),

@@ -44,7 +44,9 @@ def test_warm_up_is_left_out(read, monkeypatch, block, content, left_out):
         chains = "".join(files).count("lp__")
         sample = read(*files)
         assert_array_equal(sample.values, np.tile(DRAWS, (chains, 1)))
-        assert (f"{chains * left_out} of warm-up" in sample.summary()["samples"]) == (left_out > 0)
+        assert (f"{chains * left_out} of warm-up" in sample.summary()["samples"][0]) == (
+            left_out > 0
+        )
         kept = sample.records(np.array([0, 40 * chains - 1])).lines
         assert kept == ["lp__,mu,w", *rows(DRAWS[[0, -1]]).split()]
 

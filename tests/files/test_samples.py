@@ -156,7 +156,7 @@ def test_same_as_clean(read, monkeypatch, name, block):
     sample = read(content)
     assert_array_equal(sample.values, VALUES)
     assert (sample.names, sample.weights) == (["mu", "Tau"], None)
-    assert sample.summary()["passed over"] == passed_over
+    assert sample.summary()["passed over"][0] == passed_over
     again = read(written(sample, [0, 1, 4, 4]), columns=["mu,Tau"])
     assert_array_equal(again.values, VALUES[[0, 1, 4, 4]])
 

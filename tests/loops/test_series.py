@@ -74,9 +74,9 @@ def test_the_error_is_a_sum_over_features(name):
     for index in itertools.product(range(spectrum.main_degree + 1), repeat=axes.dim):
         (active,), index = np.nonzero(index), np.array(index)
         if len(active) == 1:
-            variance = spectrum.on(axes).main[active[0], index.max() - 1]
+            variance = spectrum.on(axes).all_main()[active[0], index.max() - 1]
         elif len(active) and index.max() <= SERIES_DEGREE:
-            variance = spectrum.on(axes).product[active, index[active] - 1].prod()
+            variance = spectrum.on(axes).mixed[active, index[active] - 1].prod()
         else:
             continue
         mean = 0 if targets is None else targets[range(axes.dim), index].prod(axis=0).mean()

@@ -27,14 +27,15 @@ _TIP = 1.15  # a larger hole stays, as the tip of a corner, unless the shape is 
 _WIDE = 0.85  # the depth at one spacing from its wall
 _PROBES, _PROBE_REACH = 6, 0.6  # round each point near the border
 _FARTHEST_DRAWN = 2.0  # a free point that is farther from a hole is needed where it is
+_DETOURS = np.linspace(0, 0.7, 12)  # by which its way there may stray, if that is blocked
 _PARTED = 0.05  # in a random direction, for points that have met on a vertex
 _MOST_PARTINGS = 24
-_DRAWS_PER_POINT, _COUNTED, _MOST_DRAWS = 8, 40, 2**21  # that measure the area near a place
-_SHEETS_FROM, _TIGHTEST = (
-    0.88,
-    0.35,
-)  # the share of h under which sheets count as close; and its least
-_LEAST_WHEN_PARTED = 0.76  # so that pairs end over 0.6 h apart, if two sheets have room for that
+_DRAWS_PER_POINT, _COUNTED = 8, 40  # that measure the area near a place
+_SHEETS_FROM, _TIGHTEST = 0.78, 0.35  # of h: the spacing at which sheets are close, and the least
+_LEAST_WHEN_DETOURS = np.linspace(
+    0, 0.7, 12
+)  # by which its way there may stray, if that is blocked
+_PARTED = 0.76  # so that pairs end over 0.6 h apart, if two sheets have room for that
 _PROBED = 2048
 
 
@@ -45,25 +46,26 @@ class Sheets:
     Springs of the full length would be so compressed that points would collapse into pairs.
     """
 
-    def __init__(self, loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> None:
-        self._threads, self.are_close = loops.thread_count(), False
-        if shape.is_creased and n * _DRAWS_PER_POINT > _COUNTED:
-            count = min(n * _DRAWS_PER_POINT, _MOST_DRAWS)
-            self._counted = max(_COUNTED * count // (n * _DRAWS_PER_POINT), 1)
-            self._flat = np.sqrt(shape.volume * self._counted / count / np.pi)
-            self._draws = scipy.spatial.KDTree(shape.draws(count, rng), balanced_tree=False)
-            self.are_close = bool(
-                np.quantile(self._measured(self._draws.data[:_PROBED]), 0.01) < _SHEETS_FROM**2
+    def __init__(self, loops: Any, shape: Shape, x: Array, rng: np.random.Generator) -> None:
+        """The set x shows roughly whether any are close. Only then is the area measured."""
+        self._threads, self._area, self.are_close = loops.thread_count(), shape.volume, False
+        if shape.is_creased and len(x) > _COUNTED:
+            self._draws = scipy.spatial.KDTree(x, balanced_tree=False)
+            rough = self._measured(x[:: 1 + len(x) // _PROBED], _COUNTED // 2)
+            self.are_close = bool(np.quantile(rough, 0.01) < _SHEETS_FROM)
+        if self.are_close:
+            self._draws = scipy.spatial.KDTree(
+                shape.draws(_DRAWS_PER_POINT * len(x), rng), balanced_tree=False
             )
 
-    def _measured(self, x: Array) -> Array:
-        return np.asarray(
-            self._draws.query(x, [self._counted], workers=self._threads)[0][:, 0] / self._flat
-        )
+    def _measured(self, x: Array, count: int) -> Array:
+        """The radius that holds so many draws, over that on a flat sheet."""
+        radii = self._draws.query(x, [count], workers=self._threads)[0][:, 0]
+        return np.asarray(radii / np.sqrt(self._area * count / self._draws.n / np.pi))
 
     def shares(self, x: Array) -> Any:
         """Of the plain spacing, at these points."""
-        return np.clip(self._measured(x), _TIGHTEST, 1) if self.are_close else 1.0
+        return np.clip(self._measured(x, _COUNTED), _TIGHTEST, 1) if self.are_close else 1.0
 
 
 class Crowd:
@@ -81,7 +83,7 @@ class Crowd:
         self.loops, self.shape, self._n, self._rng = loops, shape, n, rng
         self.order = self._tree(x).indices  # neighbours in space become neighbours in memory
         self.x, self.is_free = x[self.order], np.broadcast_to(free, len(x))[self.order]
-        self.has_strips, self.sheets = False, Sheets(loops, shape, n, rng)
+        self.has_strips, self.sheets = False, Sheets(loops, shape, self.x, rng)
         self.spacing = self.gaps = shape.spacing(self.x, n)
 
     def _tree(self, x: Array) -> Any:
@@ -185,9 +187,16 @@ class Crowd:
         gaps, owners = self._tree(self.x[free]).query(holes)
         order = np.argsort(gaps, kind="stable")[: np.sum(gaps < _FARTHEST_DRAWN * h)]
         rows = free[owners[order]]
-        steps = (1 - radius * h / gaps[order, None]) * (holes[order] - self.x[rows])
-        is_clear = self._tree(self.x[~self.is_free]).query(self.x[rows] + steps)[0] > least * h
-        self._move(rows[is_clear], steps[is_clear])
+        holes, fixed = holes[order], self._tree(self.x[~self.is_free])
+        for jitter in _DETOURS:
+            arms = self.x[rows] - holes + jitter * h * self._rng.normal(size=holes.shape)
+            places = self.shape.nearest(
+                holes + radius * h * arms / np.linalg.norm(arms, axis=1, keepdims=True)
+            )
+            is_clear = fixed.query(places)[0] > least * h
+            self._move(rows[is_clear], (places - self.x[rows])[is_clear])
+            is_left = ~np.isin(rows, rows[is_clear])
+            rows, holes = rows[is_left], holes[is_left]
 
     def _move(self, rows: Indices, steps: Array) -> None:
         self.x[rows] = self._kept_inside(self.shape.on_carrier(self.x[rows] + steps)[0])
