@@ -22,12 +22,16 @@ class _Faults(NamedTuple):
 
 
 class _Schedule(NamedTuple):
-    """Steps at low, high and low momentum; and rounds of filtering, which mend these ``faults``."""
+    """Steps at low, high and low momentum; and rounds of filtering, which mend these ``faults``.
+
+    After the ``full_rounds``, only the waves that vary mostly along one axis are filtered.
+    """
 
     warming: int
     hot: int
     cooling: int
     rounds: int
+    full_rounds: int
     faults: _Faults
 
     @property
@@ -35,9 +39,10 @@ class _Schedule(NamedTuple):
         return self.warming + self.hot + self.cooling
 
 
-_FROM_SCRATCH = _Schedule(5, 37, 8, 6, _Faults((0.76, 0.80), (0.92, 0.87), 2))
+_FROM_SCRATCH = _Schedule(5, 37, 8, 6, 6, _Faults((0.76, 0.80), (0.92, 0.87), 2))
 # What is mended after the last filter spoils integrals. With few rounds, more is mended before it.
-_FROM_THE_PATTERN = _Schedule(1, 10, 5, 3, _Faults((0.79, 0.83), (0.90, 0.85), 4))
+_STRICT = _Faults((0.79, 0.83), (0.90, 0.85), 4)
+_FROM_THE_PATTERN = {2: _Schedule(1, 5, 3, 5, 3, _STRICT), 3: _Schedule(1, 10, 5, 4, 3, _STRICT)}
 _LATE, _MOST_SETTLING_ROUNDS = _Faults((0.76, 0.80), (0.94, 0.90), 12), 16
 _NARROWEST_CUT, _SPARE = 24, 0.5  # in h: a box that is cut from the pattern, and a rim round it
 _REPAIRS_FROM = 24  # points; fewer cannot meet both bounds and still integrate well
@@ -131,12 +136,13 @@ def _filter_waves(
     """Take turns at the waves, the moments and the faults, so that each allows for the others."""
     fields = coulomb.hyperbolic_cross(loops, len(x), sides, schedule is _FROM_SCRATCH)
     polynomials = moments.InTheCube(loops, len(x), (sides.min() / sides) ** 2)
-    whole = Stride(np.ones(len(sides)))
+    whole, thinnest = Stride(np.ones(len(sides))), fields[:: len(fields) // len(sides)]
     for round_ in range(schedule.rounds):
-        if round_:
+        if 0 < round_ < schedule.full_rounds:
             x[:] = polynomials.nudged(x)
+        if round_:
             _repair(loops, x, sides, schedule.faults)
-        for field in fields:
+        for field in fields if round_ < schedule.full_rounds else thinnest:
             field.pull(x, x[:0], whole)
         stratify(x)
         advance(8)
@@ -164,7 +170,7 @@ def even_points(
     """
     dim, sides = len(widths), in_spacings(widths, n)
     if start is None and dim > 1 and n >= pattern.LEAST_POINTS and sides.min() >= _NARROWEST_CUT:
-        x, schedule = _cut(loops, n, sides, rng), _FROM_THE_PATTERN
+        x, schedule = _cut(loops, n, sides, rng), _FROM_THE_PATTERN[dim]
     else:
         x, schedule = sobol(n, dim, rng), _FROM_SCRATCH
         if start is not None:

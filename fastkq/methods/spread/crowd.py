@@ -32,10 +32,7 @@ _PARTED = 0.05  # in a random direction, for points that have met on a vertex
 _MOST_PARTINGS = 24
 _DRAWS_PER_POINT, _COUNTED = 8, 40  # that measure the area near a place
 _SHEETS_FROM, _TIGHTEST = 0.78, 0.35  # of h: the spacing at which sheets are close, and the least
-_LEAST_WHEN_DETOURS = np.linspace(
-    0, 0.7, 12
-)  # by which its way there may stray, if that is blocked
-_PARTED = 0.76  # so that pairs end over 0.6 h apart, if two sheets have room for that
+_LEAST_WHEN_PARTED = 0.76  # so that pairs end over 0.6 h apart, if two sheets have room for that
 _PROBED = 2048
 
 

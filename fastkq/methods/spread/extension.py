@@ -22,14 +22,15 @@ from fastkq.rule import Report
 
 # Lengths are in local spacings.
 _CANDIDATES, _LEAST_CANDIDATES = 4, 4096  # for each point
-_CLIMBERS, _CLIMBS = 5, np.geomspace(0.25, 0.03, 14)  # for each new point; and their steps
+_CLIMBERS, _CLIMBS = 5, np.geomspace(0.25, 0.02, 20)  # for each new point; and their steps
 # The share of its gap that counts at a wall, in a plane and in a solid, and the depth at which all
 # does. The last gaps that are filled are about that share of h, so none over h is left at a wall.
 _AT_A_WALL, _WALL_DEPTH = {False: 0.8, True: 0.9}, 0.45
-_OFF_A_WALL = 0.1
+_OFF_A_WALL, _PROBES = 0.1, 4  # for each candidate near it
 _ROUNDS = ((5, 0.5), (8, 0.7), (6, 0.3))
 _CLOSE_PAIR, _HOLE, _MENDINGS = (0.73, 0.76), (1.03, 0.99), 8  # as in `crowd`
 _TABLED = 8  # levels for each point, among which those of the old ones on a curve are looked up
+_SUSPECT, _LEAST = 0.85, 0.71  # the gap from which a probe climbs; and that no mending goes under
 _THINNEST = 1.5  # an axis of a box that is shorter holds one layer
 _MOST_HERDED = 4096  # points; more keep the order of the Sobol' points that they started from
 _FIRST_STAGE, _POINTS_PER_SECOND, _MOST_SECONDS = 16, 500, 10.0  # of swapping
@@ -50,7 +51,7 @@ def _on_the_border(shape: Shape, x: Array, n: int, rng: np.random.Generator) -> 
     """Probes there and in its corners, from those of x that are near it."""
     spacing = shape.spacing(x, n)
     depth, inward = shape.border(x, spacing.max())
-    near = np.repeat(np.flatnonzero(depth < spacing), 2)
+    near = np.repeat(np.flatnonzero(depth < spacing), _PROBES)
     steps = spacing[near, None] * (rng.normal(size=x[near].shape) - inward[near])
     return shape.nearest(x[near] + steps)
 
@@ -91,10 +92,10 @@ def _filling(loops: Any, shape: Shape, old: Array, n: int, rng: np.random.Genera
     springs.relax(crowd, _ROUNDS if count > len(old) else ())
     crowd.part_close_pairs(_CLOSE_PAIR)
     for _ in range(_MENDINGS if shape.is_uniform and shape.own_dim <= 3 and len(probes) else 0):
-        found, gaps = _climbed(loops, shape, crowd.x, probes, n, lambda _: _HOLE[0] - 0.15, rng)
+        found, gaps = _climbed(loops, shape, crowd.x, probes, n, lambda _: _SUSPECT, rng)
         if gaps.max() < _HOLE[0]:
             break
-        crowd.approach(found[gaps >= _HOLE[0]], _HOLE[1], _CLOSE_PAIR[0] - 0.02)
+        crowd.approach(found[gaps >= _HOLE[0]], _HOLE[1], _LEAST)
         crowd.part_close_pairs(_CLOSE_PAIR)
     return shape.nearest(crowd.x[crowd.is_free])
 

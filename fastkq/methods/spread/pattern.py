@@ -15,7 +15,7 @@ from fastkq._support.specs import Array, Indices, Springs
 from fastkq.measures.sobol import sobol
 
 LEAST_POINTS = 2**17  # for fewer, a tile would be too small or save too little
-_COPIES, _LARGEST_TILE = 32, 2**16  # more copies save time, but the pattern repeats sooner
+_COPIES, _LARGEST_TILE = 48, 2**16  # more copies save time, but the pattern repeats sooner
 _LENGTHS, _LISTED = {2: 1.35, 3: 1.3}, {2: 10, 3: 18}  # of a spring; and neighbours
 _ROUNDS = ((4, 0.5), (8, 0.85), (10, 0.85), (10, 0.7), (8, 0.3))  # (steps, momentum)
 _CLOSE_PAIR, _MOST_PARTINGS = (0.86, 0.9), 40
