@@ -45,15 +45,18 @@ class Sheets:
 
     def __init__(self, loops: Any, shape: Shape, x: Array, rng: np.random.Generator) -> None:
         """The set x shows roughly whether any are close. Only then is the area measured."""
-        self._threads, self._area, self.are_close = loops.thread_count(), shape.volume, False
+        self._threads, self._area = loops.thread_count(), shape.volume
+        self.are_close = self.most_are_close = False
+        probes = x[:: 1 + len(x) // _PROBED]
         if shape.is_creased and len(x) > _COUNTED:
             self._draws = scipy.spatial.KDTree(x, balanced_tree=False)
-            rough = self._measured(x[:: 1 + len(x) // _PROBED], _COUNTED // 2)
+            rough = self._measured(probes, _COUNTED // 2)
             self.are_close = bool(np.quantile(rough, 0.01) < _SHEETS_FROM)
         if self.are_close:
             self._draws = scipy.spatial.KDTree(
                 shape.draws(_DRAWS_PER_POINT * len(x), rng), balanced_tree=False
             )
+            self.most_are_close = bool(np.median(self.shares(probes)) < _SHEETS_FROM)
 
     def _measured(self, x: Array, count: int) -> Array:
         """The radius that holds so many draws, over that on a flat sheet."""
@@ -95,6 +98,11 @@ class Crowd:
         self.spacing = self.shape.spacing(x, self._n) * self.sheets.shares(x)
         if not self.shape.is_uniform:
             self.spacing = np.minimum(self.spacing, _STEEPEST * self.spacing[found[1]].min(axis=1))
+
+    def has_room(self) -> bool:
+        """Whether the points are as far apart as close sheets would let them be."""
+        gaps = self._tree(self.x).query(self.x, [2], workers=self.loops.thread_count())[0][:, 0]
+        return bool((gaps > _LEAST_WHEN_PARTED * _CLOSE_PAIR_IN_2D[0] * self.spacing).all())
 
     def _near_the_border(self) -> tuple[Indices, Indices, Indices, Array]:
         """The points that could leave, those whose wall repels, and those in a strip, with the way

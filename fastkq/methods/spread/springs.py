@@ -136,7 +136,20 @@ def even_points(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> t
             if shape.own_dim == 1
             else shape.draws(n, rng)
         )
-    crowd, search = Crowd(loops, shape, x, n, rng, free), costs.neighbour_seconds(n, shape.own_dim)
+    crowd = Crowd(loops, shape, x, n, rng, free)
+    if crowd.sheets.are_close and not crowd.sheets.most_are_close:
+        # Creases and spikes look like close sheets too, but have room for the plain spacing.
+        crowd.sheets.are_close = False
+        found = _spread(crowd, inner)
+        if crowd.has_room():
+            return found
+        crowd = Crowd(loops, shape, x, n, rng, free)
+    return _spread(crowd, inner)
+
+
+def _spread(crowd: Crowd, inner: Array) -> tuple[Array, Report]:
+    shape, n = crowd.shape, len(crowd.x) + len(inner)
+    search = costs.neighbour_seconds(n, shape.own_dim)
     is_surveyed = shape.own_dim > 1 and (shape.own_dim <= 3 or search <= _MOST_SEARCH_SECONDS * n)
     with progress.task("relax", sum(count for count, _ in _ROUNDS) + 8) as advance:
         steps = relax(crowd, advance=advance) if is_surveyed else 0

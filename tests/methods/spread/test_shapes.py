@@ -94,13 +94,14 @@ def test_surfaces(name):
         assert np.linalg.norm(feet - point, axis=1).min() < 1e-12
 
 
+@pytest.mark.parametrize(("n", "height"), [(3000, 3), (500, 3), (500, 5)])
 @pytest.mark.parametrize("seed", range(3))
-def test_points_do_not_meet_on_the_tips_of_spikes(seed):
+def test_points_do_not_meet_on_the_tips_of_spikes(n, height, seed):
     mesh = trimesh.creation.icosphere(2)
     vertices = np.array(mesh.vertices)
-    vertices[:42] *= 3
+    vertices[:42] *= height
     surface = kq.Surface(vertices, mesh.faces)
-    x = kq.points(3000, measure=surface, rng=seed)
+    x = kq.points(n, measure=surface, rng=seed)
     assert gaps(x).min() > 0.72 * mean_spacing(surface, len(x))
 
 
