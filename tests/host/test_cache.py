@@ -123,7 +123,7 @@ def test_cold_processes_that_save_at_the_same_moment(python, tmp_path):
 def test_damaged_files_cost_one_compilation(python, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     python(BOTH, **cache)
-    one, other = tmp_path.rglob("*sums*.loop")
+    one, other = tmp_path.rglob("*self_sums*.loop")
     a, b = one.read_bytes(), other.read_bytes()
     middle = len(a) // 2
     flipped = a[:middle] + bytes([a[middle] ^ 1]) + a[middle + 1 :]
@@ -150,7 +150,7 @@ def test_a_disk_that_takes_no_more(python, tmp_path):
 def test_old_builds_go_and_those_of_other_environments_stay(python, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     python("import fastkq as kq; kq.ops.riesz_energy([0, 2], -1)", **cache)
-    (build,) = tmp_path.rglob("*sums*.loop")
+    (build,) = tmp_path.rglob("*self_sums*.loop")
     source, tools = build.name.split(".")[-4:-2]
     kept = [build, build.with_name(f"a.{source}.others.1.loop"), build.with_name("notes.txt")]
     stale = [build.with_name(f"a.{source}.{end}") for end in ("others.2.loop", f"{tools}.3.tmp")]
