@@ -33,6 +33,7 @@ _MOST_PARTINGS = 24
 _DRAWS_PER_POINT, _COUNTED = 8, 40  # that measure the area near a place
 _SHEETS_FROM, _TIGHTEST = 0.78, 0.35  # of h: the spacing at which sheets are close, and the least
 _LEAST_WHEN_PARTED = 0.76  # so that pairs end over 0.6 h apart, if two sheets have room for that
+_THREE_SHEETS = 0.64  # between 1 / √2 and 1 / √3
 _PROBED = 2048
 
 
@@ -46,7 +47,7 @@ class Sheets:
     def __init__(self, loops: Any, shape: Shape, x: Array, rng: np.random.Generator) -> None:
         """The set x shows roughly whether any are close. Only then is the area measured."""
         self._threads, self._area = loops.thread_count(), shape.volume
-        self.are_close = self.most_are_close = False
+        self.are_close = self.most_are_close = self.are_many = False
         probes = x[:: 1 + len(x) // _PROBED]
         if shape.is_creased and len(x) > _COUNTED:
             self._draws = scipy.spatial.KDTree(x, balanced_tree=False)
@@ -56,7 +57,8 @@ class Sheets:
             self._draws = scipy.spatial.KDTree(
                 shape.draws(_DRAWS_PER_POINT * len(x), rng), balanced_tree=False
             )
-            self.most_are_close = bool(np.median(self.shares(probes)) < _SHEETS_FROM)
+            usual = float(np.median(self.shares(probes)))
+            self.most_are_close, self.are_many = usual < _SHEETS_FROM, usual < _THREE_SHEETS
 
     def _measured(self, x: Array, count: int) -> Array:
         """The radius that holds so many draws, over that on a flat sheet."""
@@ -209,7 +211,7 @@ class Crowd:
     def part_close_pairs(self, sizes: tuple[float, float] | None = None) -> bool:
         """Say if there were any. Given the ``sizes`` of a fault, it pushes and never shakes."""
         is_flat = self.shape.own_dim == 2 and self.shape.is_uniform
-        if self.sheets.are_close:
+        if self.sheets.are_close and not self.sheets.are_many:
             self.spacing = np.maximum(
                 self.spacing, _LEAST_WHEN_PARTED * self.shape.spacing(self.x, self._n)
             )

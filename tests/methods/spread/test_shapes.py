@@ -246,3 +246,10 @@ def test_points_are_located_on_the_faces_as_given():
     assert_allclose(shares[300:].max(axis=1), 1)
     assert_allclose(surface.normals(x), mesh.face_normals[face[:300]], atol=1e-14)
     assert surface.locate(np.empty((0, 3)))[1].shape == (0, 3)
+
+
+def test_three_close_sheets_share_their_points_too():
+    mesh = trimesh.util.concatenate([trimesh.creation.icosphere(2, r) for r in (1, 1.001, 1.002)])
+    surface = kq.Surface(mesh.vertices, mesh.faces)
+    x = kq.points(900, measure=surface, rng=0)
+    assert gaps(x).min() > 0.72 * mean_spacing(surface, len(x)) / 3**0.5
