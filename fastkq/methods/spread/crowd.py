@@ -12,10 +12,11 @@ from fastkq.measures.shapes.base import along
 
 # Lengths are in local spacings.
 _STEEPEST = 1.35  # a point's spacing over its neighbours' least; in a tail it has no other bound
-_LISTED = {2: 10, 3: 18}
+LENGTHS = {2: 1.35, 3: 1.3}  # of a spring: past the first ring of neighbours
+LISTED = {2: 10, 3: 18}  # neighbours
 MOST_LISTED = 32
-_STIFFNESS = 1.2  # over the shape's dimension, since the neighbours' springs add up
-_LONGEST_STEP = 0.35  # a longer one could jump a neighbour
+STIFFNESS = 1.2  # over the shape's dimension, since the neighbours' springs add up
+LONGEST_STEP = 0.35  # a longer one could jump a neighbour
 _NEAR_THE_BORDER = 2.0  # about as far as a point travels in a round
 _BEYOND_A_WALL = (0.15, 0.3, 0.45, 0.6)  # where the shape must not resume, for the wall to repel
 _NARROWEST = 1.2  # a strip under this width holds one row
@@ -93,7 +94,7 @@ class Crowd:
 
     def survey(self) -> None:
         x, own_dim = self.x, self.shape.own_dim
-        count = min(_LISTED.get(own_dim, min(6 * own_dim, MOST_LISTED)), len(x) - 1)
+        count = min(LISTED.get(own_dim, min(6 * own_dim, MOST_LISTED)), len(x) - 1)
         found = self._tree(x).query(x, range(2, count + 2), workers=self.loops.thread_count())
         self.neighbours: Indices = found[1]
         self.gaps = found[0][:, :2].mean(axis=1)
@@ -150,10 +151,10 @@ class Crowd:
             )
             push[narrow] -= (push[narrow] * across).sum(axis=1, keepdims=True) * across
             velocity *= momentum
-            velocity += _STIFFNESS / self.shape.own_dim * push
+            velocity += STIFFNESS / self.shape.own_dim * push
             speed = np.sqrt(np.einsum("ij,ij->i", velocity, velocity))
-            fast = np.flatnonzero(speed > _LONGEST_STEP * self.spacing)
-            velocity[fast] *= (_LONGEST_STEP * self.spacing[fast] / speed[fast])[:, None]
+            fast = np.flatnonzero(speed > LONGEST_STEP * self.spacing)
+            velocity[fast] *= (LONGEST_STEP * self.spacing[fast] / speed[fast])[:, None]
             if self.shape.is_creased and step % 2 and step < steps - 1:  # which saves a search
                 moved = self.x + along(normals, velocity.T[None])[0].T
             else:

@@ -13,13 +13,12 @@ import scipy
 
 from fastkq._support.specs import Array, Indices, Springs
 from fastkq.measures.sobol import sobol
+from fastkq.methods.spread.crowd import LENGTHS, LISTED, LONGEST_STEP, STIFFNESS
 
 LEAST_POINTS = 2**17  # for fewer, a tile would be too small or save too little
 _COPIES, _LARGEST_TILE = 48, 2**16  # more copies save time, but the pattern repeats sooner
-_LENGTHS, _LISTED = {2: 1.35, 3: 1.3}, {2: 10, 3: 18}  # of a spring; and neighbours
 _ROUNDS = ((4, 0.5), (8, 0.85), (10, 0.85), (10, 0.7), (8, 0.3))  # (steps, momentum)
 _CLOSE_PAIR, _MOST_PARTINGS = (0.86, 0.9), 40
-_STIFFNESS, _LONGEST_STEP = 1.2, 0.35
 _RIM = 2.5  # beyond which a point has no listed neighbour
 
 
@@ -35,7 +34,7 @@ def _with_images(x: Array, side: float) -> tuple[Indices, Array]:
 
 
 def _tile(loops: Any, count: int, dim: int, rng: np.random.Generator) -> Array:
-    side, length = count ** (1 / dim), _LENGTHS[dim]
+    side, length = count ** (1 / dim), LENGTHS[dim]
     x = side * sobol(count, dim, rng)
     x = x[scipy.spatial.KDTree(x).indices]  # neighbours in space become neighbours in memory
 
@@ -46,12 +45,12 @@ def _tile(loops: Any, count: int, dim: int, rng: np.random.Generator) -> Array:
         x %= side
         (rows, shifts), velocity = _with_images(x, side), np.zeros(x.shape)
         tree, ones = scipy.spatial.KDTree(x[rows] + shifts, balanced_tree=False), np.ones(len(rows))
-        neighbours = tree.query(
-            tree.data, range(2, _LISTED[dim] + 2), workers=loops.thread_count()
-        )[1]
+        neighbours = tree.query(tree.data, range(2, LISTED[dim] + 2), workers=loops.thread_count())[
+            1
+        ]
         for _ in range(steps):
-            velocity = momentum * velocity + _STIFFNESS / dim * pushes(Springs(length, length, dim))
-            x += np.clip(velocity, -_LONGEST_STEP, _LONGEST_STEP, out=velocity)
+            velocity = momentum * velocity + STIFFNESS / dim * pushes(Springs(length, length, dim))
+            x += np.clip(velocity, -LONGEST_STEP, LONGEST_STEP, out=velocity)
     for _ in range(_MOST_PARTINGS):
         if not (push := pushes(Springs(*_CLOSE_PAIR, dim))).any():
             break

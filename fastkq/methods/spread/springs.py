@@ -15,15 +15,14 @@ from fastkq._support.progress import Advance
 from fastkq._support.specs import Array
 from fastkq.measures import Ball, Shape
 from fastkq.methods.spread import pattern, sphere
-from fastkq.methods.spread.crowd import MOST_LISTED, Crowd
+from fastkq.methods.spread.crowd import LENGTHS, MOST_LISTED, Crowd
 from fastkq.methods.spread.moments import OnAShape
 from fastkq.rule import Report
 
 Rounds: TypeAlias = tuple[tuple[int, float], ...]
 
 # Lengths are in local spacings.
-_LENGTHS = {2: 1.35, 3: 1.3}  # of a spring: past the first ring of neighbours
-# Springs that long build up a pressure, which would push a density's points out into its tails.
+# The usual springs build up a pressure, which would push a density's points out into its tails.
 # These are just too short to jam.
 _LENGTH_IN_A_DENSITY = 1.0
 _TOUCHED_PER_AXIS = 3  # neighbours within a spring's length, in more dimensions
@@ -38,8 +37,8 @@ _MOST_IN_THE_BAND, _MOST_SPARE = 0.6, 8.0  # of the points; and the shape's box 
 
 def _spring_length(shape: Shape) -> float | None:
     """None in a solid of many dimensions: nearly all of it is border, and springs would bias it."""
-    if (dim := shape.own_dim) in _LENGTHS:
-        return _LENGTHS[dim] if shape.is_uniform else _LENGTH_IN_A_DENSITY
+    if (dim := shape.own_dim) in LENGTHS:
+        return LENGTHS[dim] if shape.is_uniform else _LENGTH_IN_A_DENSITY
     if not shape.is_sphere:
         return None
     log_ball = Ball(dim).log_volume
@@ -91,7 +90,7 @@ def _cut(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> tuple[Ar
     it.
     """
     lower, upper = shape.bounds()
-    is_solid = shape.is_uniform and shape.own_dim == shape.dim and shape.dim in _LENGTHS
+    is_solid = shape.is_uniform and shape.own_dim == shape.dim and shape.dim in LENGTHS
     if (
         n < pattern.LEAST_POINTS
         or not is_solid
