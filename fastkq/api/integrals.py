@@ -230,10 +230,8 @@ def integrate(
     >>> round(answer.value, 2), answer.evaluations
     (10.0, 24)
     """
-    integrand, goal = (
-        Integrand.checked(f, vectorized, executor),
-        _goal(n, rtol, atol, max_evaluations),
-    )
+    integrand = Integrand.checked(f, vectorized, executor)
+    goal = _goal(n, rtol, atol, max_evaluations)
     if not isinstance(start, Estimate | None):
         raise checks.BadTypeError(
             f"start must be an Estimate; got {checks.brief(start)}. For evaluations of your own, "

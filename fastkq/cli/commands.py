@@ -135,10 +135,8 @@ def points_command(args: argparse.Namespace) -> None:
         )
     check_dimension(path, dim, measure)
     kernel, began = kernel_from(args, measure, dim), time.perf_counter()
-    energy, start = (
-        None if args.energy is None else RieszEnergy(args.energy),
-        None if old is None else old.nodes,
-    )
+    energy = None if args.energy is None else RieszEnergy(args.energy)
+    start = None if old is None else old.nodes
     x = points(
         args.n,
         dim,

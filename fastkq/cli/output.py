@@ -78,16 +78,12 @@ def save_figure(figure: Any, path: Path) -> None:
 
 def _framed(x: Array, measure: Measure | None) -> tuple[Array, Array, Array]:
     """The points as they are drawn, and the corners of the measure's box, or else of their own."""
-    corners, scale = (
-        np.array([[0.0, 0], [1, 1]] if measure is None else measure.bounds()),
-        np.ones(2),
-    )
+    corners = np.array([[0.0, 0], [1, 1]] if measure is None else measure.bounds())
+    scale = np.ones(2)
     if isinstance(measure, Shape) and measure.ground is not measure:
-        x, corners, scale[1] = (
-            measure.pictured(x),
-            measure.pictured(measure.outline()),
-            measure.aspect,
-        )
+        x = measure.pictured(x)
+        corners = measure.pictured(measure.outline())
+        scale[1] = measure.aspect
     corners = (
         corners.reshape(-1, 2)
         if corners.ndim > 1 and corners.size > 3 and np.isfinite(corners).all()

@@ -43,10 +43,8 @@ def _runs(args: argparse.Namespace, content: formats.Content) -> Runs | None:
 
 
 def run(args: argparse.Namespace) -> None:
-    path, content = (
-        args.output or args.file.with_suffix(".png"),
-        formats.read(args.file, args.decimal),
-    )
+    path = args.output or args.file.with_suffix(".png")
+    content = formats.read(args.file, args.decimal)
     output.picture_format(path)
     lines: dict[str, object] = {"picture": path}
     if (runs := _runs(args, content)) is None:

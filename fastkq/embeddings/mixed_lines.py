@@ -57,10 +57,8 @@ def _compressed(x: Array, w: Array, length: float) -> tuple[Array, Array]:
     nodes = low[:, None] + widths[:, None] * (1 + _CHEBYSHEV) / 2
     rounded = 2 * (nodes - low[:, None]) / widths[:, None] - 1
     tables = chebyshev.chebvander(rounded, size - 1).swapaxes(1, 2)
-    x, w = (
-        np.append(x[~goes], nodes),
-        np.append(w[~goes], np.linalg.solve(tables, moments[..., None])),
-    )
+    x = np.append(x[~goes], nodes)
+    w = np.append(w[~goes], np.linalg.solve(tables, moments[..., None]))
     order = np.argsort(x, kind="stable")
     return x[order], w[order]
 

@@ -66,10 +66,8 @@ def _three_terms(
 ) -> Resolved:
     """e² = k0 - 2wᵀz + wᵀKw."""
     signed = [w, np.abs(w)] if w.min() < 0 else [w]
-    z, forms = (
-        problem.z(x),
-        quadratic_forms(problem.backend, problem.potential, x, signed, executor),
-    )
+    z = problem.z(x)
+    forms = quadratic_forms(problem.backend, problem.potential, x, signed, executor)
     square = k0 - 2 * float((w * z).sum()) + forms[0]
     magnitude = k0 + 2 * float((np.abs(w) * z).sum()) + forms[-1]
     roundings = rounded.ROUNDINGS if _plan_seconds(problem, x) < math.inf else 16 + problem.dim

@@ -8,10 +8,8 @@ import scipy
 from fastkq._support.specs import Array
 
 _SIZE = 1000  # of the drawing's longer side
-_RADIUS, _DENSEST = (
-    0.55,
-    0.1,
-)  # of the gap at this quantile, so that dots just merge in the darkest parts
+# A dot's radius, as a share of the gap at this quantile, so that the densest dots just merge.
+_RADIUS, _DENSEST = 0.55, 0.1
 _LARGEST_RADIUS, _ROWS_PER_WRITE = 5.0, 2**16
 
 

@@ -36,13 +36,11 @@ class Fit:
     def __init__(
         self, basis: Basis, family: Family, free: Array, sites: Sites, noise: Array
     ) -> None:
-        self.basis, self.family, self.free, self.sites, self.noise = (
-            basis,
-            family,
-            free,
-            sites,
-            noise,
-        )
+        self.basis = basis
+        self.family = family
+        self.free = free
+        self.sites = sites
+        self.noise = noise
         v = self.variances = family.variances(free)
         self._points, self._features = v.at(sites), v.main_features(sites)
         self._product = v.scale * basis.loops.series_gram(self._points, self._points, v.rough_terms)
@@ -96,10 +94,8 @@ class Fit:
     def variance_at(self, sites: Sites) -> Array:
         """That of the model at new sites: the kriging variance, with the nugget."""
         v = self.variances
-        white, prior = (
-            self.whitened(v.matrix(self.basis, self.sites, sites) + 1),
-            v.diagonal(sites) + 1,
-        )
+        white = self.whitened(v.matrix(self.basis, self.sites, sites) + 1)
+        prior = v.diagonal(sites) + 1
         of_the_constant = (1 - self._ones @ white) ** 2 / (self._ones @ self._ones)
         resolved = np.maximum(prior - (white**2).sum(axis=0), _JITTER * len(white) ** 0.5 * prior)
         return np.asarray(resolved + of_the_constant + v.nugget)

@@ -95,10 +95,8 @@ class Radial(RadialKernel):
                 f"function must be a function of r, such as lambda r: np.exp(-r); got "
                 f"{checks.brief(function)}"
             )
-        lengths, panels = (
-            checks.lengths("lengthscale", lengthscale),
-            tabulate(partial(_called, function)),
-        )
+        lengths = checks.lengths("lengthscale", lengthscale)
+        panels = tabulate(partial(_called, function))
         if np.isnan(panels.sizes).all():
             raise ValueError("function returned NaN or inf at every distance; return numbers")
         origin = _value_at_zero(float(_called(function, np.zeros(1))[0]), panels)

@@ -133,10 +133,8 @@ class FarField:
         if self._top:
             self._convolve_root(self._top, charges, series, out)
         transfer, length = self._transfer, self._length
-        held, sums = (
-            aligned_zeros(self._ring, length),
-            aligned_zeros(min(self._size, self._ring), length),
-        )
+        held = aligned_zeros(self._ring, length)
+        sums = aligned_zeros(min(self._size, self._ring), length)
         for depth, (batches, lead, ring, weights) in enumerate(self._levels):
             for number in range(-lead, len(batches)):
                 if number + lead < len(batches):

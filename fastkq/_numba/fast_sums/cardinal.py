@@ -169,13 +169,11 @@ def _some_supernodes(
     packed: Array,
 ) -> None:
     terms, stride = len(powers), room.shape[2]
-    a, columns, table, pivots, floors = (
-        room[0],
-        room[1],
-        room[2],
-        room[3, 0],
-        pointer(room[3], stride),
-    )
+    a = room[0]
+    columns = room[1]
+    table = room[2]
+    pivots = room[3, 0]
+    floors = pointer(room[3], stride)
     while True:
         node = take(tasks)
         if node < 0:

@@ -74,11 +74,9 @@ def _moments_of(
     width, no_slopes = room.shape[1], np.bool_(False)
     size = width * _RUN
     first, second, third = pointer(room, 0), pointer(room, size), pointer(room, 2 * size)
-    turned, products, weights = (
-        pointer(room, _WORK * size),
-        pointer(room, (_WORK + 1) * size),
-        pointer(room, (_WORK + 2) * size),
-    )
+    turned = pointer(room, _WORK * size)
+    products = pointer(room, (_WORK + 1) * size)
+    weights = pointer(room, (_WORK + 2) * size)
     while True:
         piece = take(tasks)
         if piece < 0:
@@ -115,11 +113,9 @@ def _sum_series(terms: Any, orders: Any, count: int, slopes: bool, room: Array) 
     """Leave the series at a tabulated run in row 3 of the last table, and its slopes above."""
     width = room.shape[1]
     size = width * _RUN
-    level, sloped, sums = (
-        pointer(room, _WORK * size),
-        pointer(room, (_WORK + 1) * size),
-        pointer(room, (_WORK + 2) * size),
-    )
+    level = pointer(room, _WORK * size)
+    sloped = pointer(room, (_WORK + 1) * size)
+    sums = pointer(room, (_WORK + 2) * size)
     table, derivatives = pointer(room, 0), pointer(room, _SLOPES * size)
     for at in range(0, 4 * _RUN, LANES):
         store(sums, at, splat(0.0))

@@ -140,10 +140,8 @@ def _meet(
     for k in range(dim):
         low = high = x[0, k, 0]
         for i in range(count):
-            low, high = (
-                min(low, x[i // LANES, k, i % LANES]),
-                max(high, x[i // LANES, k, i % LANES]),
-            )
+            low = min(low, x[i // LANES, k, i % LANES])
+            high = max(high, x[i // LANES, k, i % LANES])
         store(lows, k * LANES, splat(low))
         store(highs, k * LANES, splat(high))
         store(inverses, k * LANES, splat(1 / field.reach[field.levels[box], k]))
@@ -159,11 +157,9 @@ def _meet(
                 continue
             squared = splat(0.0)
             for k in range(dim):
-                y, low, high = (
-                    load(sources, k * stride + place),
-                    load(lows, k * LANES),
-                    load(highs, k * LANES),
-                )
+                y = load(sources, k * stride + place)
+                low = load(lows, k * LANES)
+                high = load(highs, k * LANES)
                 nearest = if_less(y, high, y, high)
                 gap = (y - if_less(low, nearest, nearest, low)) * load(inverses, k * LANES)
                 squared = fma(gap, gap, squared)

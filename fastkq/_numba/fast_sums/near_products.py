@@ -90,14 +90,10 @@ def near_products(
     """
     kind, scales, factor, _ = compile_potential(potential, True, False)
     field, dim = field._replace(slopes=field.slopes[:, :0].copy()), len(scales)
-    rows, weighted = (
-        np.arange(field.sources.shape[1], dtype=np.float64),
-        charges if factor == 1 else factor * charges,
-    )
-    room, work = (
-        rooms(MOST // LANES + ROW, dim + 1, LANES),
-        rooms(MOST * LINE + FULL * MOST_SHARED),
-    )
+    rows = np.arange(field.sources.shape[1], dtype=np.float64)
+    weighted = charges if factor == 1 else factor * charges
+    room = rooms(MOST // LANES + ROW, dim + 1, LANES)
+    work = rooms(MOST * LINE + FULL * MOST_SHARED)
     for span in calls("near pairs", len(pieces.starts), 2 * field.pairs * (dim + 2)):
         arguments = field, targets, rows, pieces, queue(*span), weighted, out, room, work
         _multiply_all(True, kind, scales, *arguments)

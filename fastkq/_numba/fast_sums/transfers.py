@@ -54,10 +54,8 @@ def _merge(transfer: Transfer, series: Array, boxes: Families, box: int, room: A
                 multiply(plane, middle, (pointer(lines, a * p1 * wide), wide), (n1, p1, wide), add)
         if _any_child(children, box, (i, i + 4)):
             first = (_matrix(matrices, phases[box, 0], i // 4), 1, wide)
-            whole, add = (
-                (pointer(room, _WHOLE * size), n1 * wide),
-                _any_child(children, box, (0, i)),
-            )
+            whole = (pointer(room, _WHOLE * size), n1 * wide)
+            add = _any_child(children, box, (0, i))
             multiply(whole, first, (planes, n1 * wide), (n0, p0, n1 * wide), add)
 
 

@@ -66,19 +66,15 @@ def _copy(block: Array, rows: Any, columns: Any, mirrored: bool, out: Array) -> 
 
 @inner
 def _apply(block: Array, rows: Any, columns: Any, mirrored: bool, v: Array, out: Array) -> None:
-    height, width, stride, count = (
-        rows[1] - rows[0],
-        columns[1] - columns[0],
-        block.shape[1],
-        v.shape[1],
-    )
+    height = rows[1] - rows[0]
+    width = columns[1] - columns[0]
+    stride = block.shape[1]
+    count = v.shape[1]
     sums, weights = (pointer(out, rows[0] * count), count), (pointer(v, columns[0] * count), count)
     multiply(sums, (pointer(block, 0), stride, 1), weights, (height, width, count), True)
     if mirrored:
-        sums, weights = (
-            (pointer(out, columns[0] * count), count),
-            (pointer(v, rows[0] * count), count),
-        )
+        sums = (pointer(out, columns[0] * count), count)
+        weights = (pointer(v, rows[0] * count), count)
         multiply(sums, (pointer(block, 0), 1, stride), weights, (width, height, count), True)
 
 
@@ -176,10 +172,8 @@ def kernel_products(potential: Potential, x: Array, y: Array, v: Array) -> Array
     """K(x, y) @ v, for v of shape (len(y), columns). If x is y, each pair is visited once."""
     columns = v.shape[1]
     if len(x) * v.size * (x.shape[1] + 2) >= LARGE and (columns > 1 or _is_product(potential)):
-        weights, out = (
-            aligned_zeros(len(y), padded(columns)),
-            aligned_zeros(len(x), padded(columns)),
-        )
+        weights = aligned_zeros(len(y), padded(columns))
+        out = aligned_zeros(len(x), padded(columns))
         weights[:, :columns] = v
         _by_blocks(potential, x, y, weights, out)
         return np.ascontiguousarray(out[:, :columns])

@@ -55,10 +55,8 @@ def _block(job: int, rows: Any, steps: Array, series: Array, out: Any) -> None:
                 store(out, minus * LANES, fma(q, imaginary, load(out, minus * LANES)))
                 store(out, plus * LANES, fma(q, real, load(out, plus * LANES)))
             elif job == _GRADIENT:
-                of_real, slope_of_real = (
-                    of_real + q * series[plus],
-                    slope_of_real + dq * series[plus],
-                )
+                of_real += q * series[plus]
+                slope_of_real += dq * series[plus]
                 of_imaginary += q * series[minus]
                 slope_of_imaginary += dq * series[minus]
             else:

@@ -164,10 +164,8 @@ def sweeps(
     large = n >= _THREADS_FROM
     kind, scales, _, factor = compile_potential(potential, unroll=True)
     axes = np.array([*box, 2 * field.pair * factor])
-    packed, sums = (
-        pack(x),
-        blank(n, dim) if reactions is None else pack(reactions / axes[2], np.zeros(n)),
-    )
+    packed = pack(x)
+    sums = blank(n, dim) if reactions is None else pack(reactions / axes[2], np.zeros(n))
     # The serial part of a sweep is n × size pairs, and a block feeds size / LANES threads.
     size = n if not large else 64 if n < 16_384 else 128 if n < 65_536 else 512
     blocks = -(-n // size)

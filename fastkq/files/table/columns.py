@@ -154,10 +154,8 @@ class Table:
         """None unless it is ``count`` rows of numbers; by default, one on every line."""
         delimiter, width = self.layout.delimiter, len(self.kinds)
         if self.decimal == ",":
-            block, delimiter = (
-                block.translate(numbers.SWAPPED_MARKS),
-                delimiter.translate(numbers.SWAPPED_MARKS),
-            )
+            block = block.translate(numbers.SWAPPED_MARKS)
+            delimiter = delimiter.translate(numbers.SWAPPED_MARKS)
         if width == len(columns) == 1 and (column := _as_one_row(block)) is not None:
             return column
         lines = block.split("\n")

@@ -237,11 +237,9 @@ class Questions:
         ends = [self._of_outputs(band, np.where(side, low, high)) for side in (is_real, ~is_real)]
         band = self._of_outputs(band, deviations)
         band[1], band[2] = np.min([band, *ends], axis=0)[1], np.max([band, *ends], axis=0)[2]
-        (first, total), unexplained, remark = (
-            band.swapaxes(0, 1),
-            self._unexplained,
-            self._of_equal_values,
-        )
+        first, total = band.swapaxes(0, 1)
+        unexplained = self._unexplained
+        remark = self._of_equal_values
         return Sensitivity(
             *(Uncertain(a, b, c, unexplained, remark, self.names) for a, b, c in (first, total))
         )

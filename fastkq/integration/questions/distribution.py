@@ -82,10 +82,8 @@ def strata_of(emulator: Emulator) -> list[Strata]:
         means = values[starts] + np.add.reduceat(w * rises, starts) / masses
         middles = emulator.sites(points[order[(starts + ends) // 2]])
         deviations = emulator.deviation(middles, means[:, None], [j])[:, 0]
-        widths, draws = (
-            (values[ends - 1] - values[starts]) / 2,
-            count if count == wanted else np.inf,
-        )
+        widths = (values[ends - 1] - values[starts]) / 2
+        draws = count if count == wanted else np.inf
         found.append(Strata(masses / masses.sum(), means, widths, deviations, draws))
     return found
 

@@ -131,10 +131,8 @@ def _controlled(plain: _Means, control: Control, a: Array, b: Array) -> _Means:
     of_a, of_b = control.terms(a), control.terms(b)
     axes = np.eye(len(of_a), dtype=bool)[:, :, None, None]
     hybrids = ([control.of(np.where(axis, of_a, of_b))] for axis in axes)
-    drawn, (numerators, variance) = (
-        _means(control.of(of_a), control.of(of_b), hybrids),
-        control.variances(),
-    )
+    drawn = _means(control.of(of_a), control.of(of_b), hybrids)
+    numerators, variance = control.variances()
     return _Means(
         plain.numerators - drawn.numerators + numerators[:, :, None],
         plain.variances - drawn.variances + variance,

@@ -248,10 +248,8 @@ class Shape(Measure):
         degree = polynomials.degree_within(self.free_dim, most)
         powers = polynomials.up_to(self.free_dim, degree)
         table = polynomials.values(self.free_coordinates(x), powers)
-        triangle, residuals = (
-            polynomials.triangle_of(table),
-            self.polynomial_means(powers) - table.mean(axis=1),
-        )
+        triangle = polynomials.triangle_of(table)
+        residuals = self.polynomial_means(powers) - table.mean(axis=1)
         while degree:
             used = slice(polynomials.count(self.free_dim, degree))
             whitening = polynomials.whitening(triangle[used, used])

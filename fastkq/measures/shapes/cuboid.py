@@ -31,10 +31,8 @@ class Cuboid(Shape):
         return 0 * self.sides, self.sides
 
     def border(self, x: Array, reach: float = math.inf) -> Border:
-        depths, normals = (
-            np.hstack([x, self.sides - x]),
-            np.vstack([np.eye(self.dim), -np.eye(self.dim)]),
-        )
+        depths = np.hstack([x, self.sides - x])
+        normals = np.vstack([np.eye(self.dim), -np.eye(self.dim)])
         wall = depths.argmin(axis=1)
         return Border(depths[np.arange(len(x)), wall], normals[wall])
 

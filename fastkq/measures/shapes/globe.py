@@ -97,10 +97,8 @@ def _quantiles(below: Callable[[Indices, Array], tuple[Array, Array]], levels: A
         rows, residuals, slopes = rows[is_open], residuals[is_open], slopes[is_open]
         if not len(rows):
             break
-        lower[rows[residuals < 0]], upper[rows[residuals > 0]] = (
-            t[rows[residuals < 0]],
-            t[rows[residuals > 0]],
-        )
+        lower[rows[residuals < 0]] = t[rows[residuals < 0]]
+        upper[rows[residuals > 0]] = t[rows[residuals > 0]]
         stepped = t[rows] - residuals / np.maximum(slopes, _ROUNDING)
         is_bracketed = (lower[rows] < stepped) & (stepped < upper[rows])
         t[rows] = np.where(is_bracketed, stepped, (lower[rows] + upper[rows]) / 2)

@@ -59,10 +59,8 @@ class Ground(Shape):
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:
         """A coordinate is extreme on the coast, or where its axis meets the sphere."""
-        coast, tips = (
-            self.polygon.coast,
-            globe.RADIUS * (np.kron([[1], [-1]], np.eye(3)) - [0, 0, 1]),
-        )
+        coast = self.polygon.coast
+        tips = globe.RADIUS * (np.kron([[1], [-1]], np.eye(3)) - [0, 0, 1])
         tips = tips[self.is_inside(self._from_chart(tips))]
         x = np.vstack([tips, coast.chords.reshape(-1, 3)])
         margin = coast.sag + _ROUNDING

@@ -70,10 +70,8 @@ class Pieces:
         by_corner = leaves.transpose(1, 0, 2)
         levels = [np.stack([reduce(np.minimum, by_corner), reduce(np.maximum, by_corner)], axis=1)]
         while len(below := levels[-1]) > 1:
-            lower, upper = (
-                np.minimum(below[::2, 0], below[1::2, 0]),
-                np.maximum(below[::2, 1], below[1::2, 1]),
-            )
+            lower = np.minimum(below[::2, 0], below[1::2, 0])
+            upper = np.maximum(below[::2, 1], below[1::2, 1])
             levels.append(np.stack([lower, upper], axis=1))
         triangles = np.empty((0, 4, 3))
         if corners.shape[1] == 3:

@@ -92,10 +92,8 @@ def leading(
     leave.
     """
     axes, found = expansion.axes, None
-    least, codes = (
-        math.prod(axis.size[0] for axis in axes),
-        np.zeros(len(axes), np.int64) if codes is None else codes,
-    )
+    least = math.prod(axis.size[0] for axis in axes)
+    codes = np.zeros(len(axes), np.int64) if codes is None else codes
     while least > LEAST_SIZE and (found is None or len(found.size) < most):
         least = max(least / 2, LEAST_SIZE)
         if (listed := gaussian.largest_products(axes, least, _MOST_LISTED // len(axes))) is None:

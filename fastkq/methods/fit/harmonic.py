@@ -66,10 +66,8 @@ def on_a_sphere(
             (radius * orbits.leaders(thomson.local_minimum(orbits, rng)), orbits.sizes / orbits.n)
             for _ in range(count)
         )
-        found, unknowns = (
-            features.of_harmonics(problem.loops, shape, orbits, sizes),
-            WithinAShape(shape, orbits),
-        )
+        found = features.of_harmonics(problem.loops, shape, orbits, sizes)
+        unknowns = WithinAShape(shape, orbits)
         fits.append(best_fit(found, unknowns, starts, count, unknowns.count))
         if fits[-1].residual < AT_FLOOR / 2:
             break

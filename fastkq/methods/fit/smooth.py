@@ -37,10 +37,8 @@ def _has_opposites(shape: Shape, n: int) -> bool:
 
 
 def fitted(standard: Problem, n: int, free: bool, rng: np.random.Generator) -> Fit | None:
-    shape, seconds = (
-        shape_of(standard),
-        costs.shape_fit_seconds(n) * (1 if free else _NAMED_PATIENCE),
-    )
+    shape = shape_of(standard)
+    seconds = costs.shape_fit_seconds(n) * (1 if free else _NAMED_PATIENCE)
     is_isotropic = standard.kernel.has_features and not np.ptp(standard.potential.lengthscale)
     if shape.is_sphere and shape.dim == 3 and is_isotropic:
         return harmonic.on_a_sphere(standard, n, free, seconds, rng)

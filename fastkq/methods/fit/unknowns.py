@@ -100,12 +100,10 @@ class WithinAShape:
     """A node moves along the carrier of a standard shape, ever more slowly towards the border."""
 
     def __init__(self, shape: Shape, orbits: Orbits) -> None:
-        self._shape, self._orbits, self._free, self.order = (
-            shape,
-            orbits,
-            orbits.free,
-            len(orbits.group),
-        )
+        self._shape = shape
+        self._orbits = orbits
+        self._free = orbits.free
+        self.order = len(orbits.group)
         # A sphere can be turned, which uses up three unknowns.
         turns = 3 * (shape.is_sphere and self.order == 1 and orbits.free > 2)
         self.count = orbits.free * (shape.own_dim + 1) + len(orbits.held) - turns

@@ -109,10 +109,8 @@ def descended(
     A large set gets as far towards one minimum as some seconds lead.
     """
     (n, dim), energy = starts[0].shape, landscape(back, starts[0], s)
-    settled, cost = (
-        Patience(_SETTLED if s <= _STEEP else _SETTLED_IF_STEEP),
-        step_seconds(n, n, dim, s),
-    )
+    settled = Patience(_SETTLED if s <= _STEEP else _SETTLED_IF_STEEP)
+    cost = step_seconds(n, n, dim, s)
     steps = int(np.clip(_SECONDS / cost, _LEAST_STEPS, _MOST_STEPS))
     if len(starts) > 1:
         trials = [minimise(energy, start, _TRIAL_STEPS, settled) for start in starts]

@@ -101,10 +101,8 @@ class PWGD(Method):
 
     def _run(self, request: Request) -> Outcome:
         problem, n, _, start, _ = request
-        is_riesz, fixed = (
-            isinstance(self.energy, RieszEnergy),
-            len(start) if start is not None and request.extends else 0,
-        )
+        is_riesz = isinstance(self.energy, RieszEnergy)
+        fixed = len(start) if start is not None and request.extends else 0
         cost = (
             costs.sweep_seconds(n, problem.dim, 0 if is_riesz else problem.mean_cost)
             + _OVERHEAD * is_riesz
@@ -126,10 +124,8 @@ class PWGD(Method):
             run = self._in_the_box(request, self.energy, fixed, cost)
         with progress.task("pwgd", budget) as advance:
             run.until(budget, advance)
-        nodes, (status, message) = (
-            run.x if is_riesz else problem.from_standard(run.x),
-            _ENDINGS[run.ending],
-        )
+        nodes = run.x if is_riesz else problem.from_standard(run.x)
+        status, message = _ENDINGS[run.ending]
         nodes[:fixed] = nodes[:0] if start is None else start[:fixed]
         return Outcome(nodes, Report("pwgd", status, run.sweeps, message))
 
@@ -145,10 +141,8 @@ class PWGD(Method):
         potential, field = energy._terms(problem, n)
         tol = (1e-5 if problem.dim <= 2 else 1e-4) if self.tol is None else self.tol
         step, slides = self.step or energy._step(problem.dim, field), self.walls == "slide"
-        descent, adapts = (
-            Descent(step, tol, slides, fixed, potential.is_singular),
-            slides and self.step is None,
-        )
+        descent = Descent(step, tol, slides, fixed, potential.is_singular)
+        adapts = slides and self.step is None
         batch = _WATCH_EVERY if adapts else int(np.clip(0.2 / cost, 1, 1000))
         return _Run(problem, potential, field, descent, x, adapts, batch)
 
@@ -208,10 +202,8 @@ class _Run:
         )
         self.x, self.sweeps = problem.measure.nearest(x), self.sweeps + ran
         if self.adapts:
-            before, self.energy = (
-                self.energy,
-                energy_value(problem, self.potential, self.field, self.x),
-            )
+            before = self.energy
+            self.energy = energy_value(problem, self.potential, self.field, self.x)
             has_fallen = self.energy < before - 1e-15 * abs(self.energy)
             self._scale_step(1.1 if has_fallen else 0.5, not has_fallen)
 
@@ -249,11 +241,9 @@ class _ProjectedRun(_Run):
         v = problem.loops.sweeps(self.potential, *terms, u, 1, -self._pushes)[0]
         free = self.x + self._unit * np.clip(v - u - step * self._pushes, -1e6, 1e6)
         x = np.vstack([self.x[:fixed], problem.measure.nearest(free[fixed:])])
-        pushes, energy, self.sweeps = (
-            (x - free) / (self._unit * step),
-            self._energy(x),
-            self.sweeps + 1,
-        )
+        pushes = (x - free) / (self._unit * step)
+        energy = self._energy(x)
+        self.sweeps += 1
         move = float(np.abs(x - self.x).max()) / self._unit
         is_worse = energy > self.energy + 1e-14 * abs(self.energy) or move > _LONGEST_MOVE
         if energy == math.inf or (self.adapts and is_worse):

@@ -210,10 +210,8 @@ class Axes:
         for k in self.cut:
             axis, most = self.each[k], self.reach[k, 0] - 2 * _STEP
             scores = np.clip(points.scores[k], -most, most)
-            points.free[k], points.values[k] = (
-                axis.pieces.is_open(scores),
-                axis.marginal.quantile(scores),
-            )
+            points.free[k] = axis.pieces.is_open(scores)
+            points.values[k] = axis.marginal.quantile(scores)
             centred = axis.marginal.centred(points.values[k], scores)
             points.scores[k] = np.where(points.free[k], scores, centred)
             points.coordinates[k] = axis.coordinate.of(points.values[k], points.scores[k])

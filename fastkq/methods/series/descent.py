@@ -44,10 +44,8 @@ def descend(energy: Energy, points: Points, weights: Array | None, iterations: i
 
     ratio = np.clip((points.scores[free] - centre) / radius, -1 + 1e-9, 1 - 1e-9)
     v, done, is_over = radius * np.arctanh(ratio), 0, not free.any()
-    w, landscape = (
-        energy.evaluate(points, weights).weights,
-        Landscape(evaluate, np.asarray, _LONGEST, True),
-    )
+    w = energy.evaluate(points, weights).weights
+    landscape = Landscape(evaluate, np.asarray, _LONGEST, True)
     with progress.task("descent", iterations) as advance:
         while done < iterations and not is_over:
             stage = iterations if weights is not None else _LATER_STAGES if done else _FIRST_STAGE

@@ -113,10 +113,8 @@ class Energy:
             square += self._noise * np.sum((w - natural / len(w)) ** 2 / natural)
         # Put the main effects' own variances in the place of the product's.
         means = values[:, 1:] @ w
-        residuals, in_product = (
-            means - self.main_means,
-            means[:, : self._degree] - self._product_means,
-        )
+        residuals = means - self.main_means
+        in_product = means[:, : self._degree] - self._product_means
         square += np.sum(self._main * residuals**2) - np.sum(self._product * in_product**2)
         pull = self._main * residuals
         pull[:, : self._degree] -= self._product * in_product

@@ -105,11 +105,9 @@ def _repair(loops: Any, x: Array, sides: Array, faults: _Faults) -> bool:
     cells, margin = np.maximum(sides.astype(np.int64), 1), 0.1 / len(x)
     at_wall, searched = np.ones(cells, bool), np.ones(cells, bool)
     at_wall[(slice(1, -1),) * len(cells)] = False
-    homes, rows, y = (
-        _cell_of(x, cells),
-        np.arange(len(x)),
-        moments.times(x, sides, np.empty(x.shape)),
-    )
+    homes = _cell_of(x, cells)
+    rows = np.arange(len(x))
+    y = moments.times(x, sides, np.empty(x.shape))
     for done in range(faults.rounds):
         grid = loops.cell_grid(y, sides, cells)
         push = loops.overlaps(grid, *faults.pair)

@@ -8,8 +8,7 @@ samples, so none lies off it.
    as in a power diagram, or else the points would drift to where samples are rare.
 3. Take out what drift is left, by short moves that restore the low moments.
 4. Assign each point to a sample near its mean, away from its neighbours, and so that the columns
-   keep
-   their low moments.
+   keep their low moments.
 """
 
 from collections.abc import Iterator
@@ -32,10 +31,8 @@ _PROBED, _PROBES, _PROBE_NEIGHBOURS = 4096, 256, 16  # samples, from which the d
 _OTHER_UNITS = 30.0  # the ratio of the two widest columns, from which they share no unit
 _MOST_EXCESS = 0.01  # of the mass, that samples may hold beyond the 1/n that a point stands for
 _SAMPLES_PER_POINT, _LEAST_SAMPLES = 32, 32_768  # that are used; more would add little
-_DRAWS_PER_POINT, _COUNTED_POINTS = (
-    12,
-    3,
-)  # to extend a set; and points whose share gives the spacing
+# To extend a set: the draws for each point, and the points whose share of them gives the spacing.
+_DRAWS_PER_POINT, _COUNTED_POINTS = 12, 3
 
 _LEAST_STEPS, _MOST_STEPS, _STEP_SECONDS = 12, 30, 8.0
 _OVERSHOOT = 1.6  # of the way to a cell's mean, in all but the last two steps
@@ -208,10 +205,8 @@ def extended(request: Request, old: Array) -> Array | None:
     if (found := _cloud(request)) is None:
         return None
     (problem, n, rng), (samples, w, columns, scale, _) = request[:3], found
-    origin, unit = (
-        samples[0],
-        np.ptp(columns, axis=0) * scale / np.ptp(samples, axis=0).clip(checks.SHORTEST),
-    )
+    origin = samples[0]
+    unit = np.ptp(columns, axis=0) * scale / np.ptp(samples, axis=0).clip(checks.SHORTEST)
     picks = systematic_picks(w, neighbourly_order(columns), _DRAWS_PER_POINT * n, rng)
     draws, rows = (samples[picks] - origin) * unit, np.unique(picks)
     x, loops = (samples[rows] - origin) * unit, problem.loops

@@ -119,10 +119,8 @@ class Crowd:
         outer = np.flatnonzero((depth < reach) & self.is_free)
         if self.shape.is_creased:
             return outer, outer, outer[:0], inward[:0]
-        feet, step = (
-            self.x[outer] - depth[outer, None] * inward[outer],
-            self.spacing[outer, None] * inward[outer],
-        )
+        feet = self.x[outer] - depth[outer, None] * inward[outer]
+        step = self.spacing[outer, None] * inward[outer]
         is_wall = ~np.any(
             [self.shape.is_inside(feet - gap * step) for gap in _BEYOND_A_WALL], axis=0
         )

@@ -62,11 +62,9 @@ def _climbed(
     """x and its gaps to the points, after those of x that have the ``least`` gap or more have
     climbed to the middles of their holes. ``least`` takes all the gaps.
     """
-    tree, spacing, x = (
-        scipy.spatial.KDTree(points, balanced_tree=False),
-        shape.spacing(x, n),
-        x.copy(),
-    )
+    tree = scipy.spatial.KDTree(points, balanced_tree=False)
+    spacing = shape.spacing(x, n)
+    x = x.copy()
     gaps = tree.query(x, workers=loops.thread_count())[0] / spacing
     rows = np.flatnonzero(gaps >= least(gaps))
     for step in _CLIMBS if len(rows) else ():

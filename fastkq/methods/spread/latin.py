@@ -36,10 +36,8 @@ def strata(u: Array, n: int) -> Indices:
 
 def _chains(u: Array, fixed: int, rng: np.random.Generator) -> Chains:
     (n, dim), centred = u.shape, u.T - 0.5
-    x, kernel = (
-        aligned_zeros(_CHAINS, dim, padded(n)),
-        aligned_zeros(_CHAINS, n if n <= _MOST_KEPT else 2, padded(n)),
-    )
+    x = aligned_zeros(_CHAINS, dim, padded(n))
+    kernel = aligned_zeros(_CHAINS, n if n <= _MOST_KEPT else 2, padded(n))
     x[..., :n] = centred
     if n <= _MOST_KEPT:
         kernel[0, :, :n] = 1 - np.eye(n)

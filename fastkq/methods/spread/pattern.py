@@ -62,10 +62,8 @@ def within(loops: Any, sides: Array, n: int, rng: np.random.Generator) -> Array:
     """Its points in the box from 0 to ``sides``, for a set of n. Neighbours stay near in memory."""
     dim, count = len(sides), min(n // _COPIES, _LARGEST_TILE)
     side, turn = count ** (1 / dim), np.linalg.qr(rng.normal(size=(dim, dim)))[0]
-    tile, reach = (
-        turn.T @ (_tile(loops, count, dim, rng) - side / 2).T,
-        side / 2 * np.abs(turn).sum(axis=0),
-    )
+    tile = turn.T @ (_tile(loops, count, dim, rng) - side / 2).T
+    reach = side / 2 * np.abs(turn).sum(axis=0)
     most, half, parts = math.ceil(np.linalg.norm(sides) / 2 / side) + 1, sides[:, None] / 2, []
     centres = side * (np.indices([2 * most + 1] * dim).reshape(dim, -1).T - most) @ turn
     for centre in centres[(np.abs(centres) < sides / 2 + reach).all(axis=1)]:

@@ -124,11 +124,9 @@ def even_points(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> t
         return shape.nearest(shape.frame()[0][None]), Report("relax", "converged", 0, "the centre")
     inner, free = np.empty((0, shape.dim)), np.array(True)
     if (cut := _cut(loops, shape, n, rng)) is not None:
-        x, inner, free = (
-            cut[0][cut[1] < _BAND],
-            cut[0][cut[1] >= _BAND],
-            cut[1][cut[1] < _BAND] < _FREE_BAND,
-        )
+        x = cut[0][cut[1] < _BAND]
+        inner = cut[0][cut[1] >= _BAND]
+        free = cut[1][cut[1] < _BAND] < _FREE_BAND
     else:
         x = (
             shape.from_cube((np.arange(n)[:, None] + 0.5) / n)
