@@ -99,8 +99,16 @@ def inputs_from(args: argparse.Namespace, content: object = None) -> list[Input]
     """Those of the options, or none if these say nothing.
 
     ``content`` is that of the command's file. If it is a design, it supplies the half that the
-    options leave out: the distributions, or the correlations.
+    options leave out: the distributions, or the correlations. The answer is kept in ``args``, since
+    a matrix may come from a pipe, which can be read only once.
     """
+    has_file, found = isinstance(content, Source), vars(args).setdefault("found_inputs", {})
+    if has_file not in found:
+        found[has_file] = _inputs_from(args, content)
+    return list(found[has_file])
+
+
+def _inputs_from(args: argparse.Namespace, content: object) -> list[Input]:
     given = inputs.parse(args.input)
     flag = next((flag for flag, kind in KINDS.items() if getattr(args, kind)), None)
     if isinstance(content, Source):

@@ -69,15 +69,18 @@ class Ledger:
     def unseen(self, x: Array) -> Array:
         """Those of the nodes that have no value yet, each once."""
         new = x[self.rows(x) < 0]
-        return new[checks.distinct(new)[0]] if len(new) else new
+        return new[checks.distinct(new)[0]]
 
     def values_at(self, x: Array, advance: Advance) -> NDArray[Any]:
         """Evaluate what is new. Whatever goes wrong, the values that were computed are entered."""
-        new = self.unseen(x)
-        advance(len(x) - len(new))
-        if len(new):
-            self._enter(new, advance)
-        return self.values[self.rows(x)]
+        rows = self.rows(x)
+        unseen = np.flatnonzero(rows < 0)
+        first, copy_of = checks.distinct(x[unseen])
+        advance(len(x) - len(first))
+        if len(first):
+            rows[unseen] = len(self.nodes) + copy_of
+            self._enter(x[unseen[first]], advance)
+        return self.values[rows]
 
     def _enter(self, new: Array, advance: Advance) -> None:
         nodes, values, keys = self._record

@@ -70,8 +70,8 @@ class Posterior:
     Attributes
     ----------
     integral, error : of each column.
-    misses : by how much a fit to the other nodes misses each value.
-    miss_variances : what the kernel expects of their squares.
+    residuals : by how much a fit to the other nodes misses each value.
+    residual_variances : what the kernel expects of their squares.
     """
 
     def __init__(self, fit: Fit, y: Array, noise: Array, is_trial: bool = False) -> None:
@@ -79,7 +79,7 @@ class Posterior:
         alpha = self._alpha = fit.solved(y)
         rest = y - fit.smooth @ alpha - fit.diagonal[:, None] * alpha
         self._constant = fit.constant_weights @ rest
-        # No miss has a larger variance than the difference of two values has.
+        # No residual has a larger variance than the difference of two values has.
         least = 1 / (4 * (fit.smooth.diagonal() + fit.diagonal).max())
         self.residual_variances = 1 / np.maximum(fit.precision.diagonal(), least)
         self.residuals = alpha * self.residual_variances[:, None]
@@ -155,9 +155,7 @@ class Posterior:
         return at
 
     def residuals_together(self, groups: Sequence[Indices]) -> tuple[Array, Array]:
-        """`residuals` and `residual_variances`, where the nodes of each group are left out
-        together.
-        """
+        """`residuals` and `residual_variances`, with each group of nodes left out together."""
         residuals, variances = self.residuals.copy(), self.residual_variances.copy()
         for nodes in groups:
             residuals[nodes] = self.fit.left_out(self._alpha, nodes)

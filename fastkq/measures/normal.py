@@ -74,16 +74,16 @@ class Normal(Measure):
         correlation = _correlation(matrix)
         if np.abs(correlation - correlation.T).max() > 1e-7:
             raise ValueError(f"cov must be symmetric; got {checks.brief(cov)}")
-        if np.linalg.eigvalsh(correlation)[0] < -_ROUNDED or matrix[variances == 0].any():
-            raise ValueError(
-                f"cov must be positive definite, or semi-definite; got {checks.brief(cov)}, which "
-                "gives some combination of the axes a negative variance"
-            )
         if np.ndim(centre) or spread.ndim:
             symmetric = checks.frozen((matrix + matrix.T) / 2)
             self._set(mean=checks.frozen(np.full(dim, centre)), cov=symmetric)
         else:
             self._set(mean=centre, cov=float(spread))
+        if self._eigen[0][0] < -_ROUNDED or matrix[variances == 0].any():
+            raise ValueError(
+                f"cov must be positive definite, or semi-definite; got {checks.brief(cov)}, which "
+                "gives some combination of the axes a negative variance"
+            )
 
     @classmethod
     def from_options(cls, dim: int | None, values: Mapping[str, Any]) -> Self:
@@ -100,13 +100,17 @@ class Normal(Measure):
         return type(self)(np.full(dim, self.mean), self.cov)
 
     @cached_property
+    def _eigen(self) -> tuple[Array, Array]:
+        """The correlation matrix's eigenvalues, ascending, and its eigenvectors."""
+        return np.linalg.eigh(_correlation(np.atleast_2d(self.cov)))
+
+    @cached_property
     def _principal(self) -> tuple[Array, Array]:
         """The deviations (rank,) and directions (dim, rank) of the correlation matrix."""
-        correlation = _correlation(np.atleast_2d(self.cov))
-        variances, directions = np.linalg.eigh(correlation)
+        (variances, directions), varies = self._eigen, np.diag(np.atleast_2d(self.cov)) > 0
         noise = max(_SINGULAR * variances[-1], -2 * variances[0])
         kept = variances > (noise if variances[0] < _SINGULAR else 0)
-        return np.sqrt(variances[kept]), directions[:, kept] * np.diag(correlation)[:, None].round()
+        return np.sqrt(variances[kept]), directions[:, kept] * varies[:, None]
 
     @property
     def _is_singular(self) -> bool:

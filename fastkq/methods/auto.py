@@ -16,7 +16,7 @@ from fastkq.methods.fit import balance, recombination, search, smooth
 from fastkq.methods.fit.refine import Refine
 from fastkq.methods.paper.greedy import SBQ, Herding
 from fastkq.methods.series import method as series
-from fastkq.methods.spread import cloud, extension, relax
+from fastkq.methods.spread import cloud, extension, latin, relax
 from fastkq.methods.steps.descent import is_affordable
 from fastkq.problem import Problem
 
@@ -78,7 +78,7 @@ def _gaussian(request: Request, wanted: Wanted) -> Outcome:
 
 # fmt: off
 FOR_REAL_MODELS = (
-    Case("any", "any", "latin", "a Latin design", lambda r, _: extension.latin_design(r)),
+    Case("any", "any", "latin", "a Latin design", lambda r, _: latin.design(r)),
     Case("any", "fewer", "points", "an extension, unless it is of samples in over 3-D",
          lambda r, _: extension.extended(r)),
     Case("samples", "none", "points", "some of them, evenly spread, if they lie in up to 3-D",

@@ -28,9 +28,7 @@ def quadratic_form(
 def quadratic_forms(
     backend: str, potential: Potential, x: Array, weights: list[Array], executor: Executor | None
 ) -> list[float]:
-    """They share any plan. The blocks depend on n alone, so the bits are the same wherever they
-    run.
-    """
+    """They share any plan. The blocks depend on n alone, so any executor gives the same bits."""
     if (plan := rounded.plan_for(_backend.loops(backend), potential, x, x)) is not None:
         return [float((w * plan(w, True, False).values).sum()) for w in weights]
     return [_in_blocks(backend, potential, x, w, executor) for w in weights]

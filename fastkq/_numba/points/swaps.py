@@ -104,9 +104,7 @@ def _each(chains: Chains, heats: Array, count: int, outcome: Array) -> None:
 
 
 def anneal_swaps(chains: Chains, heats: Array, count: int) -> tuple[Array, Indices]:
-    """Try ``count`` swaps in each chain. Return the change of n² CD², and the rises that it
-    took.
-    """
+    """Try ``count`` swaps in each chain. Return the change of n² CD², and the rises taken."""
     outcome = np.empty((2, len(heats)))
     _each(True, chains, heats, count, outcome)
     return outcome[0], outcome[1].astype(np.int64)

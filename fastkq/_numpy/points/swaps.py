@@ -26,9 +26,7 @@ def _energy(x: Array) -> float:
 
 
 def anneal_swaps(chains: Chains, heats: Array, count: int) -> tuple[Array, Indices]:
-    """Try ``count`` swaps in each chain. Return the change of n² CD², and the rises that it
-    took.
-    """
+    """Try ``count`` swaps in each chain. Return the change of n² CD², and the rises taken."""
     n, changes, rises = chains.own.shape[2], np.zeros(len(heats)), np.zeros(len(heats), np.int64)
     for c, (x, order) in enumerate(zip(chains.x[..., :n], chains.order, strict=True)):
 

@@ -156,9 +156,7 @@ def assign(
 
 
 def without_counters(names: Sequence[str], parts: Sequence[Array]) -> list[int]:
-    """Those of the leading columns that do not count the rows of every part; or else all of
-    them.
-    """
+    """The leading columns that do not count the rows of every part; or else all of them."""
     counts = [all(_counts_rows(name, part[:, j]) for part in parts) for j, name in enumerate(names)]
     return [j for j, is_counter in enumerate(counts) if not is_counter or all(counts)]
 

@@ -116,9 +116,7 @@ class Distribution:
         )
 
     def smoothly_above(self, limits: Array) -> Array:
-        """P(Y > limit) from the fit alone. The bias jumps at each run, and would spoil a
-        density.
-        """
+        """P(Y > limit) without the bias, which jumps at each run and would spoil a density."""
         first, last = self._levels.walls
         return np.where(
             limits < first, 1.0, np.where(limits >= last, 0.0, self._of_the_fit(limits))

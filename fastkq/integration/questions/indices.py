@@ -140,9 +140,7 @@ def _controlled(plain: _Means, control: Control, a: Array, b: Array) -> _Means:
 
 
 def _of_the_emulator(emulator: Emulator) -> tuple[Array, Array, Array, Array]:
-    """Its indices, their standard errors, its standardised variance in each part, and its
-    kurtosis.
-    """
+    """Its indices, their standard errors, each part's standardised variance, and its kurtosis."""
     copula, rank = emulator.copula, emulator.rank
     assert copula is not None
 

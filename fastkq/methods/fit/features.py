@@ -88,9 +88,7 @@ def _sample(shape: Shape, functions: int) -> tuple[Array, Array]:
 def leading(
     expansion: gaussian.Expansion, most: int, codes: Indices | None = None
 ) -> gaussian.FeatureProducts | None:
-    """Up to ``most`` of a Gaussian's largest features, of those that the mirrors' ``codes``
-    leave.
-    """
+    """Up to ``most`` of a Gaussian's largest features that the mirrors' ``codes`` leave."""
     axes, found = expansion.axes, None
     least = math.prod(axis.size[0] for axis in axes)
     codes = np.zeros(len(axes), np.int64) if codes is None else codes

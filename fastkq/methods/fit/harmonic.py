@@ -44,9 +44,8 @@ def _seconds(orbits: Orbits, degree: int) -> float:
 def _layouts(n: int, degree: int, seconds: float) -> list[Orbits]:
     """Of the most nodes for which any is affordable."""
     for size in range(n, max(int(n * (1 - _MOST_IDLE)) - 2, 0), -1):
-        if found := [
-            each for each in symmetry.rotations(size) if _seconds(each, degree) <= seconds
-        ]:
+        found = [each for each in symmetry.rotations(size) if _seconds(each, degree) <= seconds]
+        if found:
             return found[:_MOST_LAYOUTS]
     return []
 

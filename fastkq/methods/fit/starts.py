@@ -12,7 +12,7 @@ from fastkq.measures import Shape
 from fastkq.methods.fit.features import Features
 from fastkq.methods.fit.staged import Start
 from fastkq.methods.spread.springs import even_points
-from fastkq.methods.steps.farthest import farthest
+from fastkq.methods.steps.greedy import farthest
 from fastkq.methods.steps.symmetry import Orbits
 
 _DRAWS_PER_PICK, _LEAST_DRAWS = 12, 200

@@ -41,9 +41,8 @@ def planned(
     unknowns = WithinBounds(expansion, layout, problem.inset)
     if (chosen.size**2).sum() < _LEAST_VARIANCE_SHARE / unknowns.order:  # all sum to k(x, x) = 1
         return None
-    return features.of_gaussian(
-        problem.loops, expansion, chosen, expansion.targets(chosen)
-    ), unknowns
+    means = expansion.targets(chosen)
+    return features.of_gaussian(problem.loops, expansion, chosen, means), unknowns
 
 
 def fitted(

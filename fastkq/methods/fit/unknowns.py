@@ -113,11 +113,8 @@ class WithinAShape:
         way, a hard fit ends in better minima without that climb.
         """
         most = int(EASY_SHARE * self.count)
-        return (
-            0
-            if fitted > most and self._shape.is_convex and not self._orbits.held
-            else min(fitted, most)
-        )
+        is_unhindered = self._shape.is_convex and not self._orbits.held
+        return 0 if fitted > most and is_unhindered else min(fitted, most)
 
     def begin(self, x: Array, w: Array) -> Array:
         shape, free, n = self._shape, self._free, self._orbits.n

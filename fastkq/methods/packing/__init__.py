@@ -1,3 +1,1 @@
-"""Least Riesz energy: `method` picks the starts, `riesz` descends, and `thomson` searches a
-sphere.
-"""
+"""Least Riesz energy: `method` picks starts, `riesz` descends, and `thomson` searches a sphere."""

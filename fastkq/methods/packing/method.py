@@ -21,7 +21,7 @@ from fastkq.methods.packing import riesz, thomson
 from fastkq.methods.spread import sphere
 from fastkq.methods.spread.relax import first_points
 from fastkq.methods.steps import symmetry
-from fastkq.methods.steps.farthest import farthest
+from fastkq.methods.steps.greedy import farthest
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
@@ -119,9 +119,8 @@ def _beside(request: Request, old: Array, s: float) -> Array:
     def back(x: Array) -> Array:
         return np.vstack([old, problem.measure.nearest(x[len(old) :])])
 
-    return riesz.descended(back, [farthest(problem.loops, old, _candidates(request), total)], s)[
-        len(old) :
-    ]
+    start = farthest(problem.loops, old, _candidates(request), total)
+    return riesz.descended(back, [start], s)[len(old) :]
 
 
 @dataclass(frozen=True)

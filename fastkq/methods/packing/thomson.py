@@ -73,9 +73,8 @@ class _Search:
             return math.inf, x
         value, slope = riesz.scaled(float(self._sizes @ values), self._s, self.orbits.n)
         slopes = slopes[: len(x)] * (2 * slope / self._h)
-        return value / len(self.orbits.group), slopes - x * np.einsum("ij,ij->i", slopes, x)[
-            :, None
-        ]
+        outwards = np.einsum("ij,ij->i", slopes, x)[:, None]
+        return value / len(self.orbits.group), slopes - outwards * x
 
     def _descend(self, x: Array, steps: int) -> Minimum:
         found = minimise(self._landscape, x, steps, Patience(_SETTLED))
@@ -100,9 +99,8 @@ class _Search:
         if self.orbits.n < _FEWEST_WITH_HOLES or rng.random() < _SHAKEN:
             return sphere.unit(x + _SHAKE * self._h * rng.normal(size=x.shape))
         _, centres, radii = sphere.holes(self.orbits.unfolded(x))
-        crowded = np.argsort(-self._potentials(x)[0][: len(x)])[
-            int(len(x) * _MOST_CROWDED * rng.random() ** 2)
-        ]
+        by_potential = np.argsort(-self._potentials(x)[0][: len(x)])
+        crowded = by_potential[int(len(x) * _MOST_CROWDED * rng.random() ** 2)]
         hole = np.argsort(-radii)[int(len(radii) * _LARGEST_HOLES * rng.random() ** 2)]
         x = x + 0.02 * self._h * rng.normal(size=x.shape)
         x[crowded] = centres[hole] + 0.1 * self._h * rng.normal(size=3)

@@ -12,7 +12,7 @@ from fastkq._support.specs import Array
 from fastkq._support.value import Value
 from fastkq.measures.empirical import merged
 from fastkq.methods.base import Method, Outcome, Request
-from fastkq.methods.steps.farthest import farthest_rows
+from fastkq.methods.steps.greedy import farthest_rows, herded_rows
 from fastkq.problem import Problem
 from fastkq.rule import Report
 
@@ -21,6 +21,7 @@ _LEAST_DRAWS = 8192
 _PER_NODE = 8
 _LEAST_VARIANCE = 1e-14  # k(x, x) is 1, so a smaller variance is mostly rounding
 _MOST_SAMPLE_PAIRS = 1e10  # z at a candidate is a sum over all samples
+_ALL_GREEDY = "every choice was greedy"
 
 
 def _defaults(request: Request) -> Array:
@@ -149,14 +150,11 @@ class SBQ(Greedy):
                 advance(1)
         greedy = len(chosen) - kept
         if len(chosen) == n:
-            return Outcome(
-                pool[chosen], Report("sbq", "converged", greedy, "every choice was greedy")
-            )
+            return Outcome(pool[chosen], Report("sbq", "converged", greedy, _ALL_GREEDY))
         message = f"K is numerically singular after {len(chosen)} nodes; the rest fill gaps"
         u, others = problem.to_standard(pool), np.delete(np.arange(len(pool)), chosen)
-        chosen += others[
-            farthest_rows(problem.loops, u[chosen], u[others], n - len(chosen))
-        ].tolist()
+        rows = farthest_rows(problem.loops, u[chosen], u[others], n - len(chosen))
+        chosen += others[rows].tolist()
         return Outcome(pool[chosen], Report("sbq", "stalled", greedy, message))
 
 
@@ -184,19 +182,15 @@ class Herding(Greedy):
 
     def _run(self, request: Request) -> Outcome:
         problem, n = request.problem, request.n
-        repeats = (atoms := problem.measure.atoms()) is not None and np.ptp(merged(*atoms)[1]) > 0
-        pool, kept = self._pool(request, rows=4, repeats=bool(repeats))
-        z, crowding, row = problem.z(pool), np.zeros(len(pool)), np.empty((1, len(pool)))
+        atoms = problem.measure.atoms()
+        repeats = atoms is not None and bool(np.ptp(merged(*atoms)[1]) > 0)
+        pool, kept = self._pool(request, rows=4, repeats=repeats)
         write_row = problem.loops.residual_rows(problem.potential, pool)
-        chosen = []
-        with progress.task("herding", n) as advance:
-            for i in range(n):
-                pick = i if i < kept else int((z - crowding / (i + 1)).argmax())
-                chosen.append(pick)
-                write_row(row, 0, pick)
-                crowding += row[0]
-                if not repeats:
-                    crowding[pick] = np.inf
-                advance(1)
-        report = Report("herding", "converged", n - kept, "every choice was greedy")
-        return Outcome(pool[chosen], report)
+        rows = np.empty((1, len(pool)))
+
+        def row(pick: int) -> Array:
+            write_row(rows, 0, pick)
+            return np.asarray(rows[0])
+
+        chosen = herded_rows(row, problem.z(pool), n, range(kept), repeats)
+        return Outcome(pool[chosen], Report("herding", "converged", n - kept, _ALL_GREEDY))

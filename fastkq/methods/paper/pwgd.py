@@ -23,7 +23,7 @@ from fastkq.energies import Energy, KernelEnergy, RieszEnergy, TanakaEnergy, ene
 from fastkq.methods.base import Method, Outcome, Request
 from fastkq.methods.packing import method as packing
 from fastkq.methods.packing.riesz import typical_gap
-from fastkq.methods.steps.farthest import farthest
+from fastkq.methods.steps.greedy import farthest
 from fastkq.problem import Problem
 from fastkq.rule import Report, Status
 

@@ -13,7 +13,7 @@ from fastkq.methods.steps.moments import Linearised, least_step, matched
 _LONGEST_STEP = 0.5  # in scores
 _EXACT, _MET, _VARIANCES_MET = 1e-15, 1e-9, 1e-6  # a standardised moment's error: sought, and taken
 _DIFFERENCE = 1e-4  # in scores, for the slope of a quantile function
-_MOST_MOVED = 8192  # nodes; the rest stand still
+MOST_MOVED = 8192  # nodes; the rest stand still
 # A move's root mean square, in scores, may be that of one node of equal weight moving this far.
 _MOST_MOVE = 0.5
 _VARIANCE_FROM = 16  # nodes, from which a light-tailed axis gets its variance at any cost
@@ -45,12 +45,12 @@ def _matched(
     return scores if largest < _MET and w @ (scores - start) ** 2 <= most_move**2 else None
 
 
-def _movers(scores: Array, free: Indices) -> Indices:
+def movers(distances: Array) -> Indices:
     """Of very many nodes, the outermost, which decide a moment, and an even pick of the others."""
-    if len(free) <= _MOST_MOVED:
-        return free
-    outer = np.argpartition(-np.abs(scores[free]), _MOST_MOVED // 2)[: _MOST_MOVED // 2]
-    return np.union1d(free[outer], free[:: 2 * len(free) // _MOST_MOVED])
+    rows, half = np.arange(len(distances)), MOST_MOVED // 2
+    if len(rows) <= MOST_MOVED:
+        return rows
+    return np.union1d(np.argpartition(-distances, half)[:half], rows[:: len(rows) // half])
 
 
 def _powers(marginal: Marginal, count: int) -> _Features:
@@ -72,21 +72,21 @@ def match_means_and_variances(
     n, scores = len(weights), points.scores.copy()
     room, is_new = axes.room(points), points.free | axes.on_atoms(points)
     for k, axis in enumerate(axes.each):
-        marginal, movers = axis.marginal, _movers(scores[k], np.flatnonzero(points.free[k]))
-        mean, std = marginal.moments
-        if mean is None or not len(movers) or not marginal.centre_and_spread()[1]:
+        marginal, free = axis.marginal, np.flatnonzero(points.free[k])
+        (mean, std), rows = marginal.moments, free[movers(np.abs(scores[k, free]))]
+        if mean is None or not len(rows) or not marginal.centre_and_spread()[1]:
             continue
         y = np.where(points.free[k], marginal.quantile(scores[k]), points.values[k]) - mean
         y /= marginal.centre_and_spread()[1]
-        y[movers] = 0
+        y[rows] = 0
         wanted = np.array([0, 1]) - [np.sum(weights * y), np.sum(weights * y * y)]
         is_owed = axis.coordinate.kind == "value" and is_new[k].all()
         for count in (2, 1) if variances and std is not None and n > 1 else (1,):
             at_any_cost = is_owed and (count == 1 or n >= _VARIANCE_FROM)
             most = math.inf if at_any_cost else _MOST_MOVE / math.sqrt(n)
-            problem = _powers(marginal, count), wanted[:count], scores[k, movers], weights[movers]
-            if (found := _matched(*problem, room.take((k, movers)), most)) is not None:
-                scores[k, movers] = found
+            problem = _powers(marginal, count), wanted[:count], scores[k, rows], weights[rows]
+            if (found := _matched(*problem, room.take((k, rows)), most)) is not None:
+                scores[k, rows] = found
                 break
     return points._replace(scores=scores)
 

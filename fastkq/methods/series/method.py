@@ -45,7 +45,6 @@ _DEGREE_IN_SMALL_BOXES = 44  # their rules are exact to high degrees, which an e
 # Keeping weights positive for a fitted kernel takes dozens of factorisations a step, so a larger
 # extension descends without a floor.
 _MOST_FLOORED = 256
-_MOVERS = 4096  # of very many nodes, the outermost and as many more make the rule exact
 
 
 class _Budget(NamedTuple):
@@ -82,8 +81,8 @@ def place(request: Request, equal: bool) -> Outcome:
 
     u, distance = None, 0.0
     if space.sample is None and len(given) < n:
-        spaced = equal and not axes.has_atoms.any()
-        u, distance = _cube_points(request._replace(n=n - len(given)), axes.dim, spaced, budget)
+        spaced, new = equal and not axes.has_atoms.any(), request._replace(n=n - len(given))
+        u, distance = _cube_points(new, axes.dim, spaced, descends=budget.iterations > 0)
         distance *= start is None  # it was found for fewer points
     energy = None
     if budget.iterations:
@@ -126,8 +125,8 @@ def extend(
     assert given is not None
     energy, u = Energy(space.axes, variances, space.sample), None
     if space.sample is None:
-        budget = _Budget(iterations, True)
-        u = _cube_points(request._replace(n=n - len(given)), space.axes.dim, False, budget)[0]
+        fewer = request._replace(n=n - len(given))
+        u = _cube_points(fewer, space.axes.dim, spaced=False, descends=iterations > 0)[0]
     points = _first_points(space, energy, u, given, len(given), n, False, rng)
     energy.has_floor = n <= _MOST_FLOORED
     found = descend(energy, points, None, iterations)
@@ -138,14 +137,14 @@ def extend(
     return np.vstack([given, new]), found
 
 
-def _cube_points(request: Request, dim: int, spaced: bool, budget: _Budget) -> tuple[Array, float]:
+def _cube_points(request: Request, dim: int, spaced: bool, descends: bool) -> tuple[Array, float]:
     """Even points in the unit cube, and the least distance that descent has to keep."""
     n, rng, loops = request.n, request.rng, request.problem.loops
-    if dim <= FEW_INPUTS and (spaced or budget.iterations):
+    if dim <= FEW_INPUTS and (spaced or descends):
         return box.even_points(loops, n, np.ones(dim), rng)[0], 0.0
     u, distance = spacing.spaced_sobol(n, dim, rng) if spaced else (sobol(n, dim, rng), 0.0)
     box.stratify(u)
-    if budget.iterations:
+    if descends:
         return u, distance
     return moments.InTheCube(loops, n, np.ones(dim)).fit(u), 0.0
 
@@ -192,7 +191,7 @@ def _made_exact(
     space: Space, energy: Energy | None, points: Points, weights: Array, equal: bool
 ) -> exactness.Exact:
     axes = space.axes
-    if energy is None or len(weights) > 2 * _MOVERS:
+    if energy is None or len(weights) > axis_moments.MOST_MOVED:
         if equal and space.sample is None:  # its moments in the cube have been fitted
             return exactness.Exact(points, weights, 0)
         return _made_exact_by_a_few(space, points, weights, equal)
@@ -218,9 +217,8 @@ def _made_exact_by_a_few(
     space: Space, points: Points, weights: Array, equal: bool
 ) -> exactness.Exact:
     """Very many nodes are nearly exact already, and what they miss lies in the tails."""
-    n, axes = len(weights), space.axes
-    moves = np.arange(n) % max(1, n // _MOVERS) == 0
-    moves[np.argsort(-(points.scores**2).sum(axis=0))[:_MOVERS]] = True
+    axes, moves = space.axes, np.zeros(len(weights), bool)
+    moves[axis_moments.movers((points.scores**2).sum(axis=0))] = True
     still = points.take(~moves), weights[~moves]
 
     def means(indices: Indices) -> Array:

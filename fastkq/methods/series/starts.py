@@ -3,12 +3,13 @@
 import numpy as np
 import scipy
 
-from fastkq._support import checks, progress
+from fastkq._support import checks
 from fastkq._support.specs import Array, Indices, SeriesPoints
 from fastkq.measures import Independent
 from fastkq.methods.series.axes import Axes, Points
 from fastkq.methods.series.energy import LEAST_WEIGHT, Energy
 from fastkq.methods.series.samples import Sample, systematic
+from fastkq.methods.steps.greedy import herded_rows
 
 _NODES_PER_RARE_VALUE = 16
 _EXCHANGE_SWEEPS = 4  # later ones find next to nothing
@@ -32,6 +33,11 @@ def tempered(axes: Axes, u: Array) -> Array:
     return u
 
 
+def _repeats(values: Array, kept: int) -> Indices:
+    """The rows that equal an earlier one, but for the first ``kept``."""
+    return np.setdiff1d(np.arange(kept, len(values)), checks.distinct(values)[0])
+
+
 def off_point_masses(axes: Axes, points: Points, kept: int, rng: np.random.Generator) -> Points:
     """Where all axes have atoms, move each repeat to the continuous values of one of them.
 
@@ -39,7 +45,7 @@ def off_point_masses(axes: Axes, points: Points, kept: int, rng: np.random.Gener
     """
     mixed = [k for k in axes.cut if axes.each[k].pieces.has_room]
     values, points = axes.values(points).T, points.copy()
-    repeats = np.setdiff1d(np.arange(kept, len(values)), checks.distinct(values)[0])
+    repeats = _repeats(values, kept)
     for turn, k in enumerate(mixed[: len(repeats)]):
         moved, free = repeats[turn :: len(mixed)], np.flatnonzero(points.free[k])
         entries = np.append(free[np.argsort(points.scores[k, free])], moved)
@@ -73,7 +79,7 @@ def without_repeats(axes: Axes, points: Points, kept: int, rng: np.random.Genera
     """
     values = points.values.T.copy()
     for attempt in range(_MOST_REDRAWS):
-        repeats = np.setdiff1d(np.arange(kept, len(values)), checks.distinct(values)[0])
+        repeats = _repeats(values, kept)
         if not len(repeats):
             break
         changed = rng.integers(axes.dim, size=len(repeats))
@@ -82,7 +88,7 @@ def without_repeats(axes: Axes, points: Points, kept: int, rng: np.random.Genera
             flatter = chances ** max(0, 1 - 2 * attempt / _MOST_REDRAWS)
             rows = repeats[changed == k]
             values[rows, k] = rng.choice(levels, len(rows), p=flatter / flatter.sum())
-    repeats = np.setdiff1d(np.arange(kept, len(values)), checks.distinct(values)[0])
+    repeats = _repeats(values, kept)
     if len(repeats) and (atoms := Independent(a.marginal for a in axes.each).atoms()) is not None:
         # So few combinations are left that chance does not find them.
         listed = np.vstack([values, atoms[0][np.argsort(-atoms[1])]])
@@ -138,20 +144,13 @@ def herded(
     energy: Energy, sample: Sample, n: int, repeats: bool, rng: np.random.Generator
 ) -> Points:
     """Whole samples, chosen greedily, so that discrete columns keep combinations that occur."""
-    pool, crowding = energy.sample_points, np.zeros(len(sample.weights))
+    pool = energy.sample_points
+
+    def row(pick: int) -> Array:
+        picked = SeriesPoints(*(part[..., [pick]] for part in pool))
+        return np.asarray(sample.axes.loops.series_gram(picked, pool, energy.rough)[0])
+
     diagonal = (1 + (pool.features**2).sum(axis=1) + energy.rough[:, :1]).prod(axis=0) - 1
-    chosen: Indices = np.empty(n, dtype=np.int64)
-    with progress.task("herding", n) as advance:
-        for i in range(n):
-            gain = energy.sample_z - (crowding + diagonal / 2) / (i + 1)
-            chosen[i] = (
-                gain.argmax()
-                if i
-                else rng.choice(len(gain), p=sample.weights / sample.weights.sum())
-            )
-            newest = SeriesPoints(*(part[..., chosen[i : i + 1]] for part in pool))
-            crowding += sample.axes.loops.series_gram(newest, pool, energy.rough)[0]
-            if not repeats:
-                crowding[chosen[i]] = np.inf
-            advance(1)
+    first = rng.choice(len(diagonal), p=sample.weights / sample.weights.sum())
+    chosen = herded_rows(row, energy.sample_z, n, [first], repeats, diagonal)
     return _jittered(sample.axes, sample.points.take(chosen), rng)

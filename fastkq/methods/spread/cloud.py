@@ -22,7 +22,7 @@ from fastkq._support import checks, costs, limits, progress
 from fastkq._support.specs import Array, Assignment, Indices
 from fastkq.measures.empirical import merged, neighbourly_order, standardised, systematic_picks
 from fastkq.methods.base import Outcome, Request
-from fastkq.methods.steps.farthest import farthest_rows
+from fastkq.methods.steps.greedy import farthest_rows
 from fastkq.methods.steps.moments import Linearised, least_step, matched
 from fastkq.rule import Report
 

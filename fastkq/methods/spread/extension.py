@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fastkq._support import checks, costs, limits
+from fastkq._support import costs, limits
 from fastkq._support.specs import Array, Indices
 from fastkq.measures import Shape
 from fastkq.measures.shapes.cuboid import Cuboid
 from fastkq.methods.base import Outcome, Request, shape_of
 from fastkq.methods.spread import box, cloud, latin, springs
 from fastkq.methods.spread.crowd import Crowd
-from fastkq.methods.steps.farthest import farthest_rows
+from fastkq.methods.steps.greedy import farthest_rows, herded_rows
 from fastkq.rule import Report
 
 # Lengths are in local spacings.
@@ -134,16 +134,14 @@ def _herded(old: Array, new: Array) -> Array:
     """By the wrap-around discrepancy, whose kernel favours no place in the cube."""
     if len(old) + len(new) > _MOST_HERDED:
         return new
-    columns, crowding, rows = new.T.copy(), np.zeros(len(new)), []
-    for point in old:
-        crowding += (1 - (gaps := np.abs(columns - point[:, None])) * (1 - gaps) / 1.5).prod(axis=0)
-    for _ in new:
-        rows.append(row := crowding.argmin())
-        crowding += (1 - (gaps := np.abs(columns - new[row, :, None])) * (1 - gaps) / 1.5).prod(
-            axis=0
-        )
-        crowding[row] = np.inf
-    return np.asarray(new[rows])
+    x = np.vstack([old, new])
+    columns = x.T.copy()
+
+    def row(pick: int) -> Array:
+        gaps = np.abs(columns - x[pick, :, None])
+        return np.asarray((1 - gaps * (1 - gaps) / 1.5).prod(axis=0))
+
+    return x[herded_rows(row, np.zeros(len(x)), len(x), range(len(old)))[len(old) :]]
 
 
 def _in_stages(loops: Any, old: Array, n: int, rng: np.random.Generator) -> Array:
@@ -204,26 +202,3 @@ def extended(request: Request) -> Outcome | None:
         np.vstack([old, problem.measure.nearest(new)]),
         Report("relax", "converged", 0, "an extension"),
     )
-
-
-def latin_design(request: Request) -> Outcome:
-    problem, n, rng, start, _ = request
-    if (copula := problem.measure.copula()) is None or copula.mixing is not None:
-        raise ValueError(
-            f"latin=True needs a box or independent inputs, but the measure is "
-            f"{checks.brief(problem.measure)}; leave it out"
-        )
-    old = np.empty((0, problem.dim)) if start is None else start
-    levels = copula.to_cube(old, rng)
-    for k, (marginal, column) in enumerate(zip(copula.marginals, levels.T, strict=True)):
-        if (
-            not marginal.has_atoms
-            and (np.abs(latin.strata(column, n) + 0.5 - n * column) > 0.5 + 1e-6).any()
-        ):
-            raise ValueError(
-                f"start has two points in one of the {n:,} strata of axis {k}, so no Latin design "
-                "holds it; leave latin out, or change n"
-            )
-    new = latin.completed(problem.loops, levels, n, rng)
-    new = problem.from_standard(new) if problem.measure.fills_bounds else copula.from_cube(new)
-    return Outcome(np.vstack([old, new]), Report("latin", "converged", 0, "a Latin design"))

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from fastkq._support import costs, limits, progress
+from fastkq._support import checks, costs, limits, progress
 from fastkq._support.aligned import aligned_zeros, padded
 from fastkq._support.specs import Array, Chains, Indices
 from fastkq.measures.sobol import sobol
+from fastkq.methods.base import Outcome, Request
+from fastkq.rule import Report
 
 _CHAINS, _SECONDS = 2, 1.8
 _SWAPS_PER_PAIR, _MOST_CYCLES = 2000, 16  # on each axis; with more, a fresh cycle gains more
@@ -22,12 +24,11 @@ _MOST_KEPT = 4500  # points whose kernel matrix is kept
 # In each batch of a cycle, the share of swaps that are kept although they raise the discrepancy.
 _SHARES = np.append(np.geomspace(0.15, 0.01, 120), np.zeros(4))
 _ANNEALED_FROM = 100  # swaps for each coordinate; fewer are all needed for the way down
+_ON_AN_EDGE = 1e-6  # of a stratum: a given point this near to its edge may count for either side
 
 
-def strata(u: Array, n: int) -> Indices:
-    """One of n for each level of a column, all different, and each as near to its level as can
-    be.
-    """
+def _strata(u: Array, n: int) -> Indices:
+    """One of n for each level of a column: all different, and each as near to it as can be."""
     order, ranks = np.argsort(u, kind="stable"), np.arange(len(u))
     spare = np.clip((u[order] * n).astype(np.int64) - ranks, 0, n - len(u))
     lowest, highest = np.minimum.accumulate(spare[::-1])[::-1], np.maximum.accumulate(spare)
@@ -85,14 +86,33 @@ def _annealed(loops: Any, u: Array, fixed: int, rng: np.random.Generator, second
 def completed(
     loops: Any, given: Array, n: int, rng: np.random.Generator, seconds: float = _SECONDS
 ) -> Array:
-    """The points to add in the unit cube, at the middles of the strata that the given ones
-    leave.
-    """
+    """The points to add in the unit cube, at the middles of the strata that are left."""
     kept, dim = given.shape
     limits.need_memory(
         costs.latin_bytes(n, dim, _MOST_KEPT), f"a design of {n:,} points", "lower n"
     )
     new = sobol(n - kept, dim, rng)
     for column, taken in zip(new.T, given.T, strict=True):
-        column[np.argsort(column)] = (np.delete(np.arange(n), strata(taken, n)) + 0.5) / n
+        column[np.argsort(column)] = (np.delete(np.arange(n), _strata(taken, n)) + 0.5) / n
     return _annealed(loops, np.vstack([given, new]), kept, rng, seconds)[kept:]
+
+
+def design(request: Request) -> Outcome:
+    problem, n, rng, start, _ = request
+    if (copula := problem.measure.copula()) is None or copula.mixing is not None:
+        raise ValueError(
+            f"latin=True needs a box or independent inputs, but the measure is "
+            f"{checks.brief(problem.measure)}; leave it out"
+        )
+    old = np.empty((0, problem.dim)) if start is None else start
+    levels = copula.to_cube(old, rng)
+    for k, (marginal, column) in enumerate(zip(copula.marginals, levels.T, strict=True)):
+        off_centre = np.abs(_strata(column, n) + 0.5 - n * column)
+        if not marginal.has_atoms and (off_centre > 0.5 + _ON_AN_EDGE).any():
+            raise ValueError(
+                f"start has two points in one of the {n:,} strata of axis {k}, so no Latin design "
+                "holds it; leave latin out, or change n"
+            )
+    new = completed(problem.loops, levels, n, rng)
+    new = problem.from_standard(new) if problem.measure.fills_bounds else copula.from_cube(new)
+    return Outcome(np.vstack([old, new]), Report("latin", "converged", 0, "a Latin design"))

@@ -105,9 +105,8 @@ class Moments(ABC):
         while self.degree:
             whitening = self._whitening(polynomials.count(self._powers.shape[1], self.degree) - 1)
             linearised = partial(self._linearised, x, whitening)
-            if self._is_accepted(
-                x, match := matched(linearised, x, _EXACT, whitening, self._most_steps)
-            ):
+            match = matched(linearised, x, _EXACT, whitening, self._most_steps)
+            if self._is_accepted(x, match):
                 return match.points
             self.degree -= 1 + self.degree // 8
         return x
@@ -173,9 +172,7 @@ class OnAShape(Moments):
         return np.concatenate([slopes, np.zeros_like(slopes[:, :missing])], axis=1)
 
     def _factored(self, x: Array) -> Array:
-        """The root of JJᵀ, from a sample. High degrees live on the outskirts, which it has
-        whole.
-        """
+        """The root of JJᵀ, from a sample with all of the outskirts, where high degrees live."""
         shape, count = self._shape, _SAMPLED_PER_MOMENT * len(self._powers)
         shares = np.zeros(len(x))
         shares[:: max(1, len(x) // count)] = max(1, len(x) // count)
@@ -185,9 +182,8 @@ class OnAShape(Moments):
             shares[np.argpartition(-outlying, count // 2)[: count // 2]] = 1.0
         chosen = np.flatnonzero(shares)
         slopes = polynomials.gradients(shape.free_coordinates(x[chosen]), self._powers)
-        slopes = along(
-            shape.on_carrier(x[chosen])[1], self._padded(slopes) / shape.half_sides[:, None]
-        )
+        normals = shape.on_carrier(x[chosen])[1]
+        slopes = along(normals, self._padded(slopes) / shape.half_sides[:, None])
         slopes *= np.sqrt(shares * self._ease / len(x))[chosen]
         return polynomials.triangle_of(slopes.reshape(len(slopes), -1))
 
@@ -199,12 +195,10 @@ class OnAShape(Moments):
 
     def _moved(self, start: Array, x: Array, slopes: Array) -> Array | None:
         shape, longest = self._shape, self._longest if self.degree > 1 else _LONGEST_FREE_MOVE
-        moved = shape.on_carrier(x - self._ease[:, None] * self._padded(slopes) / shape.half_sides)[
-            0
-        ]
-        if (
-            np.einsum("ij,ij->i", way := moved - start, way) > (longest * self._spacing) ** 2
-        ).any():
+        step = self._ease[:, None] * self._padded(slopes) / shape.half_sides
+        moved = shape.on_carrier(x - step)[0]
+        way = moved - start
+        if (np.einsum("ij,ij->i", way, way) > (longest * self._spacing) ** 2).any():
             return None
         gone = self._outer[~shape.is_inside(moved[self._outer])]
         moved[gone] = x[gone]

@@ -54,9 +54,10 @@ def place(request: Request, descend: bool) -> Outcome:
     """The points, with or without the descent."""
     problem, n = request[:2]
     x, report = first_points(request, descend)
-    if not descend or _is_resolved(
-        problem.standard, u := problem.to_standard(x), w := np.full(n, 1 / n)
-    ):
+    if not descend:
+        return Outcome(x, report)
+    u, w = problem.to_standard(x), np.full(n, 1 / n)
+    if _is_resolved(problem.standard, u, w):
         return Outcome(x, report)
     steps = _DESCENT_SECONDS / descent.seconds_per_iteration(problem, n)
     u, _, found = descent.descend(
@@ -69,7 +70,7 @@ def place(request: Request, descend: bool) -> Outcome:
 
 
 def _serves_without_descent(problem: Problem) -> bool:
-    """Matching moments is a low-rank stand-in for descent on a smooth kernel."""
+    """Matching moments is a low-rank approximation of descent on a smooth kernel."""
     if not problem.kernel_is_named:
         return problem.measure.has_cube_map
     smooth = bool((problem.potential.lengthscale >= _SMOOTH * problem.width).all())
@@ -113,9 +114,8 @@ def first_points(request: Request, descend: bool) -> tuple[Array, Report]:
     if problem.shape or not measure.has_cube_map or (start is not None and descend):
         drawn = [measure.draws(n - len(given), rng)] if len(given) < n else []
         source = "samples" if start is None else "the start"
-        return problem.from_standard(np.concatenate([given, *drawn])), Report(
-            "relax", "converged", 0, source
-        )
+        x = problem.from_standard(np.concatenate([given, *drawn]))
+        return x, Report("relax", "converged", 0, source)
     status: Status = "converged"
     if dim <= 3:
         # A named kernel sets the geometry; otherwise the box has its own.
