@@ -42,8 +42,11 @@ class _Schedule(NamedTuple):
 _FROM_SCRATCH = _Schedule(5, 37, 8, 6, 6, _Faults((0.76, 0.80), (0.92, 0.87), 2))
 # What is mended after the last filter spoils integrals. With few rounds, more is mended before it.
 _STRICT = _Faults((0.79, 0.83), (0.90, 0.85), 4)
-_FROM_THE_PATTERN = {2: _Schedule(1, 5, 3, 5, 3, _STRICT), 3: _Schedule(1, 10, 5, 4, 3, _STRICT)}
+_FROM_THE_PATTERN = {2: _Schedule(1, 5, 3, 5, 3, _STRICT), 3: _Schedule(1, 10, 5, 3, 3, _STRICT)}
 _LATE, _MOST_SETTLING_ROUNDS = _Faults((0.76, 0.80), (0.94, 0.90), 12), 16
+# Filling holes draws points to the walls, and stratifying takes that bias out again. With fewer
+# ranks in a spacing, it would move points so far that it opened new faults.
+_RANKS_PER_SPACING = 1000
 _NARROWEST_CUT, _SPARE = 24, 0.5  # in h: a box that is cut from the pattern, and a rim round it
 _REPAIRS_FROM = 24  # points; fewer cannot meet both bounds and still integrate well
 
@@ -136,10 +139,10 @@ def _filter_waves(
     polynomials = moments.InTheCube(loops, len(x), (sides.min() / sides) ** 2)
     whole, thinnest = Stride(np.ones(len(sides))), fields[:: len(fields) // len(sides)]
     for round_ in range(schedule.rounds):
-        if 0 < round_ < schedule.full_rounds:
-            x[:] = polynomials.nudged(x)
         if round_:
             _repair(loops, x, sides, schedule.faults)
+        if 0 < round_ < schedule.full_rounds:
+            x[:] = polynomials.nudged(x)
         for field in fields if round_ < schedule.full_rounds else thinnest:
             field.pull(x, x[:0], whole)
         stratify(x)
@@ -194,6 +197,8 @@ def even_points(
             if meshed:
                 y = x.take(wide, axis=1)
                 repaired = _repair(loops, y, sides[wide], _LATE)
+                if repaired and n >= _RANKS_PER_SPACING * sides.max():
+                    stratify(y)
                 x[:, wide] = y
             if round_ and not repaired:
                 return x, steps + round_, polynomials.degree, True

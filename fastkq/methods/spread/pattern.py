@@ -35,6 +35,7 @@ def _with_images(x: Array, side: float) -> tuple[Indices, Array]:
 
 def _tile(loops: Any, count: int, dim: int, rng: np.random.Generator) -> Array:
     side, length = count ** (1 / dim), LENGTHS[dim]
+    ranks = range(2, LISTED[dim] + 2)
     x = side * sobol(count, dim, rng)
     x = x[scipy.spatial.KDTree(x).indices]  # neighbours in space become neighbours in memory
 
@@ -45,9 +46,8 @@ def _tile(loops: Any, count: int, dim: int, rng: np.random.Generator) -> Array:
         x %= side
         (rows, shifts), velocity = _with_images(x, side), np.zeros(x.shape)
         tree, ones = scipy.spatial.KDTree(x[rows] + shifts, balanced_tree=False), np.ones(len(rows))
-        neighbours = tree.query(tree.data, range(2, LISTED[dim] + 2), workers=loops.thread_count())[
-            1
-        ]
+        neighbours = np.zeros((len(rows), LISTED[dim]), np.int64)  # the copies need none
+        neighbours[:count] = tree.query(x, ranks, workers=loops.thread_count())[1]
         for _ in range(steps):
             velocity = momentum * velocity + STIFFNESS / dim * pushes(Springs(length, length, dim))
             x += np.clip(velocity, -LONGEST_STEP, LONGEST_STEP, out=velocity)

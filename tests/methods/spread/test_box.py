@@ -9,7 +9,7 @@ from bench.spacing import covering_radius, least_distance
 from fastkq import _numba, _numpy
 from fastkq._support.specs import Stride
 from fastkq.measures.sobol import sobol
-from fastkq.methods.spread import coulomb, moments
+from fastkq.methods.spread import coulomb, moments, pattern
 
 
 def sobol_median(measure_of, n, dim):
@@ -103,6 +103,13 @@ def test_integration_beats_sobol(dim):
     for family in GENZ:
         theirs = sobol_median(lambda y, family=family: median_error(family, y), n, dim)
         assert median_error(family, x) < theirs * (1.5 if family == "kinks" else 1)
+
+
+@pytest.mark.slow
+def test_the_pattern_integrates_kinks_as_well_as_a_set_relaxed_whole():
+    sizes = pattern.LEAST_POINTS, pattern.LEAST_POINTS - 1
+    cut, whole = (median_error("kinks", kq.points(n, 3, rng=0), members=100) for n in sizes)
+    assert cut < 1.4 * whole
 
 
 @pytest.mark.slow
