@@ -30,12 +30,13 @@ _PROBES, _PROBE_REACH = 6, 0.6  # round each point near the border
 _FARTHEST_DRAWN = 2.0  # a free point that is farther from a hole is needed where it is
 _DETOURS = np.linspace(0, 0.7, 12)  # by which its way there may stray, if that is blocked
 _PARTED = 0.05  # in a random direction, for points that have met on a vertex
+_STUCK_ON_SHEETS = 0.06  # the push from which a point is shaken there; shaking all would jam them
 _MOST_PARTINGS = 24
 _DRAWS_PER_POINT, _COUNTED = 8, 40  # that measure the area near a place
 _SHEETS_FROM, _TIGHTEST = 0.78, 0.35  # of h: the spacing at which sheets are close, and the least
 _LEAST_WHEN_PARTED = 0.76  # so that pairs end over 0.6 h apart, if two sheets have room for that
 _THREE_SHEETS = 0.64  # between 1 / √2 and 1 / √3
-_PROBED = 2048
+_PROBED = 2048  # points, at which the sheets are counted
 
 
 class Sheets:
@@ -43,6 +44,11 @@ class Sheets:
 
     With m times as much area near a place as one flat sheet has, the spacing there is h / √m.
     Springs of the full length would be so compressed that points would collapse into pairs.
+
+    Attributes
+    ----------
+    are_close, most_are_close : whether some place has close sheets, and whether the usual one has.
+    are_many : whether the usual place has three or more.
     """
 
     def __init__(self, loops: Any, shape: Shape, x: Array, rng: np.random.Generator) -> None:
@@ -50,14 +56,15 @@ class Sheets:
         self._threads, self._area = loops.thread_count(), shape.volume
         self.are_close = self.most_are_close = self.are_many = False
         probes = x[:: 1 + len(x) // _PROBED]
-        if shape.is_creased and len(x) > _COUNTED:
+        if shape.is_creased and len(x) <= _COUNTED:  # too few to show it
+            self.are_close = _DRAWS_PER_POINT * len(x) >= _COUNTED
+        elif shape.is_creased:
             self._draws = scipy.spatial.KDTree(x, balanced_tree=False)
             rough = self._measured(probes, _COUNTED // 2)
             self.are_close = bool(np.quantile(rough, 0.01) < _SHEETS_FROM)
         if self.are_close:
-            self._draws = scipy.spatial.KDTree(
-                shape.draws(_DRAWS_PER_POINT * len(x), rng), balanced_tree=False
-            )
+            draws = shape.draws(_DRAWS_PER_POINT * len(x), rng)
+            self._draws = scipy.spatial.KDTree(draws, balanced_tree=False)
             usual = float(np.median(self.shares(probes)))
             self.most_are_close, self.are_many = usual < _SHEETS_FROM, usual < _THREE_SHEETS
 
@@ -92,15 +99,38 @@ class Crowd:
     def _tree(self, x: Array) -> Any:
         return scipy.spatial.KDTree(x, balanced_tree=False, compact_nodes=False)
 
+    def _nearest(self, rows: Any) -> tuple[Array, Indices]:
+        """The distances and the rows of the neighbours of these points."""
+        own_dim = self.shape.own_dim
+        count = min(LISTED.get(own_dim, min(6 * own_dim, MOST_LISTED)), len(self.x) - 1)
+        tree, threads = self._tree(self.x), self.loops.thread_count()
+        distances, neighbours = tree.query(self.x[rows], range(2, count + 2), workers=threads)
+        return distances, neighbours
+
     def survey(self) -> None:
-        x, own_dim = self.x, self.shape.own_dim
-        count = min(LISTED.get(own_dim, min(6 * own_dim, MOST_LISTED)), len(x) - 1)
-        found = self._tree(x).query(x, range(2, count + 2), workers=self.loops.thread_count())
-        self.neighbours: Indices = found[1]
-        self.gaps = found[0][:, :2].mean(axis=1)
-        self.spacing = self.shape.spacing(x, self._n) * self.sheets.shares(x)
+        """List each point's neighbours, and measure the spacing there."""
+        distances, self.neighbours = self._nearest(slice(None))
+        self.gaps = distances[:, :2].mean(axis=1)
+        self._listed_at, self._listed_within = self.x.copy(), distances[:, -1].copy()
+        self.spacing = self.shape.spacing(self.x, self._n) * self.sheets.shares(self.x)
         if not self.shape.is_uniform:
-            self.spacing = np.minimum(self.spacing, _STEEPEST * self.spacing[found[1]].min(axis=1))
+            steepest = _STEEPEST * self.spacing[self.neighbours].min(axis=1)
+            self.spacing = np.minimum(self.spacing, steepest)
+
+    def _renew_lists(self, least: float) -> bool:
+        """Those of the points that may have come within ``least`` of one that they do not list.
+
+        This is Verlet's test: one of such a pair has gone half of the way. Say if there were any.
+        """
+        if self.shape.own_dim > 3:  # all lists would be renewed each time, which costs too much
+            return False
+        way = self.x - self._listed_at
+        skin = np.maximum(self._listed_within - least * self.spacing, 0)
+        rows = np.flatnonzero(np.einsum("ij,ij->i", way, way) > (skin / 2) ** 2)
+        if len(rows):
+            distances, self.neighbours[rows] = self._nearest(rows)
+            self._listed_at[rows], self._listed_within[rows] = self.x[rows], distances[:, -1]
+        return len(rows) > 0
 
     def has_room(self) -> bool:
         """Whether the points are as far apart as close sheets would let them be."""
@@ -209,16 +239,20 @@ class Crowd:
 
     def part_close_pairs(self, sizes: tuple[float, float] | None = None) -> bool:
         """Say if there were any. Given the ``sizes`` of a fault, it pushes and never shakes."""
-        is_flat = self.shape.own_dim == 2 and self.shape.is_uniform
         if self.sheets.are_close and not self.sheets.are_many:
             self.spacing = np.maximum(
                 self.spacing, _LEAST_WHEN_PARTED * self.shape.spacing(self.x, self._n)
             )
+        is_flat = self.shape.own_dim == 2 and self.shape.is_uniform
+        least, length = sizes or (_CLOSE_PAIR_IN_2D if is_flat else _CLOSE_PAIR)
         for done in range(_MOST_PARTINGS):
-            push = self.pushes(*(sizes or (_CLOSE_PAIR_IN_2D if is_flat else _CLOSE_PAIR)))
+            push = self.pushes(least, length)
+            if not push.any() and self._renew_lists(least):
+                push = self.pushes(least, length)
             is_met = np.bincount(group := checks.distinct(self.x)[1])[group] > 1
             if sizes is None and done > _MOST_PARTINGS // 2:  # a push may lead off the shape
-                is_met |= push.any(axis=1) & (not self.sheets.are_close)
+                stuck = _STUCK_ON_SHEETS * self.sheets.are_close * self.spacing
+                is_met |= np.linalg.norm(push, axis=1) > stuck
             met = np.flatnonzero(is_met & self.is_free)
             push[met] += _PARTED * self.spacing[met, None] * self._rng.normal(size=push[met].shape)
             if not len(moved := np.flatnonzero(push.any(axis=1))):

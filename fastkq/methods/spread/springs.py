@@ -31,6 +31,7 @@ _ROUNDS = ((4, 0.5), (8, 0.85), (10, 0.85), (10, 0.7), (6, 0.3))
 _ROUNDS_IN_A_DENSITY = ((5, 0.6), (12, 0.8), (10, 0.6))
 _MOST_SEARCH_SECONDS = 2e-4  # for each point's list of neighbours, in many dimensions
 _MOST_SETTLING_ROUNDS = 7
+_QUICKLY_TRIED = 2000  # points, for which a second attempt takes little time
 _BAND, _FREE_BAND = 9.0, 6.5  # its depth, and that within which its points move
 _MOST_IN_THE_BAND, _MOST_SPARE = 0.6, 8.0  # of the points; and the shape's box over the shape
 
@@ -86,16 +87,12 @@ def _settled(
 
 
 def _cut(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> tuple[Array, Array] | None:
-    """n points of the pattern, and their depths in spacings; None if the shape is not fit for
-    it.
-    """
+    """n points of the pattern, and their depths in spacings; None if the shape is unfit for it."""
     lower, upper = shape.bounds()
     is_solid = shape.is_uniform and shape.own_dim == shape.dim and shape.dim in LENGTHS
-    if (
-        n < pattern.LEAST_POINTS
-        or not is_solid
-        or np.prod(upper - lower) > _MOST_SPARE * shape.volume
-    ):
+    if n < pattern.LEAST_POINTS or not is_solid:
+        return None
+    if np.prod(upper - lower) > _MOST_SPARE * shape.volume:
         return None
     h = shape.spacing(lower[None], n)[0]
     if (shape.border(shape.draws(256, rng)).depth < _BAND * h).mean() > _MOST_IN_THE_BAND:
@@ -124,17 +121,15 @@ def even_points(loops: Any, shape: Shape, n: int, rng: np.random.Generator) -> t
         return shape.nearest(shape.frame()[0][None]), Report("relax", "converged", 0, "the centre")
     inner, free = np.empty((0, shape.dim)), np.array(True)
     if (cut := _cut(loops, shape, n, rng)) is not None:
-        x = cut[0][cut[1] < _BAND]
-        inner = cut[0][cut[1] >= _BAND]
-        free = cut[1][cut[1] < _BAND] < _FREE_BAND
+        points, depth = cut
+        in_band = depth < _BAND
+        x, inner, free = points[in_band], points[~in_band], depth[in_band] < _FREE_BAND
+    elif shape.own_dim == 1:
+        x = shape.from_cube((np.arange(n)[:, None] + 0.5) / n)
     else:
-        x = (
-            shape.from_cube((np.arange(n)[:, None] + 0.5) / n)
-            if shape.own_dim == 1
-            else shape.draws(n, rng)
-        )
+        x = shape.draws(n, rng)
     crowd = Crowd(loops, shape, x, n, rng, free)
-    if crowd.sheets.are_close and not crowd.sheets.most_are_close:
+    if crowd.sheets.are_close and (n <= _QUICKLY_TRIED or not crowd.sheets.most_are_close):
         # Creases and spikes look like close sheets too, but have room for the plain spacing.
         crowd.sheets.are_close = False
         found = _spread(crowd, inner)

@@ -94,8 +94,8 @@ def test_surfaces(name):
         assert np.linalg.norm(feet - point, axis=1).min() < 1e-12
 
 
-@pytest.mark.parametrize(("n", "height"), [(3000, 3), (500, 3), (500, 5)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("n", "height"), [(3000, 3), (500, 3), (500, 5), (200, 2.5), (120, 3)])
+@pytest.mark.parametrize("seed", range(6))
 def test_points_do_not_meet_on_the_tips_of_spikes(n, height, seed):
     mesh = trimesh.creation.icosphere(2)
     vertices = np.array(mesh.vertices)
@@ -215,6 +215,12 @@ def test_close_sheets_share_their_points(name, n):
     x = kq.points(n, measure=surface, rng=n)
     assert gaps(x).min() >= 0.6 * mean_spacing(surface, n)
     assert np.abs(surface.normals(x).mean(axis=0)).max() < 0.15  # each side has its share
+
+
+@pytest.mark.parametrize("n", [6, 20, 40])
+def test_a_few_points_keep_apart_on_a_plate(n):
+    surface = kq.Surface(THIN["plate"].vertices, THIN["plate"].faces)
+    assert gaps(kq.points(n, measure=surface, rng=n)).min() >= 0.6 * mean_spacing(surface, n)
 
 
 @pytest.mark.parametrize(
