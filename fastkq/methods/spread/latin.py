@@ -19,10 +19,13 @@ from fastkq.methods.base import Outcome, Request
 from fastkq.rule import Report
 
 _CHAINS, _SECONDS = 2, 1.8
-_SWAPS_PER_PAIR, _MOST_CYCLES = 2000, 16  # on each axis; with more, a fresh cycle gains more
+_SWAPS_PER_PAIR, _MOST_CYCLES = 1000, 32  # on each axis; with more, a fresh cycle gains more
+_BLOCK = 2**15  # entries of the kernel matrix that are made at a time, and stay in the cache
 _MOST_KEPT = 4500  # points whose kernel matrix is kept
-# In each batch of a cycle, the share of swaps that are kept although they raise the discrepancy.
-_SHARES = np.append(np.geomspace(0.15, 0.01, 120), np.zeros(4))
+# Over a cycle's batches, the share of swaps that are kept although they raise the discrepancy falls
+# from the first figure to the second. A design with time for several cycles ends colder.
+_HOT, _COLD, _COLD_IF_REPEATED = 0.15, 0.01, 0.003
+_ANNEALING_BATCHES, _DESCENDING_BATCHES = 120, 4
 _ANNEALED_FROM = 100  # swaps for each coordinate; fewer are all needed for the way down
 _ON_AN_EDGE = 1e-6  # of a stratum: a given point this near to its edge may count for either side
 
@@ -43,9 +46,9 @@ def _chains(u: Array, fixed: int, rng: np.random.Generator) -> Chains:
     if n <= _MOST_KEPT:
         kernel[0, :, :n] = 1 - np.eye(n)
         for c in centred:
-            kernel[0, :, :n] *= (
-                1 + np.add.outer(abs(c) / 2, abs(c) / 2) - abs(np.subtract.outer(c / 2, c / 2))
-            )
+            for rows in np.array_split(np.arange(n), 1 + n * n // _BLOCK):
+                a, part = c[rows, None] / 2, kernel[0, rows[0] : rows[-1] + 1, :n]
+                part *= (1 + abs(a)) + abs(c / 2) - abs(a - c / 2)
         kernel[1:] = kernel[0]
     own = [(1 + abs(centred)).prod(axis=0), (1 + abs(centred) / 2 - centred**2 / 2).prod(axis=0)]
     order = fixed + np.argsort(centred[:, fixed:], axis=1)
@@ -66,12 +69,14 @@ def _annealed(loops: Any, u: Array, fixed: int, rng: np.random.Generator, second
         _MOST_CYCLES * _SWAPS_PER_PAIR * pairs,
     )
     cycles = max(int(swaps / max(_SWAPS_PER_PAIR * pairs, 1)), 1)
-    if dim == 1 or not (batch := int(swaps / cycles / len(_SHARES))):
+    cold = _COLD_IF_REPEATED if cycles > 1 else _COLD
+    shares = np.pad(np.geomspace(_HOT, cold, _ANNEALING_BATCHES), (0, _DESCENDING_BATCHES))
+    if dim == 1 or not (batch := int(swaps / cycles / len(shares))):
         return u
     chains, changes = _chains(u, fixed, rng), np.zeros(_CHAINS)
     heats, best = np.zeros(_CHAINS), (0.0, u)
-    with progress.task("swapping", cycles * len(_SHARES)) as advance:
-        for share in np.tile(_SHARES, cycles):
+    with progress.task("swapping", cycles * len(shares)) as advance:
+        for share in np.tile(shares, cycles):
             change, rises = loops.anneal_swaps(chains, heats * (share > 0), batch)
             changes += change
             if share and swaps > _ANNEALED_FROM * free * dim:  # steer each chain to that share

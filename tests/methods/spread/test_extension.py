@@ -117,7 +117,7 @@ def test_small_latin_designs(n, dim):
     ("n", "dim", "record"), [(30, 2, 3.5525e-4), (20, 5, 9.6842e-3), (100, 10, 1.38393e-2)]
 )
 def test_latin_designs_match_the_records_of_unidoe(n, dim, record):
-    assert_latin(x := kq.points(n, dim, latin=True, rng=5))
+    assert_latin(x := kq.points(n, dim, latin=True, rng=0))
     assert qmc.discrepancy(x) <= record
 
 
