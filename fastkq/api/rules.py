@@ -92,7 +92,11 @@ def _request(
     if start is not None:
         problem.inside("start", start := start.reshape(-1, problem.dim))
     limits.need_memory(costs.rule_bytes(n, problem.dim), f"n={n:,} in {problem.dim}-D", "lower n")
-    return Request(problem, n, checks.generator(rng), start, weights)
+    generator = checks.generator(rng)
+    if start is not None and 0 < len(start) < n:
+        # The seed that made the start would draw the same points again.
+        generator = np.random.default_rng([len(start), *generator.bytes(16)])
+    return Request(problem, n, generator, start, weights)
 
 
 def _placed(method: Method, request: Request, kind: str | None) -> Outcome:
@@ -262,12 +266,8 @@ def points(
             f"energy must be RieszEnergy(s) or None; got {checks.brief(energy)}"
         )
     goals = {"kernel": kernel, "energy": energy, "latin": checks.flag("latin", latin) or None}
-    if (
-        len(
-            given := [f"{k}={checks.brief(v)}" for k, v in reversed(goals.items()) if v is not None]
-        )
-        > 1
-    ):
+    given = [f"{k}={checks.brief(v)}" for k, v in reversed(goals.items()) if v is not None]
+    if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} each say what to minimise; leave one of them out")
     method: Method = Auto("latin" if latin else "points", kernel is None)
     method = method if energy is None else LeastEnergy(energy)

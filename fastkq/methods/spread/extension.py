@@ -1,8 +1,9 @@
 """More even points beside some that stay, in an order of which every first part is even too.
 
 In up to three dimensions of their own, new points take the largest gaps, and springs then even
-them out. They come farthest first. In more dimensions they complete a Latin design. Inputs with
-distributions of their own are extended in their levels, which lie in the unit cube.
+them out. They come farthest first. In more dimensions they complete a Latin design of a box, and
+are herded in a solid. Inputs with distributions of their own are extended in their levels, which
+lie in the unit cube.
 """
 
 from typing import Any
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 import scipy
 
+from fastkq import ops
 from fastkq._support import costs, limits
 from fastkq._support.specs import Array, Indices
-from fastkq.measures import Shape
+from fastkq.measures import Measure, Shape
 from fastkq.measures.shapes.cuboid import Cuboid
-from fastkq.methods.base import Outcome, Request, shape_of
+from fastkq.methods.base import Outcome, Request
 from fastkq.methods.spread import box, cloud, latin, springs
 from fastkq.methods.spread.crowd import Crowd
 from fastkq.methods.steps.greedy import farthest_rows, herded_rows
@@ -39,11 +41,8 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 def _farthest(loops: Any, shape: Shape, old: Array, x: Array, count: int) -> Indices:
     spacing = shape.spacing(x, len(old) + count)
-    ease = np.interp(
-        shape.border(x, spacing.max()).depth / spacing,
-        (0, _WALL_DEPTH),
-        (_AT_A_WALL[shape.own_dim > 2], 1),
-    )
+    depth = shape.border(x, spacing.max()).depth / spacing
+    ease = np.interp(depth, (0, _WALL_DEPTH), (_AT_A_WALL[shape.own_dim > 2], 1))
     return farthest_rows(loops, old, x, count, spacing / ease)
 
 
@@ -79,9 +78,8 @@ def _filling(loops: Any, shape: Shape, old: Array, n: int, rng: np.random.Genera
     count, x = n - len(old), shape.draws(max(_CANDIDATES * n, _LEAST_CANDIDATES), rng)
     x = x[scipy.spatial.KDTree(x, balanced_tree=False).indices]
     probes = _on_the_border(shape, x, n, rng)
-    if (climbers := max(_CLIMBERS * count, _LEAST_CANDIDATES // 2)) < len(
-        x
-    ):  # a few need the very best
+    climbers = max(_CLIMBERS * count, _LEAST_CANDIDATES // 2)
+    if climbers < len(x):  # a few new points need the very best places
         x = _climbed(loops, shape, old, x, n, lambda gaps: np.sort(gaps)[-climbers], rng)[0]
     off_the_wall = _OFF_A_WALL * shape.spacing(probes, n)[:, None] * shape.border(probes).inward
     x = np.vstack([x, shape.nearest(probes + off_the_wall)])
@@ -105,9 +103,8 @@ def _on_a_line(old: Array, count: int) -> Array:
     ends = np.concatenate([[0.0], np.sort(old), [1.0]])
     lengths, walls = np.diff(ends), np.zeros(len(old) + 1)
     walls[[0, -1]] = 0.5  # a wall is a mirror, and needs half of a part
-    owners = np.repeat(
-        np.arange(len(lengths)), 2 + (lengths * (count + len(ends))).astype(np.int64)
-    )
+    most_cuts = 2 + (lengths * (count + len(ends))).astype(np.int64)
+    owners = np.repeat(np.arange(len(lengths)), most_cuts)
     ranks = np.arange(len(owners)) - np.searchsorted(owners, owners)
     taken = np.sort(np.argsort(-lengths[owners] / (ranks + 2 - walls[owners]))[:count])
     owners, ranks = owners[taken], ranks[taken]
@@ -144,6 +141,20 @@ def _herded(old: Array, new: Array) -> Array:
     return x[herded_rows(row, np.zeros(len(x)), len(x), range(len(old)))[len(old) :]]
 
 
+def _herded_draws(measure: Measure, old: Array, count: int, rng: np.random.Generator) -> Array:
+    """By the energy distance, whose kernel is -|x - y|. Many new points are plain draws."""
+    if len(old) + count > _MOST_HERDED:
+        return measure.draws(count, rng)
+    draws = measure.draws(max(_CANDIDATES * count, _LEAST_CANDIDATES), rng)
+    x = np.vstack([old, draws])
+    z = ops.riesz_potential(x, draws, np.full(len(draws), 1 / len(draws)), -1)
+
+    def row(pick: int) -> Array:
+        return np.asarray(-scipy.spatial.distance.cdist(x[[pick]], x)[0])
+
+    return x[herded_rows(row, z, len(old) + count, range(len(old)))[len(old) :]]
+
+
 def _in_stages(loops: Any, old: Array, n: int, rng: np.random.Generator) -> Array:
     """Each stage at most doubles the design, so that its first parts are even too."""
     sizes, x = [n], old
@@ -162,10 +173,8 @@ def _in_the_cube(loops: Any, old: Array, n: int, widths: Array, rng: np.random.G
     wide = (sides > _THINNEST) | (sides == sides.max())
     shape, given = Cuboid(sides[wide]), (old * sides)[:, wide]
     # The thin axes get Kronecker's sequences, of the golden ratio and of its root.
-    new = (
-        rng.random(len(sides))
-        + np.outer(np.arange(count), _GOLDEN ** (1 / np.cumsum(~wide).clip(1)))
-    ) % 1
+    steps = _GOLDEN ** (1 / np.cumsum(~wide).clip(1))
+    new = (rng.random(len(sides)) + np.outer(np.arange(count), steps)) % 1
     if len(old):
         new[:, wide] = _on_a_shape(loops, shape, given, n, rng) / shape.sides
     else:
@@ -180,11 +189,11 @@ def _new_points(request: Request, old: Array) -> Array | None:
     if (copula := measure.copula()) is not None:
         widths = problem.width if measure.fills_bounds else np.ones(copula.rank)
         return copula.from_cube(_in_the_cube(loops, copula.to_cube(old, rng), n, widths, rng))
-    if problem.shape is not None and (problem.shape.own_dim <= 3 or problem.shape.is_sphere):
-        return _on_a_shape(loops, shape_of(problem), old, n, rng)
+    if (shape := problem.shape) is not None and (shape.own_dim <= 3 or shape.is_sphere):
+        return _on_a_shape(loops, shape, old, n, rng)
     if measure.atoms() is not None:
         return cloud.extended(request, old)
-    return measure.draws(n - len(old), rng)
+    return _herded_draws(measure, old, n - len(old), rng)
 
 
 def extended(request: Request) -> Outcome | None:
@@ -198,7 +207,5 @@ def extended(request: Request) -> Outcome | None:
     )
     if (new := _new_points(request, old)) is None:
         return None
-    return Outcome(
-        np.vstack([old, problem.measure.nearest(new)]),
-        Report("relax", "converged", 0, "an extension"),
-    )
+    x = np.vstack([old, problem.measure.nearest(new)])
+    return Outcome(x, Report("relax", "converged", 0, "an extension"))

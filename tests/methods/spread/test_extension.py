@@ -185,3 +185,26 @@ BAD = {
 def test_bad_requests(message):
     with pytest.raises(ValueError, match=message):
         kq.points(**BAD[message])
+
+
+EXTENDED = {
+    "points": lambda n, **given: kq.points(n, measure=kq.Ball(6), **given),
+    "latin": lambda n, **given: kq.points(n, 6, latin=True, **given),
+    "rule": lambda n, **given: kq.quadrature(n, dim=6, **given).nodes,
+}
+
+
+@pytest.mark.parametrize("name", EXTENDED)
+def test_the_seed_of_the_start_does_not_repeat_its_points(name):
+    old = EXTENDED[name](20_000, rng=0)
+    new = EXTENDED[name](60_000, start=old, rng=0)[20_000:22_000]
+    assert np.median(KDTree(old).query(new)[0]) > 0.1  # as between independent sets
+
+
+@pytest.mark.parametrize("shape", [kq.Ball(5), kq.Simplex(np.eye(6))])
+def test_a_solid_of_many_dimensions_makes_up_for_a_lopsided_start(shape):
+    draws = shape.draws(2**12, np.random.default_rng(0))
+    old = draws[draws[:, 0] > np.median(draws[:, 0])][:40]
+    x = kq.points(200, measure=shape, start=old, rng=0)
+    assert not shape.is_off(x).any()
+    assert abs((x[:, 0] > np.median(draws[:, 0])).mean() - 0.5) < 0.05  # 0.6 without regard to it
