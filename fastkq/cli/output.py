@@ -84,11 +84,8 @@ def _framed(x: Array, measure: Measure | None) -> tuple[Array, Array, Array]:
         x = measure.pictured(x)
         corners = measure.pictured(measure.outline())
         scale[1] = measure.aspect
-    corners = (
-        corners.reshape(-1, 2)
-        if corners.ndim > 1 and corners.size > 3 and np.isfinite(corners).all()
-        else x
-    )
+    has_a_box = corners.ndim > 1 and corners.size > 3 and np.isfinite(corners).all()
+    corners = corners.reshape(-1, 2) if has_a_box else x
     return x * scale, corners.min(axis=0) * scale, corners.max(axis=0) * scale
 
 
@@ -106,14 +103,12 @@ def write_points(
         if suffix == ".npy":
             np.save(stream, x)
         elif suffix == ".ply":
-            ply.write_points(
-                stream, x, measure.normals(x) if isinstance(measure, Surface) else None
-            )
+            normals = measure.normals(x) if isinstance(measure, Surface) else None
+            ply.write_points(stream, x, normals)
         elif suffix == ".svg":
             svg.write_points(stream, *_framed(x, measure))
         elif suffix == ".geojson":
             geojson.write_points(stream, x, weights)
         else:
-            writing.write(
-                stream, suffix, rules.records(x, weights, named, measure.names if measure else ())
-            )
+            names = measure.names if measure else ()
+            writing.write(stream, suffix, rules.records(x, weights, named, names))

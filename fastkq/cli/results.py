@@ -14,7 +14,7 @@ from fastkq._support.specs import Array
 from fastkq.api.integrals import estimate_named
 from fastkq.cli.named_inputs import inputs_from
 from fastkq.cli.problem_options import measure_from
-from fastkq.files import designs, formats, inputs, rules
+from fastkq.files import designs, formats, inputs, rules, shapes
 from fastkq.files.designs import Design
 from fastkq.files.table import Expected, Source, Table, TableError, titles
 from fastkq.integration.result import Estimate, FailedRunsWarning
@@ -190,12 +190,14 @@ def points_to_keep(args: argparse.Namespace) -> Start | None:
     """What `points --start` names. A table with a header keeps its other columns."""
     if args.start is None:
         return None
+    if shapes.is_cloud(args.start):
+        measure = measure_from(args)
+        nodes = shapes.cloud(args.start, args.dim or (measure.dim if measure else None))
+        return Start(nodes, nodes, Problem(None, measure, nodes.shape[1]).measure)
     content = formats.read(args.start, args.decimal)
     measure, given = measure_from(args, content), inputs_from(args, content)
     with formats.naming(args.start):
-        if isinstance(content, Source) and (
-            design := _with_a_header(content, args, given, measure)
-        ):
+        if design := _with_a_header(content, args, given, measure):
             nodes = design.parsed(design.axes)
             measure = _measure(measure, args.dim, design)
             _check_the_measure(Runs(design, nodes, None, measure, {}))
@@ -206,8 +208,13 @@ def points_to_keep(args: argparse.Namespace) -> Start | None:
 
 
 def _with_a_header(
-    source: Source, args: argparse.Namespace, given: list[inputs.Input], measure: Measure | None
+    source: formats.Content,
+    args: argparse.Namespace,
+    given: list[inputs.Input],
+    measure: Measure | None,
 ) -> Design | None:
+    if not isinstance(source, Source):
+        return None
     names = measure.names if measure else ()
     if not (given or Table(source, args.decimal, Expected(names)).layout.names):
         return None

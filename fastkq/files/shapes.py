@@ -1,6 +1,5 @@
-"""Reading the files that describe shapes: GeoJSON, meshes, images, and tables of vertices."""
+"""Reading shapes and clouds of points: GeoJSON, meshes, images, and tables of vertices."""
 
-import json
 import re
 from pathlib import Path
 from typing import Any
@@ -9,12 +8,18 @@ import numpy as np
 
 from fastkq._support import checks, limits
 from fastkq._support.specs import Array
-from fastkq.files import archive, formats, images, meshes, rules
+from fastkq.files import archive, formats, geojson, images, meshes, rules
+from fastkq.files.meshes import ply
 from fastkq.files.table import Expected, Source, Table, TableError, titles
 from fastkq.files.table.encoding import Text
 from fastkq.rule import Rule
 
 _BYTES_PER_BYTE = 20  # of memory, to parse a file
+_CLOUD_READERS = {
+    ".geojson": geojson.read_points,
+    ".json": geojson.read_points,
+    ".ply": ply.read_points,
+}
 _LONGITUDE, _LATITUDE = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
 _HEIGHT = re.compile(r"elev(?:ation)?|alt(?:itude)?|height")
 _RING = re.compile(
@@ -89,12 +94,23 @@ def polygon(path: Path, decimal: str | None, geographic: bool = False) -> Any:
                 return _points(_ring(Table(found, decimal, expected), geographic))
             return _points(found)
     try:
-        # Only names can hold other than ASCII, so their encoding does not matter.
-        return json.loads(content.decode(json.detect_encoding(content), "replace"))
-    except (ValueError, RecursionError) as error:
-        raise ValueError(
-            f"{path} is not whole JSON ({error}); export it again as GeoJSON"
-        ) from None
+        return geojson.parsed(content)
+    except ValueError as error:
+        raise ValueError(f"{path} {error}") from None
+
+
+def is_cloud(path: Path) -> bool:
+    return path.suffix.lower() in _CLOUD_READERS
+
+
+def cloud(path: Path, dim: int | None) -> Array:
+    """The points of a GeoJSON or PLY file, without their heights if ``dim`` is 2."""
+    content = formats.content_of(path, _BYTES_PER_BYTE)
+    with formats.naming(path, ValueError):
+        x = _CLOUD_READERS[path.suffix.lower()](content)
+    if not len(x):
+        return np.empty((0, dim or x.shape[1]))
+    return x[:, :2] if dim == 2 else x
 
 
 def mesh(path: Path, decimal: str | None) -> tuple[Array, Any]:

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
@@ -89,3 +90,35 @@ def test_dark_is_what_a_pixel_lacks_of_white(run, kind, white):
 )
 def test_bad_options(run, line, message):
     assert message in run(f"points -n 5 {line}", 2).err
+
+
+@pytest.mark.parametrize("name", ["old.geojson", "old.ply"])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_it_extends_the_files_that_it_writes(run, name, dim):
+    run(f"points -n 9 --dim {dim} --seed 0 -o {name}")
+    run(f"points -n 12 --dim {dim} --start {name} -o new.npy")
+    assert_array_equal(np.load("new.npy")[:9], kq.points(9, dim, rng=0))
+
+
+def test_a_start_from_other_programs(run):
+    old = np.array([[0.25, 0.5, 0.125], [0.75, 0.25, 0.5], [0.5, 0.875, 1]])
+    trimesh.PointCloud(old, colors=[[255, 0, 0, 255]] * 3).export("cloud.ply", encoding="ascii")
+    parts = shapely.GeometryCollection([shapely.Point(old[0]), shapely.MultiPoint(old[1:])])
+    Path("plots.geojson").write_text(shapely.to_geojson(parts), "utf-8-sig")
+    for name in ("cloud.ply", "plots.geojson"):
+        run(f"points -n 5 --start {name} --upper 1 1 -o new.npy")
+        assert_array_equal(np.load("new.npy")[:3], old[:, :2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"type": "Polygon", "coordinates": []}', "holds 'Polygon' in place of a point"),
+        ('{"features": [{"geometry": null}]}', "holds None in place of a point"),
+        ('{"type": "MultiPoint", "coordinates": [[0, 1], [0]]}', "its coordinates must be"),
+        ('{"type": "Point", "coordinates": [0,', "is not whole JSON"),
+    ],
+)
+def test_a_start_that_is_no_points(run, text, message):
+    Path("old.geojson").write_text(text)
+    assert f"old.geojson: {message}" in run("points -n 5 --start old.geojson", 2).err

@@ -77,8 +77,8 @@ def _header(text: bytes) -> list[_Element]:
     return [element for element in elements if element.count and element.properties]
 
 
-def _wanted(elements: list[_Element]) -> tuple[list[_Property], list[tuple[bytes, _Property]]]:
-    """The coordinates, and the lists of corners with their elements' names."""
+def _corner_lists(elements: list[_Element]) -> list[tuple[bytes, _Property]]:
+    """With their elements' names."""
     lists = []
     for element in elements:
         if element.name in (b"face", b"tristrips"):
@@ -89,6 +89,10 @@ def _wanted(elements: list[_Element]) -> tuple[list[_Property], list[tuple[bytes
             lists.append((element.name, (named or found)[0]))
     if not lists:
         raise ValueError(faces.NO_FACES)
+    return lists
+
+
+def _coordinates(elements: list[_Element]) -> list[_Property]:
     axes = [
         each
         for element in elements
@@ -99,9 +103,7 @@ def _wanted(elements: list[_Element]) -> tuple[list[_Property], list[tuple[bytes
     is_one = sum(element.name == b"vertex" for element in elements) == 1
     if not is_one or tuple(each.name for each in axes) != _AXES:
         raise ValueError("needs one element vertex, with properties x, y and z; export it again")
-    for each in axes + [each for _, each in lists]:
-        each.is_wanted = True
-    return axes, lists
+    return axes
 
 
 def _text_rows(block: Block, rows: slice, element: _Element) -> None:
@@ -236,7 +238,8 @@ def _faces(name: bytes, lists: _Property, count: int) -> tuple[Indices, Indices]
     return triples.ravel(), np.full(len(triples), 3)
 
 
-def read(content: bytes) -> tuple[Array, Indices]:
+def _parsed(content: bytes, has_faces: bool) -> tuple[Array, list[tuple[bytes, _Property]]]:
+    """The vertices, and any lists of corners."""
     end = _END.search(content)
     is_binary = end and re.search(rb"(?i)[\r\n][ \t]*format[ \t]+binary", content[: end.start()])
     if not is_binary:
@@ -244,9 +247,19 @@ def read(content: bytes) -> tuple[Array, Indices]:
     if end is None:
         raise ValueError("is cut short, or no PLY file: it has no end_header; export it again")
     elements = _header(content[: end.start()])
-    axes, lists = _wanted(elements)
+    lists, axes = _corner_lists(elements) if has_faces else [], _coordinates(elements)
+    for each in axes + [each for _, each in lists]:
+        each.is_wanted = True
     (_read_binary if is_binary else _read_text)(content, end.end(), elements)
-    vertices = np.stack([_joined(axis.values).ravel() for axis in axes], 1, dtype=np.float64)
+    return np.stack([_joined(axis.values).ravel() for axis in axes], 1, dtype=np.float64), lists
+
+
+def read_points(content: bytes) -> Array:
+    return _parsed(content, has_faces=False)[0]
+
+
+def read(content: bytes) -> tuple[Array, Indices]:
+    vertices, lists = _parsed(content, has_faces=True)
     corners, sizes = zip(*(_faces(*each, len(vertices)) for each in lists), strict=True)
     return vertices, faces.triangulated(vertices, _joined(list(corners)), _joined(list(sizes)))
 

@@ -115,9 +115,8 @@ class Surface(Triangles):
         # A needle has no normal. Its point lies between its two ends.
         for i in np.flatnonzero(~shares.any(axis=1)):
             lengths = np.linalg.norm(arms[i], axis=1)
-            middle = np.linalg.norm(
-                np.roll(arms[i], -1, 0) - np.roll(arms[i], -2, 0), axis=1
-            ).argmax()
+            sides = np.roll(arms[i], -1, 0) - np.roll(arms[i], -2, 0)
+            middle = np.linalg.norm(sides, axis=1).argmax()
             shares[i, [middle - 1, middle - 2]] = lengths[[middle - 2, middle - 1]]
         return self._rows_with_area[piece], shares / shares.sum(axis=1, keepdims=True)
 
@@ -140,9 +139,8 @@ class Surface(Triangles):
         >>> kq.Surface([[0, 0, 1], [1, 0, 1], [0, 1, 1]], [[0, 1, 2]]).normals([[0.2, 0.2, 1]])
         array([[0., 0., 1.]])
         """
-        return self._with_area[2][
-            self._pieces.closest(checks.points("x", x, self.dim, empty=True))[1]
-        ]
+        piece = self._pieces.closest(checks.points("x", x, self.dim, empty=True))[1]
+        return self._with_area[2][piece]
 
     @cached_property
     def _rows_with_area(self) -> Indices:
