@@ -1,8 +1,10 @@
 """A file of runs and their results, as `integrate`, `plot` and `rule --start` read it."""
 
 import argparse
+import itertools
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -216,10 +218,17 @@ def _with_a_header(
     if not isinstance(source, Source):
         return None
     names = measure.names if measure else ()
-    if not (given or Table(source, args.decimal, Expected(names)).layout.names):
+    table = Table(source, args.decimal, Expected(names))
+    if not (given or table.layout.names):
         return None
-    design = designs.read(source, args.decimal, given, (), names)
-    if measure is not None and measure.dim not in (None, len(design.axes)):
-        coordinates = [k for k in design.axes if titles.is_code(design.table.names[k])]
-        design.axes = coordinates if len(coordinates) == measure.dim else design.axes
-    return design
+    dim = args.dim or (measure.dim if measure else None)
+    return designs.read(source, args.decimal, given, (), _coordinates(table.names, names, dim))
+
+
+def _coordinates(header: Sequence[str], names: Sequence[str], dim: int | None) -> Sequence[str]:
+    """What the header calls the measure's axes, in the measure's order; or else its ``names``."""
+    if tuple(names) == ("lon", "lat"):
+        options = list(itertools.product(shapes.LONGITUDE, shapes.LATITUDE))
+    else:
+        options = [] if names else [tuple("xyz"[:k]) for k in (3, 2) if dim in (None, k)]
+    return next((option for option in options if designs.has_all(header, option)), names)

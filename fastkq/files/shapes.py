@@ -20,7 +20,7 @@ _CLOUD_READERS = {
     ".json": geojson.read_points,
     ".ply": ply.read_points,
 }
-_LONGITUDE, _LATITUDE = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
+LONGITUDE, LATITUDE = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
 _HEIGHT = re.compile(r"elev(?:ation)?|alt(?:itude)?|height")
 _RING = re.compile(
     r"(?:ring|part|hole|piece|group|poly(?:gon)?|shape|feature|field|name|)[ _.]?(?:id)?"
@@ -61,7 +61,7 @@ def _ring(table: Table, geographic: bool) -> rules.Columns:
         raise TableError(
             f"line {line}: a ring has two coordinates, but these are {found}; give two"
         )
-    if geographic and (names[kept[0]] in _LATITUDE or names[kept[1]] in _LONGITUDE):
+    if geographic and (names[kept[0]] in LATITUDE or names[kept[1]] in LONGITUDE):
         kept.reverse()
     return rules.Columns([given[k] for k in kept], values[:, kept], line)
 
@@ -90,7 +90,7 @@ def polygon(path: Path, decimal: str | None, geographic: bool = False) -> Any:
         found = formats.read(path, decimal, content)
         with formats.naming(path):
             if isinstance(found, Source):
-                expected = Expected(_LONGITUDE + _LATITUDE)
+                expected = Expected(LONGITUDE + LATITUDE)
                 return _points(_ring(Table(found, decimal, expected), geographic))
             return _points(found)
     try:

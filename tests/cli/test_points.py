@@ -122,3 +122,18 @@ def test_a_start_from_other_programs(run):
 def test_a_start_that_is_no_points(run, text, message):
     Path("old.geojson").write_text(text)
     assert f"old.geojson: {message}" in run("points -n 5 --start old.geojson", 2).err
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("Latitude,Longitude", "--polygon field.geojson --geographic"),
+        ("Y (m),X (m)", "--polygon field.geojson"),
+        ("y,x", "--upper 30 30"),
+    ],
+)
+def test_the_coordinates_of_a_start_are_found_by_name(run, header, options):
+    Path("field.geojson").write_text(shapely.to_geojson(shapely.box(0, 0, 30, 30)))
+    Path("old.csv").write_text(f"plot,{header},depth\n1,5,20,0.3\n2,25,10,0.7\n")
+    run(f"points -n 3 --start old.csv {options} -o new.npy")
+    assert_array_equal(np.load("new.npy")[:2], [[20, 5], [10, 25]])
