@@ -227,6 +227,7 @@ def _with_a_header(
 
 def _coordinates(header: Sequence[str], names: Sequence[str], dim: int | None) -> Sequence[str]:
     """What the header calls the measure's axes, in the measure's order; or else its ``names``."""
+    options: list[tuple[str, ...]]
     if tuple(names) == ("lon", "lat"):
         options = list(itertools.product(shapes.LONGITUDE, shapes.LATITUDE))
     else:
