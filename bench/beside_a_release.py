@@ -23,7 +23,8 @@ from scipy import stats
 import fastkq as kq
 from bench.common import ratio, table, timed
 
-ROOT, SEEDS = Path(__file__).parent.parent, 3
+ROOT = Path(__file__).parent.parent
+SEEDS, SEEDS_OF_A_MILLION = 12, 3
 INPUTS = [stats.lognorm(0.3), stats.uniform(1, 2), stats.norm(2, 0.5), stats.gumbel_r(3, 0.4)]
 ELL = kq.Polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])
 
@@ -138,9 +139,10 @@ def _compare(commit: str, words: list[str]) -> None:
 
     rows = []
     for name in (name for name in CASES if not words or any(word in name for word in words)):
-        found = np.array([[ask(side, name, seed) for side in sides] for seed in range(SEEDS)])
+        seeds = range(SEEDS_OF_A_MILLION if "million" in name else SEEDS)
+        found = np.array([[ask(side, name, seed) for side in sides] for seed in seeds])
         figures = (geometric_mean(pair) for pair in (found[:, 0, :-1] / found[:, 1, :-1]).T)
-        ours, theirs = found[..., -1].min(axis=0)  # the first seed pays for compiling
+        ours, theirs = np.median(found[1:, :, -1], axis=0)  # the first seed pays for compiling
         rows.append([name, ", ".join(map(ratio, figures)), ratio(ours / theirs), f"{ours:.2f} s"])
     for side in sides:
         side.communicate()

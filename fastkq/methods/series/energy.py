@@ -82,9 +82,9 @@ class Energy:
 
     def _best_weights(self, x: SeriesPoints, values: Array, z: Array, natural: Array) -> Array:
         """The least e² among weights that sum to 1, and keep to any floor."""
-        n, padding = len(z), ((0, 0), (0, self._main.shape[1] - self._degree))
-        change = self._main - np.pad(self._product, padding)
-        pull = self._main * self.main_means - np.pad(self._product * self._product_means, padding)
+        n, change, pull = len(z), self._main.copy(), self._main * self.main_means
+        change[:, : self._degree] -= self._product
+        pull[:, : self._degree] -= self._product * self._product_means
         features = values[:, 1:].reshape(-1, n)
         matrix = (features.T * change.ravel()) @ features
         matrix += self.axes.loops.series_gram(x, x, self.rough)

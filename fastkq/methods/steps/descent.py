@@ -45,8 +45,10 @@ def descend(
         unit = np.full(dim, unit.min())
     k0, floor = 0.0 if problem.k0_is_costly else problem.k0, np.minimum(n * w, _LEAST_WEIGHT)
 
+    (lower, upper), pace = problem.bounds, unit * ~is_held
+
     def rule(rows: Array) -> tuple[Array, Array]:
-        nodes = np.where(is_held, x, np.clip(rows[:, :dim] * unit, *problem.bounds))
+        nodes = np.where(is_held, x, np.minimum(np.maximum(rows[:, :dim] * unit, lower), upper))
         return nodes, rows[:, dim] / n if free_weights else w
 
     def evaluate(rows: Array) -> tuple[float, Array]:
@@ -55,13 +57,17 @@ def descend(
             problem.loops, problem.potential, nodes, nodes, weights, True
         )
         z, z_slopes = problem.z_and_gradient(nodes)
-        moves = n * weights[:, None] * (slopes - z_slopes) * unit * ~is_held
-        square = k0 + float((weights * (sums - 2 * z)).sum())
-        return n / 2 * square, np.column_stack([moves, (sums - z) * free_weights])
+        gradient = np.zeros(rows.shape)
+        gradient[:, :dim] = (n * weights)[:, None] * (slopes - z_slopes) * pace
+        if free_weights:
+            gradient[:, dim] = sums - z
+        return n / 2 * (k0 + float((weights * (sums - 2 * z)).sum())), gradient
 
     def back(rows: Array) -> Array:
-        nodes = np.clip(problem.measure.nearest(rows[:, :dim] * unit), *problem.bounds)
-        return np.column_stack([nodes / unit, np.maximum(rows[:, dim], floor)])
+        nodes, found = problem.measure.nearest(rows[:, :dim] * unit), np.empty(rows.shape)
+        found[:, :dim] = np.minimum(np.maximum(nodes, lower), upper) / unit
+        found[:, dim] = np.maximum(rows[:, dim], floor)
+        return found
 
     landscape = Landscape(evaluate, back, min(0.5, n ** (-1 / dim) / unit.min()))
     patience = Patience(n * RESOLVED * k0 / 200, _LEAST_GAIN * (k0 > 0), _WINDOW, _MEMORY)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from fastkq._support.progress import Advance
 from fastkq._support.specs import Array
@@ -38,12 +39,14 @@ class Landscape(NamedTuple):
         """What the shape leaves of the gradient, and the directions in which it pushes back."""
         if self.is_smooth:
             return gradient, None
-        sizes = np.sqrt(np.einsum("ij,ij->i", gradient, gradient))[:, None]
-        scale = _PROBE * self.longest / np.maximum(sizes, 1e-300)
+        scale = _PROBE * self.longest / np.maximum(_lengths(gradient), 1e-300)
         tried = x - scale * gradient
         push = self.back(tried) - tried
-        lengths = np.sqrt(np.einsum("ij,ij->i", push, push))[:, None]
-        push *= lengths > _ROUNDING * _PROBE * self.longest
+        lengths = _lengths(push)
+        is_pushed = lengths > _ROUNDING * _PROBE * self.longest
+        if not is_pushed.any():
+            return gradient, None
+        push *= is_pushed
         return gradient - push / scale, push / np.maximum(lengths, 1e-300)
 
 
@@ -67,17 +70,26 @@ class Patience(NamedTuple):
     memory: int = 6
 
 
+def _lengths(rows: Array) -> Array:
+    """As a column."""
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None])
+
+
 def _direction(gradient: Array, history: deque[tuple[Array, Array, float]]) -> Array:
-    """The two-loop recursion, over steps s, their changes of gradient y, and 1 / sᵀy."""
-    q, factors = gradient.ravel().copy(), []
+    """The two-loop recursion, over steps s, their changes of gradient y, and 1 / sᵀy.
+
+    For few points, the time goes to the calls, and BLAS's own are the quickest.
+    """
+    dot, add = scipy.linalg.blas.ddot, scipy.linalg.blas.daxpy
+    q, size, factors = -gradient.ravel(), gradient.size, []
     for s, y, inverse in reversed(history):
-        factors.append(inverse * (s @ q))
-        q -= factors[-1] * y
+        factors.append(inverse * dot(s, q))
+        q = add(y, q, size, -factors[-1])
     _, y, inverse = history[-1]
-    q /= inverse * (y @ y)
+    q /= inverse * dot(y, y)
     for s, y, inverse in history:
-        q += (factors.pop() - inverse * (y @ q)) * s
-    return -q.reshape(gradient.shape)
+        q = add(s, q, size, factors.pop() - inverse * dot(y, q))
+    return np.reshape(q, gradient.shape)
 
 
 def minimise(
@@ -103,7 +115,7 @@ def minimise(
                 max(landscape.longest, size / _MOST_CLIPPED),
             )
         if normals is not None:  # points that press on the border, or into a corner, stay there
-            step -= _PRESSURE * np.sqrt(np.einsum("ij,ij->i", step, step))[:, None] * normals
+            step -= _PRESSURE * _lengths(step) * normals
         for _ in range(_MOST_HALVINGS):
             tried = landscape.back(x + step)
             found, whole = landscape.evaluate(tried)
@@ -120,7 +132,7 @@ def minimise(
             continue
         before, (gradient, normals) = gradient, landscape.downhill(tried, whole)
         s, y = (tried - x).ravel(), (gradient - before).ravel()
-        if (curvature := float(s @ y)) > _LEAST_CURVATURE * np.linalg.norm(s) * np.linalg.norm(y):
+        if (curvature := float(s @ y)) > _LEAST_CURVATURE * (s @ s) ** 0.5 * (y @ y) ** 0.5:
             history.append((s, y, 1 / curvature))
         elif not history:
             first_move = min(2 * first_move, landscape.longest)
