@@ -1,4 +1,4 @@
-"""Run benchmarks, and write each result between its markers in docs/."""
+"""Run benchmarks, and write each result between its markers in docs/measurements."""
 
 import argparse
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import fastkq
 from bench.common import Run
+from bench.machine import hardware
 
 DOCS = Path(__file__).parent.parent / "docs"
 SECTIONS = [
@@ -55,16 +56,17 @@ SECTIONS = [
     "coverage",
     "barrier",
     "paper",
+    "overview",  # last, since it draws the others' tables
 ]
 
 
 def publish(name: str, text: str, write: bool) -> None:
     pattern = re.compile(rf"(<!-- bench {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    (page,) = (path for path in DOCS.glob("*.md") if pattern.search(path.read_text("utf-8")))
+    (page,) = (path for path in DOCS.rglob("*.md") if pattern.search(path.read_text("utf-8")))
     if write:
-        content = pattern.sub(
-            lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text("utf-8")
-        )
+        origin = "" if name == "overview" else f": {hardware()}"
+        block = f"{text}\n\n*`scripts/bench {name}`{origin}.*\n"
+        content = pattern.sub(lambda found: found[1] + block + found[2], page.read_text("utf-8"))
         page.write_text(content, "utf-8")
 
 

@@ -2,7 +2,7 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numba
 
 T = TypeVar("T")
+MOST_RATIO = 10_000
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Run:
         """Write a picture, and return the Markdown that shows it."""
         self.images.mkdir(parents=True, exist_ok=True)
         figure.savefig(self.images / f"{name}.png", dpi=100)
-        return f"![{caption}](img/{name}.png)"
+        return f"![{caption}](../img/{name}.png)"
 
 
 def timed(call: Callable[[], T]) -> tuple[T, float]:
@@ -71,15 +72,26 @@ def on_one_thread(call: Callable[[], T]) -> Callable[[], T]:
 
 
 def ratio(value: float) -> str:
-    return f"{value:,.0f}×" if value >= 10 else f"{value:.2f}×" if value >= 0.1 else f"{value:.2g}×"
-
-
-def factor(value: float) -> str:
-    """A `ratio` that may be huge."""
-    return ratio(value) if value < 1e4 else f"{value:.0e}×"
+    """To two digits. Beyond `MOST_RATIO` either way, the figure itself tells nothing more."""
+    if value > MOST_RATIO:
+        return f"over {MOST_RATIO:,}×"
+    if 0 < value < 1 / MOST_RATIO:
+        return f"under {1 / MOST_RATIO:g}×"
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.0f}×" if rounded >= 10 else f"{rounded:#.2g}×"
 
 
 def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     head = list(header)
     lines = [head, ["---"] * len(head), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def tables(titles: Sequence[str], header: Sequence[object], rows: Sequence[Sequence[Any]]) -> str:
+    """One for each title, which heads its first column. A tuple has a cell for each of them."""
+    return "\n\n".join(
+        table(
+            [title, *header], [[c[k] if isinstance(c, tuple) else c for c in row] for row in rows]
+        )
+        for k, title in enumerate(titles)
+    )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 from scipy.integrate import qmc_quad
 
-from bench.common import Run, table
+from bench.common import Run, tables
 from bench.integrands import genz
 from fastkq.interop.scipy import EnergyEngine
 
@@ -40,6 +40,6 @@ def section(run: Run) -> str:
                 )
                 errors.append(abs(value - exact))
                 covered += errors[-1] <= width * spread
-            cells.append(f"{covered / trials:.0%}, error {np.median(errors):.0e}")
+            cells.append((f"{covered / trials:.0%}", f"{np.median(errors):.0e}"))
         rows.append([name, *cells])
-    return table(["integrand", *ENGINES], rows)
+    return tables(["the interval holds", "median error"], [*ENGINES], rows)

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import stats
 
 import fastkq as kq
-from bench.common import Run, factor, table
+from bench.common import Run, ratio, table
 from bench.models import mean_of
 from bench.trials.trial import Trial
 
@@ -155,7 +155,7 @@ def _by_size(figures: Figures, sizes: list[int]) -> str:
                 f"{figures.within(1, **wanted):.1%}",
                 f"{1 - figures.within(3, **wanted):.1%}",
                 f"{sum(cell < LEAST_HELD for cell in cells)} of {len(cells)}",
-                *(factor(figures.narrower(names, call, some)) for names in groups),
+                *(ratio(figures.narrower(names, call, some)) for names in groups),
             ])  # fmt: skip
     header = ["call", "n", "runs", "bar holds", "beyond 3 bars", f"under {LEAST_HELD:.0%}"]
     return table([*header, "narrower, smooth", "narrower, rough"], rows)
@@ -164,21 +164,27 @@ def _by_size(figures: Figures, sizes: list[int]) -> str:
 def _by_model(figures: Figures, sizes: list[int]) -> str:
     def gains(names: list[str]) -> list[str]:
         over_sobol = (figures.over_sobol(names, call) for call in CALLS)
-        return [*map(factor, over_sobol), factor(figures.over_the_sum(names, "integrate"))]
+        return [*map(ratio, over_sobol), ratio(figures.over_the_sum(names, "integrate"))]
 
     rows = []
     for trial in figures.trials:
         cells = [[figures.within(1, name=trial.name, call=c, size=n) for n in sizes] for c in CALLS]
         held = (
-            f"{figures.within(1, name=trial.name, call=call):.0%} ({min(shares):.0%})"
+            f"{share:.0%}"
             for call, shares in zip(CALLS, cells, strict=True)
+            for share in (figures.within(1, name=trial.name, call=call), min(shares))
         )
         kind = trial.kind + ", smooth" * trial.is_smooth
         rows.append([trial.name, kind, len(trial.model.inputs), *held, *gains([trial.name])])
     groups = {"smooth": figures.smooth, "rough": figures.rough}
     for label, names in (groups | {"all": figures.smooth + figures.rough}).items():
-        rows.append([f"**{label}**", "", "", "", "", *gains(names)])
-    header = ["model", "kind", "inputs", *(f"`{call}` holds" for call in CALLS)]
+        rows.append([f"**{label}**", *[""] * 6, *gains(names)])
+    header = [
+        "model",
+        "kind",
+        "inputs",
+        *(t for call in CALLS for t in (f"`{call}` holds", "at worst")),
+    ]
     return table([*header, *(f"`{call}` over Sobol'" for call in CALLS), "over the sum"], rows)
 
 

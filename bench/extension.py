@@ -10,6 +10,16 @@ from bench.points import sobol
 from bench.spacing import covering_radius, least_distance
 
 GROWTHS = (1.05, 1.25, 1.5, 2, 3, 10)
+SIZES_IN_MANY_DIMENSIONS = (
+    (100, 105),
+    (100, 300),
+    (0, 500),
+    (600, 750),
+    (600, 1024),
+    (1500, 2048),
+    (600, 3000),
+    (5000, 12_000),
+)
 
 
 def _spacing(x: np.ndarray, measure: object) -> tuple[float, float]:
@@ -68,12 +78,7 @@ def _large(run: Run) -> str:
 
 
 def _many_dimensions(run: Run) -> str:
-    sizes, rows = (
-        run.pick(
-            ((100, 105), (100, 300), (0, 500), (600, 750), (600, 1024), (600, 3000)), ((0, 4),)
-        ),
-        [],
-    )
+    sizes, rows = run.pick(SIZES_IN_MANY_DIMENSIONS, ((0, 4),)), []
     for dim in run.pick((4, 9, 20), (4,)):
         olds = {
             kept: kq.points(kept, dim, rng=0) if kept else np.empty((0, dim))

@@ -78,5 +78,5 @@ def section(run: Run) -> str:
         for case in CASES
         for peer in case.contestants(baselines_only=run.tiny)
     ]
-    sizes = [f"n = {n:,} ({m:,})" for n, m in zip(SIZES, MATRIX_SIZES, strict=True)]
+    sizes = [f"n = {n:,}" for n in SIZES]
     return table(["work", "peer", "its threads", *sizes], rows) + "\n\n" + _growth(run)

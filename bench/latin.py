@@ -25,13 +25,20 @@ def section(run: Run) -> str:
         y, theirs = timed(lambda n=n, engine=engine: engine.random(n))
         ours, record = qmc.discrepancy(x, workers=-1), RECORDS.get((n, dim))
         figures = (
-            f"{ours / record:.3f}×" if record else "",
+            f"{1 - ours / record:.1%}" if record else "",
             ratio(ours / qmc.discrepancy(y, workers=-1)),
         )
         rows.append(
             [f"{n:,} × {dim}", f"{ours:.4e}", *figures, f"{seconds:.1f} s", ratio(seconds / theirs)]
         )
     return table(
-        ["n × dim", "squared discrepancy", "over UniDOE's", "over SciPy's", "time", "over SciPy's"],
+        [
+            "n × dim",
+            "squared discrepancy",
+            "under UniDOE's by",
+            "over SciPy's",
+            "time",
+            "time over SciPy's",
+        ],
         rows,
     )

@@ -77,10 +77,9 @@ def _simplex(run: Run) -> str:
             )
             energies.append(kq.ops.riesz_energy(x, 2 * dim) / kq.ops.riesz_energy(y, 2 * dim))
             times.append(theirs / mine)
-        rows.append(
-            [dim, n, f"{min(energies):.4f} to {max(energies):.4f}", ratio(np.median(times))]
-        )
-    return table(["parts", "n", "energy over pymoo's", "faster by"], rows)
+        savings = (f"{1 - energy:.2%}" for energy in (max(energies), min(energies)))
+        rows.append([dim, n, *savings, ratio(np.median(times))])
+    return table(["parts", "n", "energy under pymoo's, at least", "at most", "faster by"], rows)
 
 
 def section(run: Run) -> str:

@@ -78,8 +78,8 @@ def section(run: Run) -> str:
     ours, fill = best_times(matrix, lambda: _fill(np.empty((side, side))), rounds=15)
     # The system clears new pages on the cores that do the arithmetic, so the two costs add.
     both = fill + side**2 * 22 * limits["multiply-add"]
-    limit = "filling fresh memory (and with its 22 × multiply-add)"
-    rows.append([cases.MATRIX.name, limit, f"{fill / ours:.0%} ({both / ours:.0%})", ""])
+    rows.append([cases.MATRIX.name, "filling fresh memory", f"{fill / ours:.0%}", ""])
+    rows.append([cases.MATRIX.name, "that, and 22 × multiply-add", f"{both / ours:.0%}", ""])
     each = limits | {"filling a fresh matrix": fill / side**2}
     rates = [[name, f"{1e-9 / seconds:.1f}"] for name, seconds in each.items()]
     return (

@@ -96,12 +96,10 @@ def _emukit(run: Run) -> Iterator[Row]:
                 cases.assert_same(*(call() for call in calls), 1e-10)
                 mine, other = best_times(*calls, rounds=30, budget=1)
                 gains.append(ratio(other / mine))
-            yield [
-                f"against Emukit's {name} kernel, n = {n:,}: `K`, `qK`, `dqK_dx`",
-                ", ".join(gains),
-            ]
+            yield [name, f"{n:,}", *gains]
 
 
 def section(run: Run) -> str:
-    rows = [*_sweeps(run), *_threads(run), _small_sweeps(run), _sbq(run), *_emukit(run)]
-    return table(["comparison", "measured"], rows)
+    rows = [*_sweeps(run), *_threads(run), _small_sweeps(run), _sbq(run)]
+    header = ["Emukit's time over ours", "n", "`K`", "`qK`", "`dqK_dx`"]
+    return f"{table(['comparison', 'measured'], rows)}\n\n{table(header, _emukit(run))}"

@@ -17,16 +17,18 @@ PACKAGES = (
 )
 
 
-def section(run: Run) -> str:
+def hardware() -> str:
     name = platform.processor()
     with suppress(OSError, TypeError):
         name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[1]
+    vectors = "with" if binding.get_host_cpu_features().get("avx512f") else "without"
+    return f"{name} {vectors} AVX-512, {numba.config.NUMBA_NUM_THREADS} threads"
+
+
+def section(run: Run) -> str:
     versions = [f"Python {platform.python_version()}"]
     for package in PACKAGES.split():
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
-    threads = numba.get_num_threads()
-    return (
-        f"{name} ({binding.get_host_cpu_name()}), {platform.system()}, {threads} threads on "
-        f"Numba's {numba.threading_layer()} layer. {', '.join(versions)}."
-    )
+    numba.get_num_threads()  # which makes Numba choose its layer
+    return f"{platform.system()}, Numba's {numba.threading_layer()} layer. {', '.join(versions)}."

@@ -37,7 +37,8 @@ def _seconds(run: Run, call: Callable[[], object]) -> float:
     return best_times(call, budget=1)[0]
 
 
-def _row(run: Run, dim: int) -> list[str]:
+def _rows(run: Run, dim: int) -> tuple[list[str], list[str]]:
+    """Between two sets, and between a set and itself."""
     rng, n, length = np.random.default_rng(dim), run.pick(4000, 30), dim**0.5
     (x, other), columns, kernel = (
         rng.normal(size=(2, n, dim)),
@@ -63,8 +64,8 @@ def _row(run: Run, dim: int) -> list[str]:
     (seconds, two_sets), (_, one_set) = gains(other), gains(x)
     formed = _seconds(run, lambda: ops.gram(x, other, kernel=kernel) @ columns)
     direct = _seconds(run, lambda: ops.kernel_matvec(x, other, columns, kernel=kernel))
-    both = [f"{a} ({b})" for a, b in zip(two_sets, one_set, strict=True)]
-    return [f"{dim:,}", f"{1e3 * seconds:.0f} ms", *both, ratio(formed / direct)]
+    cells = f"{1e3 * seconds:.0f} ms", *two_sets, ratio(formed / direct)
+    return [f"{dim:,}", *cells], [f"{dim:,}", *one_set]
 
 
 def _small_calls(run: Run) -> str:
@@ -83,13 +84,9 @@ def _small_calls(run: Run) -> str:
 
 
 def section(run: Run) -> str:
-    header = [
-        "dim",
-        "our matvec",
-        "`gram`: NumPy",
-        "`gram`: `rbf_kernel`",
-        "matvec: NumPy",
-        "32 columns: `gram(...) @ v`",
-    ]
+    peers = ["`gram`: NumPy", "`gram`: `rbf_kernel`", "matvec: NumPy"]
     dims = run.pick((3, 12, 13, 25, 50, 100, 200, 400, 784, 1000), (13,))
-    return f"{table(header, [_row(run, dim) for dim in dims])}\n\n{_small_calls(run)}"
+    two_sets, one_set = zip(*(_rows(run, dim) for dim in dims), strict=True)
+    header = ["two sets: dim", "our matvec", *peers, "32 columns: `gram(...) @ v`"]
+    parts = table(header, two_sets), table(["one set: dim", *peers], one_set), _small_calls(run)
+    return "\n\n".join(parts)

@@ -20,7 +20,7 @@ def _gain(n: int, dim: int, kernel: kq.Gaussian | kq.Matern) -> str:
     gain = (
         theirs / kq.worst_case_error(kq.points(n, dim, kernel=kernel, rng=0), kernel=kernel)
     ) ** 2
-    return ratio(gain) if gain < 1e5 else f"{gain:.0e}×"
+    return ratio(gain)
 
 
 def _million(run: Run, dim: int) -> list[str]:

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 import fastkq as kq
-from bench.common import Run, table
+from bench.common import Run, ratio, table
 from bench.papers_problem import best_gauss
 from bench.points import sobol
 
@@ -52,13 +52,12 @@ def _claims(dim: int, rules: dict[str, list[list[kq.Rule]]]) -> list[list[str]]:
     best, count = np.minimum(*(error[name] for name in proposed)), len(error[M1])
     wins = {name: int((best < error[name]).sum()) for name in (M1, M2)}
     apart = sum(gap[name] > max(gap[M1], gap[M2]) for name in proposed)
+    wider = min(gap[name] for name in proposed) / max(gap[M1], gap[M2])
     claims = [
         [
             "its nodes keep apart, unlike those of M1 and M2",
             _verdict(apart, 2),
-            "least distance {:.2f} and {:.2f}, against {:.2f} and {:.2f}".format(
-                *(gap[name] for name in (*proposed, M1, M2))
-            ),
+            f"its least distance is at least {ratio(wider)} theirs",
         ]
     ]
     if dim == 2:
@@ -73,11 +72,10 @@ def _claims(dim: int, rules: dict[str, list[list[kq.Rule]]]) -> list[list[str]]:
             ["it often beats M2", often, f"the better (P, M) wins at {wins[M2]} of {count} sizes"]
         )
         behind = np.median(best / error[M1])
-        verdict = _verdict((0.1 < behind < 10) * ((behind > 1) + (wins[M1] > 0)), 2)
-        evidence = (
-            f"its e² is a median {behind:.1f}× M1's, and lower at {wins[M1]} of {count} sizes"
-        )
-        claims.append(["it is slightly behind M1, and sometimes ahead", verdict, evidence])
+        evidence = f"its e² is a median {ratio(behind)} M1's"
+        claims.append(["it is slightly behind M1", _verdict(1 < behind < 10, 1), evidence])
+        evidence = f"the better (P, M) wins at {wins[M1]} of {count} sizes"
+        claims.append(["it is sometimes ahead of M1", _verdict(wins[M1] > 0, 1), evidence])
     return [[f"{dim}-D: {claim}", *rest] for claim, *rest in claims]
 
 
@@ -100,6 +98,8 @@ def section(run: Run) -> str:
             [[kq.worst_case_error(x, kq.optimal_weights(x)) for x in row] for row in sets],
         )
         curves["tensor Gauss, at most N nodes"] = sizes, [best_gauss(n, dim) for n in sizes]
+        defaults = [[kq.quadrature(n, dim, rng=seed).wce for seed in seeds[:5]] for n in sizes]
+        curves["fastkq's default rule"] = sizes, defaults
         ax = kq.plot.errors(curves, squared=True)
         ax.set(title=f"{dim}-D", xlabel="nodes N")
         pictures.append(_node_plots(run, dim, {name: rows[-1][0] for name, rows in rules.items()}))

@@ -16,7 +16,7 @@ from scipy import stats
 
 import fastkq as kq
 from bench import chaos
-from bench.common import Run, factor, table
+from bench.common import Run, ratio, table
 from bench.error_bars import measure_of, on_one_thread, trials_of
 from bench.truths import Truth, truth
 
@@ -149,13 +149,13 @@ def _beside_peers(results: dict[Any, Any], half: str, salib: dict[str, float]) -
         worst = min(np.mean([each[k].mean() for each in held]) for k in range(len(KINDS)))
         rows.append([
             name, "smooth" if trial.is_smooth else "rough", f"{worst:.0%}",
-            f"{_median(results, name, 'default rule', 128)[0]:.1g}", *map(factor, gains[name]),
+            f"{_median(results, name, 'default rule', 128)[0]:.1g}", *map(ratio, gains[name]),
             fewest or f"over {max(SIZES)}", f"{salib[name]:,.0f}",
-            factor(saved[name]) if fewest else "",
+            ratio(saved[name]) if fewest else "",
         ])  # fmt: skip
     for label, kinds in (("smooth", [True]), ("rough", [False]), ("all", [True, False])):
         names = [name for name, trial in trials_of(half).items() if trial.is_smooth in kinds]
-        means = (factor(geometric_mean(gains[name][k] for name in names)) for k in range(3))
+        means = (ratio(geometric_mean(gains[name][k] for name in names)) for k in range(3))
         fewer = [saved[name] for name in names if name in saved]
         rows.append(
             [
@@ -166,7 +166,7 @@ def _beside_peers(results: dict[Any, Any], half: str, salib: dict[str, float]) -
                 *means,
                 "",
                 "",
-                factor(geometric_mean(fewer)) if fewer else "",
+                ratio(geometric_mean(fewer)) if fewer else "",
             ]
         )
     header = [

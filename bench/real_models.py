@@ -90,19 +90,19 @@ def section(run: Run) -> str:
             [
                 name,
                 len(model(name).inputs),
-                *map(ratio, values[:-1]),
-                f"{ratio(values[-1])} ({size})",
+                *map(ratio, values),
+                size,
             ]
             for name, (values, size) in found.items()
         ]
         return cells, np.array([values for values, _ in found.values()])
 
     rows, values = lines(run.pick(MANY_INPUTS, ["Flood"]))
-    rows.append(["**geometric mean**", "", *map(ratio, np.exp(np.log(values).mean(axis=0)))])
-    rows.append(["**models won**", "", *(values > 1).sum(axis=0)])
+    rows.append(["**geometric mean**", "", *map(ratio, np.exp(np.log(values).mean(axis=0))), ""])
+    rows.append(["**models won**", "", *(values > 1).sum(axis=0), ""])
     header = [
         *("model", "inputs", f"mean, n = {small}", f"mean, {large}"),
         *(f"variance, {small}", f"variance, {large}", f"`points`, {large}", f"`points`, {many:,}"),
-        *(f"Latin hypercube, {large}", "sparse grid (n)"),
+        *(f"Latin hypercube, {large}", "sparse grid", "its nodes"),
     ]
     return table(header, rows + lines(run.pick(FEW_INPUTS, ["Webster2D"]))[0])

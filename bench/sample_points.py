@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import fastkq as kq
-from bench.common import Run, table
+from bench.common import Run, tables
 from bench.sample_cases import CLOUDS
 
 
@@ -16,6 +16,7 @@ def section(run: Run) -> str:
             samples, h = cloud.draw(count, np.random.default_rng(1)), cloud.spacing(n)
             tree = KDTree(kq.points(n, measure=kq.Empirical(samples), rng=1))
             least, covering = tree.query(tree.data, 2)[0][:, 1].min(), tree.query(samples)[0].max()
-            cells.append(f"{least / h:.2f}, {covering / h:.2f}")
+            cells.append((f"{least / h:.2f}", f"{covering / h:.2f}"))
         rows.append([name, *cells])
-    return table(["cloud", *(f"{n:,} of {count:,}" for count, n in sizes)], rows)
+    header = [f"{n:,} of {count:,}" for count, n in sizes]
+    return tables(["least distance / h", "covering radius / h"], header, rows)

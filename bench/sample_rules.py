@@ -3,7 +3,7 @@
 import numpy as np
 
 import fastkq as kq
-from bench.common import Run, factor, table
+from bench.common import Run, ratio, table
 from fastkq._support.specs import Array
 
 
@@ -14,7 +14,7 @@ def _gains(rule: kq.Rule, samples: Array) -> list[str]:
     for f in (lambda x: np.cos(x @ ridges + 1), lambda x: np.abs(x @ ridges - 0.3)):
         values = f(samples)
         error = np.mean((rule.integrate(f) - values.mean(axis=0)) ** 2)
-        cells.append(factor(np.sqrt(values.var(axis=0).mean() / len(rule.nodes) / error)))
+        cells.append(ratio(np.sqrt(values.var(axis=0).mean() / len(rule.nodes) / error)))
     return cells
 
 

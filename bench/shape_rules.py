@@ -4,7 +4,7 @@ import numpy as np
 
 import fastkq as kq
 from bench import shape_cases as cases
-from bench.common import Run, factor, table, timed
+from bench.common import Run, ratio, table, tables, timed
 from fastkq.methods.fit.features import harmonic_sizes
 
 FLOOR = 5e-15
@@ -14,9 +14,7 @@ LEVELS = (1e-3, 1e-8, 1e-12)  # about the error of Lebedev's rule, which sets th
 def _gain(rival: tuple[np.ndarray, np.ndarray], shape: object, kernel: kq.Gaussian | None) -> str:
     rule = kq.quadrature(len(rival[0]), measure=shape, kernel=kernel, rng=0)
     theirs = kq.worst_case_error(*rival, kernel=rule.kernel, measure=shape)
-    return (
-        "both at the floor" if max(theirs, rule.wce) < FLOOR else factor((theirs / rule.wce) ** 2)
-    )
+    return "both at the floor" if max(theirs, rule.wce) < FLOOR else ratio((theirs / rule.wce) ** 2)
 
 
 def _sphere(run: Run) -> str:
@@ -84,8 +82,9 @@ def _waves(run: Run) -> str:
                 [abs(waves(shape.draws(n, rng)).mean(axis=0) - exact) for _ in range(5)]
             )
             ours = np.median(abs(rule.integrate(waves) - exact))
-            rows[-1].append(f"{ours:.0e} ({plain:.0e}), {seconds:.1f} s")
-    return table(["shape", *(f"n = {n:,}" for n in sizes)], rows)
+            rows[-1].append((f"{ours:.0e}", f"{plain:.0e}", f"{seconds:.1f} s"))
+    titles = "our error", "error of Sobol' points", "our time"
+    return tables(titles, [f"n = {n:,}" for n in sizes], rows)
 
 
 def section(run: Run) -> str:

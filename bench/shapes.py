@@ -7,11 +7,14 @@ from importlib import metadata
 import numpy as np
 import shapely
 import trimesh
+from matplotlib import cbook
 from matplotlib.figure import Figure
+from matplotlib.image import imread
+from matplotlib.patches import Rectangle
 
 import fastkq as kq
 from bench import shape_cases as cases
-from bench.common import Run, best_times, factor, ratio, table
+from bench.common import Run, best_times, ratio, table, tables
 from bench.shape_cases import gaps, mean_spacing, spacing_of, sphere_spacing
 from fastkq.methods.spread.sphere import fibonacci
 
@@ -56,10 +59,8 @@ def _sphere(run: Run) -> str:
 
 
 def _polygons(run: Run) -> str:
-    regions, rows = (
-        {"L": shapely.Polygon(cases.ELL), "island": cases.island(run.pick(2000, 50))},
-        [],
-    )
+    regions = {"L": shapely.Polygon(cases.ELL), "island": cases.island(run.pick(2000, 50))}
+    rows = []
     for name, region in regions.items():
         for n in run.pick((100, 10_000, 100_000), (30,)):
             polygon = kq.Polygon(region)
@@ -126,14 +127,15 @@ def _densities(run: Run) -> str:
                 x = kq.points(n, measure=measure, rng=0)
                 local = gaps(x) * (n * density(x) / measure.volume) ** (1 / dim)
                 gain = cases.gain_over_rejection(density, x)
-                cells.append(f"{local[density(x) > 0.05].min():.2f}, {factor(gain)}")
+                cells.append((f"{local[density(x) > 0.05].min():.2f}", ratio(gain)))
             rows.append([density.__name__, dim, *cells])
     side, n = run.pick((1024, 100_000), (16, 30))
     values = cases.image(side)
     speckled = values * (np.random.default_rng(0).random(values.shape) > 0.3)
     times = [_over_the_square(n, lambda v=v: kq.Density(v, 0, 1)) for v in (values, speckled)]
+    titles = "density: least distance / local h", "density: gain over rejection"
     return (
-        f"{table(['density', 'dim', 'n = 256', '4,096', '32,768'], rows)}\n\n"
+        f"{tables(titles, ['dim', 'n = 256', '4,096', '32,768'], rows)}\n\n"
         f"{n:,} points on an image "
         f"of {side:,}² pixels take {times[0]} the time of as many in the square, and {times[1]} if "
         "a random 30% of its pixels are 0."
@@ -141,10 +143,8 @@ def _densities(run: Run) -> str:
 
 
 def _picture(run: Run) -> str:
-    figure, style = (
-        Figure(figsize=(11, 2.9), layout="constrained"),
-        {"linewidths": 0, "color": "#1f5fa8"},
-    )
+    figure = Figure(figsize=(12, 3.4), layout="constrained")
+    style = {"linewidths": 0, "color": "#1f5fa8"}
     sphere, island, surface, density = figure.subplots(1, 4)
     x = kq.points(run.pick(1500, 20), measure=kq.Sphere(), rng=0)
     sphere.scatter(*x[x[:, 2] > 0, :2].T, s=1 + 5 * x[x[:, 2] > 0, 2], **style)
@@ -158,12 +158,16 @@ def _picture(run: Run) -> str:
     surface.scatter(
         *(x[facing > 0] @ [[1, 0], [0, 0.8], [0, 0.6]]).T, s=1 + 4 * facing[facing > 0], **style
     )
-    shades = kq.Density(cases.image(run.pick(512, 16)), 0, 1)
-    density.scatter(*kq.points(run.pick(2000, 20), measure=shades, rng=0).T, s=3, **style)
+    grey = imread(cbook.get_sample_data("grace_hopper.jpg")).mean(axis=2)[:420, 60:460]
+    # Her face is lighter than all round it, so it is the light that is drawn, in white on black.
+    light = (grey[::-1].T / 255) ** 2
+    x = kq.points(run.pick(9000, 20), measure=kq.Density(light, 0, light.shape), rng=0)
+    density.add_patch(Rectangle((0, 0), *light.shape, color="black", zorder=0))
+    density.scatter(*x.T, s=1.1, linewidths=0, color="white")
     for ax, title in zip(figure.axes, ("Sphere", "Polygon", "Surface", "Density"), strict=True):
         ax.set(title=title, aspect="equal", adjustable="datalim")
         ax.set_axis_off()
-    return run.save(figure, "shapes", "Points on a sphere, a polygon, a torus and an image")
+    return run.save(figure, "shapes", "Points on a sphere, a polygon, a torus and a photograph")
 
 
 def section(run: Run) -> str:

@@ -52,43 +52,53 @@ LONG_CALLS = {
     "optimal_weights(x[:n])": 6000,
     "optimal_weights(x[:n], kernel=kq.Matern(1.5, 1))": 6000,
 }
+FIRST_CALLS = [
+    "quadrature(50, 2).wce",
+    "quadrature(50, 2, method='pwgd').wce",
+    "points(1000, 2)",
+    "quadrature(64, 8)",
+    "ops.riesz_gradient(np.indices([40] * 3).T.reshape(-1, 3), 1, tol=1e-6)",
+    "integrate(lambda x: np.exp(x.sum(-1)), measure=kq.Uniform([0] * 3, [1] * 3), n=64)",
+    "thin(np.random.default_rng(0).normal(size=(10_000, 3)), 100)",
+]
 
 
-def section(run: Run) -> str:
-    seconds = min(measure(IMPORT)[0] for _ in range(run.pick(5, 1)))
-    rows = [["`import fastkq` after NumPy, SciPy and Numba", f"{seconds:.2f} s"]]
-    first = ["quadrature(50, 2).wce", "quadrature(50, 2, method='pwgd').wce", "points(1000, 2)"]
-    first += [
-        "quadrature(64, 8)",
-        "ops.riesz_gradient(np.indices([40] * 3).T.reshape(-1, 3), 1, tol=1e-6)",
-        "integrate(lambda x: np.exp(x.sum(-1)), measure=kq.Uniform([0] * 3, [1] * 3), n=64)",
-        "thin(np.random.default_rng(0).normal(size=(10_000, 3)), 100)",
-    ]
-    for call in run.pick(first, ["quadrature(2, 1)"]):
+def _first_calls(run: Run) -> str:
+    rows = []
+    for call in run.pick(FIRST_CALLS, ["quadrature(2, 1)"]):
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (
                 measure(FIRST.format(call=f"kq.{call}"), NUMBA_CACHE_DIR=cache) for _ in "12"
             )
-        result = (
-            f"{cold[0]:.1f} s; a second process takes {warm[0]:.1f} s and compiles "
-            f"{warm[1]:.0f} functions"
-        )
-        rows.append([f"first `{call}` after install", result])
+        rows.append([f"`{call}`", f"{cold[0]:.1f} s", f"{warm[0]:.1f} s", f"{warm[1]:.0f}"])
+    return table(["call", "first after install", "in a second process", "which compiles"], rows)
+
+
+def _costs(run: Run) -> str:
+    importing = min(measure(IMPORT)[0] for _ in range(run.pick(5, 1)))
     command = run.pick("compile", "compile --only rules --kernel gaussian --dim 1")
     with tempfile.TemporaryDirectory() as cache:
         seconds, loops, size = measure(COMPILE.format(words=command.split()), NUMBA_CACHE_DIR=cache)
-    rows.append(
-        [f"`fastkq {command}`", f"{seconds:.0f} s, for {loops:.0f} loops in {size:.0f} MiB"]
-    )
+    rows = [
+        ["`import fastkq` after NumPy, SciPy and Numba", f"{importing:.2f} s"],
+        [f"`fastkq {command}`", f"{seconds:.0f} s"],
+        ["the loops that it compiles", f"{loops:.0f}"],
+        ["their size on disk", f"{size:.0f} MiB"],
+    ]
     for n in run.pick((20_000, 200_000), (99,)):
         whole, added = measure(MEMORY.format(n=n))
-        rows.append(
-            [
-                f"peak memory, Coulomb gradient, n = {n:,}",
-                f"{added:.0f} MiB over {whole - added:.0f} MiB at rest",
-            ]
-        )
+        rows.append([f"memory before a Coulomb gradient, n = {n:,}", f"{whole - added:.0f} MiB"])
+        rows.append(["what the gradient adds at its peak", f"{added:.0f} MiB"])
+    return table(["what", "measured"], rows)
+
+
+def _waits(run: Run) -> str:
+    rows = []
     for call, n in run.pick(LONG_CALLS, {"points(n, 1)": 9}).items():
         (gap,) = measure(DEAF.format(call=f"kq.{call}", n=n, warm=min(n // 2, 50_000)))
-        rows.append([f"longest wait for Ctrl-C in `{call}`, n = {n:,}", f"{gap:.2f} s"])
-    return table(["what", "measured"], rows)
+        rows.append([f"`{call}`", f"{n:,}", f"{gap:.2f} s"])
+    return table(["call", "n", "longest wait for Ctrl-C"], rows)
+
+
+def section(run: Run) -> str:
+    return "\n\n".join(part(run) for part in (_first_calls, _costs, _waits))

@@ -3,7 +3,7 @@
 import numpy as np
 
 import fastkq as kq
-from bench.common import Run, table
+from bench.common import Run, ratio, tables
 from bench.sample_cases import FIGURES, SAMPLES, Judge
 
 
@@ -16,5 +16,5 @@ def section(run: Run) -> str:
                 judge = Judge(draw(count, dim, np.random.default_rng(seed)))
                 gains.append(judge.usual_errors(n) / judge.errors(kq.thin(judge.x, n, rng=seed)))
             pairs = zip(np.median(gains, axis=0), np.min(gains, axis=0), strict=True)
-            rows.append([name, dim, *(f"{usual:.1f} ({least:.1f})" for usual, least in pairs)])
-    return table(["sample", "dim", *FIGURES], rows)
+            rows.append([name, dim, *((ratio(usual), ratio(least)) for usual, least in pairs)])
+    return tables(["median gain", "least gain"], ["dim", *FIGURES], rows)

@@ -31,9 +31,9 @@ def _against_peers(run: Run) -> str:
         kernel = kq.Gaussian(length)
         ours = partial(kq.thin, x, n, kernel=kernel, rng=0)
         chosen, (two, one) = ours(), best_times(ours, on_one_thread(ours), rounds=3)
-        stand_in = partial(every_kth, count, n)
-        compressed, theirs = timed(run.pick(partial(_compress, x, length), stand_in))
-        twins, twinning = timed(run.pick(partial(_twin, x, n), stand_in))
+        placeholder = partial(every_kth, count, n)
+        compressed, theirs = timed(run.pick(partial(_compress, x, length), placeholder))
+        twins, twinning = timed(run.pick(partial(_twin, x, n), placeholder))
         z = ops.kernel_matvec(x, x, np.full(count, 1 / count), kernel=kernel)
         mine, *others = (
             np.sqrt(z.mean() - 2 * z[i].mean() + kernel(x[i]).mean())
@@ -44,12 +44,13 @@ def _against_peers(run: Run) -> str:
                 f"{count:,} to {n:,} in {dim}-D, ℓ = {length:.2g}",
                 f"{mine:.2e}",
                 *(ratio(error / mine) for error in others),
-                f"{ratio(theirs / two)} ({ratio(theirs / one)})",
+                ratio(theirs / two),
+                ratio(theirs / one),
                 ratio(twinning / two),
             ]
         )
     errors = [f"{name}: e over ours" for name in ("Compress++", "twinning", "every k-th")]
-    times = ["Compress++: time over ours (on one thread)", "twinning: time over ours"]
+    times = ["Compress++: time over ours", "over ours on one thread", "twinning: time over ours"]
     return table(["rows", "our e", *errors, *times], rows)
 
 
