@@ -1,4 +1,4 @@
-"""Quadrature nodes and weights for kernels, very fast.
+"""Integrals from few runs, evenly spread points, and fast kernel sums.
 
 The public interface is the names in ``__all__``, here and in ``bounds``, ``ops``, ``plot`` and the
 modules of ``interop``. Everything else may change.

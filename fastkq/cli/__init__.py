@@ -2,7 +2,8 @@
 
 `options` is the grammar, with its `texts`, `problem_options` and `named_inputs`. `commands` does
 each command, or hands it to `integrate`, `pictures`, `interpolate` with its `maps`, or
-`precompile`. They read `nodes` or `results`, and write an `output` and a `summary`.
+`precompile`. They read `nodes` or `results`, and write an `output` and a `summary`, with
+`reports` of rules.
 """
 
 import argparse

@@ -2,18 +2,16 @@
 
 import argparse
 import time
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from fastkq import files
-from fastkq._support.limits import LimitError
 from fastkq._support.specs import Array
 from fastkq.api import points, quadrature
 from fastkq.api.samples import thin_named
-from fastkq.cli import integrate, interpolate, pictures
+from fastkq.cli import integrate, interpolate, pictures, reports
 from fastkq.cli.named_inputs import inputs_from, ranges
 from fastkq.cli.nodes import rule_in
 from fastkq.cli.output import (
@@ -28,32 +26,16 @@ from fastkq.cli.output import (
 from fastkq.cli.precompile import fill_cache
 from fastkq.cli.problem_options import kernel_from, measure_from, sample_in
 from fastkq.cli.results import points_to_keep, start_from
-from fastkq.cli.summary import Shown, number, seconds, size, summarise
+from fastkq.cli.summary import Shown, seconds, size, summarise
 from fastkq.energies import RieszEnergy
-from fastkq.error import RoundingFloorWarning
 from fastkq.files import inputs
 from fastkq.files.designs import Design
 from fastkq.files.samples.roles import Choice
 from fastkq.files.samples.sample import Sample
 from fastkq.files.table import writing
+from fastkq.problem import Problem
 from fastkq.rule import Rule
 from fastkq.weights import optimal_weights
-
-
-def _describe_weights(rule: Rule) -> dict[str, object]:
-    return {
-        "least weight": number(rule.weights.min(), ".6e"),
-        "weight sum": number(rule.weights.sum(), ".15g"),
-    }
-
-
-def _describe(rule: Rule) -> dict[str, object]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RoundingFloorWarning)
-        error = number(rule.wce, ".6e")
-    if any(warning.category is RoundingFloorWarning for warning in caught):
-        error = error._replace(text=f"at most {error.text}, the rounding floor")
-    return {"nodes": size(rule.nodes), "worst-case error": error}
 
 
 def _deliver(
@@ -62,6 +44,7 @@ def _deliver(
     path: Path | None,
     more: dict[str, object],
     layout: Design | Sequence[inputs.Input],
+    is_error_incidental: bool = False,
 ) -> None:
     """``layout`` is the design whose rows the rule begins with, or else the named inputs."""
     if path is not None and suffix_of(path) == ".npz":
@@ -72,12 +55,10 @@ def _deliver(
     else:
         named = () if isinstance(layout, Design) else layout
         write_points(path, rule.nodes, rule.weights, named, rule.measure)
-    try:
-        lines = _describe(rule)
-    except LimitError as error:  # the rule is written, and still good
-        lines = {"worst-case error": Shown(f"not computed: {error}", None)}
-    more |= ranges(layout.inputs if isinstance(layout, Design) else layout)
-    summarise(args, lines | _describe_weights(rule) | more, beside_data=is_standard_output(path))
+    lines = reports.of_weights(rule) | more
+    lines |= ranges(layout.inputs if isinstance(layout, Design) else layout)
+    lines |= reports.of_error_if_affordable(rule, is_error_incidental)
+    summarise(args, lines, beside_data=is_standard_output(path))
 
 
 def rule_command(args: argparse.Namespace) -> None:
@@ -99,25 +80,16 @@ def rule_command(args: argparse.Namespace) -> None:
     settings = {"method": args.method, "weights": args.weights, "rng": args.seed}
     kernel = kernel_from(args, measure, dim)
     rule = quadrature(n, dim, kernel=kernel, measure=measure, start=old and old.start, **settings)
-    report = rule.report
-    more: dict[str, object] = {
-        "method": Shown(
-            f"{report.method} ({report.message})",
-            {"name": report.method, "message": report.message},
-        ),
-        "status": Shown(
-            f"{report.status} after {report.iterations} iterations",
-            {"name": report.status, "iterations": report.iterations},
-        ),
-        "time": seconds(time.perf_counter() - began),
-    }
+    more = reports.of_method(rule.report) | {"time": seconds(time.perf_counter() - began)}
     if old is not None:
         if not np.array_equal(rule.nodes[: len(old.nodes)], old.nodes):
             raise ValueError(f"--method {args.method} moves the nodes of --start; use auto or sbq")
         more["new runs"] = Shown(f"the last {n - len(old.nodes)} rows", n - len(old.nodes))
     if args.plot is not None:
         pictures.draw_nodes(rule, args.plot, ())
-    _deliver(args, rule, path, more, (old and old.design) or inputs_from(args))
+    is_default = kernel is None and rule.kernel == Problem(None, rule.measure, dim).kernel
+    layout = (old and old.design) or inputs_from(args)
+    _deliver(args, rule, path, more, layout, is_default and args.method == "auto")
 
 
 def integrate_command(args: argparse.Namespace) -> None:
@@ -126,9 +98,8 @@ def integrate_command(args: argparse.Namespace) -> None:
 
 def points_command(args: argparse.Namespace) -> None:
     path, old = target(args, ".npy", ".geojson", ".ply", ".svg"), points_to_keep(args)
-    measure, dim = (
-        (measure_from(args), args.dim) if old is None else (old.measure, old.nodes.shape[1])
-    )
+    measure = measure_from(args) if old is None else old.measure
+    dim = args.dim if old is None else old.nodes.shape[1]
     if old is not None and args.n < len(old.nodes):
         raise ValueError(
             f"-n {args.n} counts the {len(old.nodes)} rows of {args.start} too; raise it"
@@ -150,9 +121,8 @@ def points_command(args: argparse.Namespace) -> None:
     lines: dict[str, object] = {"points": size(x), "time": seconds(time.perf_counter() - began)}
     design = None if old is None else old.design
     if old is not None:
-        lines["new points"] = Shown(
-            f"the last {len(x) - len(old.nodes)} rows", len(x) - len(old.nodes)
-        )
+        added = len(x) - len(old.nodes)
+        lines["new points"] = Shown(f"the last {added} rows", added)
     if design is not None and suffix_of(path) not in (".npy", ".geojson", ".ply", ".svg"):
         with opened(path) as stream:
             design.write(stream, suffix_of(path), x, None)
@@ -209,9 +179,8 @@ def thin_command(args: argparse.Namespace) -> None:
 def error_command(args: argparse.Namespace) -> None:
     rule = rule_in(args).rule
     kind = "equal" if np.ptp(rule.weights) == 0 else "from the file"
-    summarise(
-        args, _describe(rule) | _describe_weights(rule) | {"weights": kind}, beside_data=False
-    )
+    lines = {"nodes": size(rule.nodes)} | reports.of_error(rule, is_incidental=False)
+    summarise(args, lines | reports.of_weights(rule) | {"weights": kind}, beside_data=False)
 
 
 def weights_command(args: argparse.Namespace) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastkq._support.specs import Array
-from fastkq.cli import named_inputs, summary
+from fastkq.cli import named_inputs, reports, summary
 from fastkq.cli.results import estimate_of, runs_in
 from fastkq.cli.summary import Shown
 from fastkq.files import formats, inputs
@@ -73,7 +73,8 @@ def run(args: argparse.Namespace) -> None:
     if runs is None or not runs.results:
         raise ValueError(f"{args.file} has no results; add them to a design as a named column")
     given, names = runs.design.inputs, runs.design.names
-    described = inputs.described(given) or " ".join([*names, f"under {runs.measure}"])
+    under = f"under {reports.in_words(runs.measure)}"
+    described = inputs.described(given) or " ".join([*names, under])
     lines: dict[str, object] = {"runs": len(runs.nodes), "inputs": described}
     lines |= named_inputs.ranges(given)
     for name in runs.results:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastkq._support import checks, limits
 from fastkq._support.specs import Array
-from fastkq.cli import maps, output, problem_options, summary
+from fastkq.cli import maps, output, problem_options, reports, summary
 from fastkq.cli.summary import Shown
 from fastkq.files.scattered import Readings, Targets
 from fastkq.files.table import writing
@@ -143,7 +143,7 @@ def run(args: argparse.Namespace) -> None:
             f"{checks.brief_list(readings.value_names)}, at {len(where):,} points",
             {"names": readings.value_names, "points": len(where)},
         ),
-        "kernel": kernel,
+        "kernel": kernel if isinstance(kernel, str) else reports.in_words(kernel),
         **({} if fit.residual is None else {"residual": summary.number(fit.residual, ".1e")}),
         "time": summary.seconds(time.perf_counter() - began),
     }

@@ -227,7 +227,7 @@ def _add_command(commands: Any, name: str) -> Parser:
 def parse(argv: list[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="fastkq",
-        description="Quadrature nodes and weights for kernels.",
+        description="Integrals from few runs, evenly spread points, and fast kernel sums.",
         epilog="Each command's --help has its options and examples: fastkq rule --help",
         allow_abbrev=False,
     )

@@ -1,10 +1,12 @@
 import os
 import pty
+import re
 import shlex
 import subprocess
 import sys
 import termios
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,6 +52,7 @@ def test_rule(run):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_options_reach_the_library(run, options, problem):
     run(f"rule -n 6 --method sbq --seed 0 {options} -o rule.npz")
     assert kq.load("rule.npz") == kq.quadrature(6, method="sbq", rng=0, **problem)
@@ -171,3 +174,29 @@ def test_an_archive_through_a_descriptor(tmp_path):
     with path.open("rb") as stream, pytest.raises(OSError, match="not open for writing"):
         kq.Rule([0.5]).save(f"/dev/fd/{stream.fileno()}")
     assert kq.load(path) == rule
+
+
+def lines_of(summary):
+    return dict(re.findall(r"^(\S+(?: \S+)?)  +(.*)", summary, re.M))
+
+
+def test_a_default_rule_is_described_in_plain_words(run):
+    lines = lines_of(run("rule -n 300 --dim 12 --seed 0 -o rule.npz").out)
+    assert kq.load("rule.npz").report.status == "max_iterations"
+    assert lines["status"].startswith("ready after")
+    assert "kernel" not in lines["method"]
+    assert list(lines)[-2:] == ["worst-case error", "its kernel"]
+    assert "more runs can raise" in lines["its kernel"]
+
+
+def test_kernels_and_measures_are_named_without_python(run):
+    lines = lines_of(run("rule -n 5 --upper 3 1 --nu 1.5 --lengthscale 2 1 -o rule.csv").out)
+    assert lines["its kernel"] == "matern (nu 1.5, lengthscale 2 1)"
+    Path("runs.csv").write_text("x1,y\n0.2,1\n1.1,2\n1.6,2.2\n2.8,4\n")
+    inputs = lines_of(run("integrate runs.csv --upper 3").out)["inputs"]
+    assert inputs == "x1 under uniform (lower 0, upper 3)"
+
+
+def test_idle_nodes_are_counted(run):
+    kq.Rule([0.2, 0.5, 0.8], [0.5, 1e-12, 0.5]).save("rule.npz")
+    assert lines_of(run("error rule.npz").out)["idle nodes"].startswith("1, with")
