@@ -102,6 +102,7 @@ def test_too_large(message):
         TOO_LARGE[message]()
 
 
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_array_likes_give_the_same_answers_and_are_left_alone():
     x = np.array([[0, 1], [2, 3], [4, 1], [1, 4]], dtype=float)
     frozen = x.copy()
@@ -136,6 +137,7 @@ def test_array_likes_give_the_same_answers_and_are_left_alone():
 
 @pytest.mark.parametrize("method", ["auto", "pwgd", "sbq", "herding", "fekete", "relax", "refine"])
 @pytest.mark.parametrize("n", [1, 6])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_every_method_on_a_far_negative_interval(method, n):
     measure = kq.Lebesgue(-1e9 - 2, -1e9)
     for weights in (None, "optimal", "nonnegative", "equal"):

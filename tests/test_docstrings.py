@@ -54,6 +54,7 @@ def test_the_sections_match_the_signature(name):
 
 
 @each_name
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_the_examples_run(name):
     examples = doctest.DocTestParser().get_doctest(
         sections(PUBLIC[name])["Examples"], {}, name, None, 0

@@ -40,6 +40,7 @@ def test_flags_only_grow(release):
         assert set(words) <= set(now[command])
 
 
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_pickled_values(release):
     values = unpickled(release, "values")
     assert values == released.released_values(release.name)

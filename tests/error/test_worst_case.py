@@ -76,6 +76,7 @@ def test_samples_give_the_discrepancy_of_two_sets(kernel, backend):
 
 
 @pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-17, reason="no extended precision here")
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_large_weights_do_not_spoil_the_error():
     x = np.random.default_rng(2).random((200, 2))
     w = kq.optimal_weights(x)
@@ -102,6 +103,7 @@ def test_an_exact_rule_is_not_reported_as_zero():
     assert 0 < kq.worst_case_error(x, measure=kq.Empirical(x)) < 1e-15
 
 
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_the_determinant_formula():
     x, exact = np.random.default_rng(4).random((25, 2)), Exact(2)
     matrix, z = exact.system(x)

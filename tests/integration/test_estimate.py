@@ -45,6 +45,7 @@ def test_the_bar_sees_what_the_worst_case_error_does_not():
     assert_holds(kq.estimate(rule, ishigami(rule.nodes)), 3.5, 3)
 
 
+@pytest.mark.filterwarnings("ignore::fastkq.ErrorBarWarning")
 def test_an_exact_rule_keeps_its_digits_and_the_bar_does_not_collapse():
     rule = kq.quadrature(50, measure=kq.Lebesgue([0, 0], [1, 2]), rng=0)
     for scale in (1, 1e-300, 1e300):
@@ -83,6 +84,7 @@ def test_idle_inputs_cost_little():
     ],
     ids=["random", "biased", "repeats", "grid", "kinks on a grid", "corners", "wall"],
 )
+@pytest.mark.filterwarnings("ignore::fastkq.ErrorBarWarning")
 def test_nodes_that_users_have(x, f, truth, widest):
     assert_holds(kq.estimate(x, f(x)), truth, widest)
 
@@ -110,6 +112,7 @@ def test_dependent_samples_are_summed_whole():
     assert found.std == pytest.approx(values.std(), rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::fastkq.ErrorBarWarning")
 def test_values_of_any_trailing_shape():
     t = np.linspace(0, 3, 60).reshape(3, 20)
     found = kq.estimate(X, np.exp(1j * X[:, :1, None] * t))
@@ -159,6 +162,7 @@ def test_too_few_runs_give_no_bar():
     assert kq.estimate(X[:1], [2]).error == kq.estimate(X[:2], [2, 2]).error == np.inf
 
 
+@pytest.mark.filterwarnings("ignore::fastkq.ErrorBarWarning")
 def test_fixed_inputs():
     x = X * [1, 0, 1] + [0, 9.81, 0]
     inputs = [stats.uniform(), 9.81, stats.uniform()]

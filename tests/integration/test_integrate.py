@@ -211,6 +211,7 @@ def test_a_shape_that_changes_between_batches():
 
 
 @pytest.mark.parametrize("goal", [{"n": 500}, {"rtol": 1e-13}])
+@pytest.mark.filterwarnings("ignore::fastkq.ErrorBarWarning")
 def test_a_small_discrete_measure_is_summed(goal):
     f = Recorded(np.prod)
     inputs = [stats.randint(1, 7), stats.binom(9, 0.3), 2]

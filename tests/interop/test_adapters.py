@@ -289,6 +289,7 @@ def test_sklearn_kernels_of_several_parts():
 
 
 @pytest.mark.parametrize("lengthscale", [0.5, [0.5, 2]])
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_a_gaussian_process_fits_our_kernel_as_it_does_its_own(lengthscale):
     ours, theirs = (
         GaussianProcessRegressor(1.0 * kernel, alpha=1e-4).fit(X, np.sin(4 * X).sum(axis=1))

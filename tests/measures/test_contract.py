@@ -132,6 +132,7 @@ def test_saving(name, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "method"), SERVED)
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_every_method_that_serves_it_beats_chance(name, method):
     example, n = EXAMPLES[name], 20
     rule = kq.quadrature(n, measure=example.measure, method=EVERY_METHOD[method], rng=0)

@@ -99,6 +99,7 @@ def test_array_parameters_and_lone_distributions():
 
 @pytest.mark.parametrize("method", ["pwgd", "sbq", "herding", "relax", "refine"])
 @pytest.mark.parametrize("kernel", [None, kq.Matern(1.5, 0.7)])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_a_fixed_input_changes_nothing_else(method, kernel):
     settings = {"method": method, "kernel": kernel, "rng": 0}
     plain = kq.quadrature(9, measure=kq.Uniform([0, 1], [1, 3]), **settings)

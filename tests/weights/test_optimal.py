@@ -18,6 +18,7 @@ from tests.exact import Exact, tensor_gauss
     ("n", "dim", "length"),
     [(100, 2, None), (101, 2, None), (120, 3, None), (60, 7, None), (150, 2, 0.2), (90, 5, 8.0)],
 )
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_weights_reach_the_exact_optimum(n, dim, length):
     x, exact = np.random.default_rng(n).random((n, dim)), Exact(dim, length)
     w = kq.optimal_weights(x, kernel=length and kq.Gaussian(length))
@@ -25,6 +26,7 @@ def test_weights_reach_the_exact_optimum(n, dim, length):
 
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_weights_solve_the_normal_equations(backend):
     x = np.random.default_rng(0).random((40, 2)) * 3
     kernel, measure = kq.Matern(1.5, 0.6), kq.Lebesgue(0, 3)
@@ -34,6 +36,7 @@ def test_weights_solve_the_normal_equations(backend):
 
 @pytest.mark.parametrize("kernel", [None, kq.Matern(2.5, 0.5)])
 @pytest.mark.parametrize("gap", [0, 1e-16])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_repeated_nodes(kernel, gap):
     x = np.random.default_rng(1).random((12, 2))
     more = np.concatenate([x, x[:5] + gap])

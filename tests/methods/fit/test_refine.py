@@ -38,6 +38,7 @@ def test_targets_in_high_precision(method, dim, n, target):
 
 
 @pytest.mark.parametrize(("dim", "n"), [(2, 23), (2, 37), (3, 21), (3, 64)])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_a_thousand_times_below_the_paper(dim, n):
     paper = np.median([kq.quadrature(n, dim, method="pwgd", rng=seed).wce for seed in range(3)])
     assert kq.quadrature(n, dim, rng=0).wce ** 2 < paper**2 / 1000
@@ -62,6 +63,7 @@ def test_a_thousand_times_below_the_paper(dim, n):
         [2] * 6,
     ],
 )
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_never_worse_than_tensor_gauss(counts):
     x, _ = tensor_gauss(counts)
     rule = kq.quadrature(*x.shape, kernel=PAPERS, rng=0)
@@ -137,6 +139,7 @@ def test_every_method_serves_every_pair(kernel, measure):
 
 
 @pytest.mark.parametrize("kernel", [None, kq.Matern(1.5, 0.3)])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_never_worse_than_the_start(kernel):
     rule = kq.quadrature(25, 2, kernel=kernel, method="pwgd", rng=0)
     for n in (25, 25, 28):

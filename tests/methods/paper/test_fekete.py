@@ -19,6 +19,7 @@ def fekete(n, a, measure, **settings):
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])
 @pytest.mark.parametrize("n", [1, 2, 7, 60, 301])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_hermite_zeros_on_a_wide_interval(backend, n):
     for measure in (kq.Uniform(-97, 103), kq.Normal(3, 1)):
         x = fekete(n, 1.5, measure, backend=backend)
@@ -28,6 +29,7 @@ def test_hermite_zeros_on_a_wide_interval(backend, n):
 @pytest.mark.parametrize(
     ("n", "half"), [(2, 0.3), (3, 0.5), (12, 0.5), (12, 2.6), (12, 2.8), (200, 4)]
 )
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_optimality_where_the_ends_may_bind(n, half):
     x = fekete(n, 1, kq.Uniform(-half, half))
     gradient = 2 * x + kq.ops.riesz_gradient(x, 0, backend="numpy")[:, 0] / 2

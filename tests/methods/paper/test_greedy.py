@@ -38,6 +38,7 @@ def test_extending_continues_the_same_sequence(method):
 
 
 @pytest.mark.parametrize(("n", "dim"), [(40, 1), (150, 2)])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_a_singular_kernel_matrix_is_reported(n, dim):
     rule = kq.quadrature(n, dim, method="sbq")
     assert rule.report.status == "stalled"

@@ -14,6 +14,7 @@ BACKENDS = pytest.mark.parametrize("backend", ["numba", "numpy"])
 
 @BACKENDS
 @pytest.mark.parametrize("index", range(6))
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_the_authors_runs(data, backend, index):
     run = json.loads((data / "pwgd_runs.json").read_text())[index]
     energy = kq.KernelEnergy()
@@ -46,6 +47,7 @@ def numerical_gradient(energy, x, kernel=None, measure=None):
         (kq.KernelEnergy(), 2, kq.Matern(1.5, 0.4)),
     ],
 )
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_a_short_sweep_follows_the_energys_gradient(backend, energy, dim, kernel):
     x = 0.1 + 0.8 * np.random.default_rng(dim).random((11, dim))
     method = kq.PWGD(energy, step=1e-9, tol=0, max_sweeps=1)
@@ -134,6 +136,7 @@ def test_a_box_is_the_unit_cube_scaled():
 
 
 @BACKENDS
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_an_overflowing_gradient_stalls_without_nan(backend):
     rule = kq.quadrature(3, start=[[0, 0], [1e-320, 0], [1, 1]], method="pwgd", backend=backend)
     assert rule.report.status == "stalled"
