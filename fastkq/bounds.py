@@ -1,6 +1,6 @@
 """The paper's theory: a bound on the worst-case error through the heat kernel, for dim >= 2.
 
-Distances ``r`` are numbers or arrays. docs/paper.md states the identity and the bounds.
+Distances ``r`` are numbers or arrays. docs/reference/paper.md states the bounds.
 """
 
 import math

@@ -14,10 +14,10 @@ from fastkq.methods import auto
 from tests import guides
 
 ROOT = Path(__file__).parent.parent
-REFERENCE = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PAGES = REFERENCE + guides.GUIDES
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+REFERENCE = [page for page in PAGES if page not in guides.GUIDES]
 NUMBER = re.compile(r"(± )?(-?\d+(?:\.\d+)?)(e[-+]\d+)?")
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda p: f"{p.parent.name}/{p.name}")
 
 
 def blocks(page):
@@ -84,15 +84,19 @@ def test_the_architecture_page_matches_the_tree():
 
 
 def test_the_manual_repeats_the_table_of_cases():
-    rows = re.findall(
-        r"^\| (.*) \| (.*) \| (.*) \| (.*) \|$", (ROOT / "docs/methods.md").read_text("utf-8"), re.M
-    )
+    text = (ROOT / "docs/reference/rules.md").read_text("utf-8")
+    rows = re.findall(r"^\| (.*) \| (.*) \| (.*) \| (.*) \|$", text, re.M)
     listed = [row for row in rows if row[0] in auto._MEASURES]
     assert listed == [case[:4] for case in (*auto.FOR_REAL_MODELS, *auto.FOR_A_KERNEL)]
 
 
-def test_every_public_name_is_in_the_manual():
-    manual = "".join(page.read_text("utf-8") for page in PAGES)
+def test_benchmarks_stand_among_the_measurements_alone():
+    homes = {page.parent.name for page in PAGES if "<!-- bench" in page.read_text("utf-8")}
+    assert homes == {"measurements"}
+
+
+def test_every_public_name_is_in_the_reference():
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs/reference").iterdir())
     adapters = [import_module(f"fastkq.interop.{name}") for name in kq.interop._ADAPTERS]
     for module in (kq, kq.ops, kq.bounds, kq.plot, *adapters):
         for name in module.__all__:

@@ -1,4 +1,4 @@
-"""The .npz format of a rule. docs/files.md lists its entries."""
+"""The .npz format of a rule. docs/formats.md lists its entries."""
 
 import io
 import json

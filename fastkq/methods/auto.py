@@ -1,8 +1,8 @@
 """What ``method="auto"`` and `fastkq.points` run, as one table of cases.
 
-The first case that applies decides, unless it declines by returning None. docs/methods.md repeats
-the table. Budgets come from `fastkq._support.costs`, never from a clock, so one seed gives one
-rule.
+The first case that applies decides, unless it declines by returning None. docs/reference/rules.md
+repeats the table. Budgets come from `fastkq._support.costs`, never from a clock, so one seed gives
+one rule.
 """
 
 from collections.abc import Callable
