@@ -90,7 +90,7 @@ def _many_dimensions(run: Run) -> str:
         ]
         rows.append([f"{dim}-D", *map(ratio, np.divide(ours, theirs))])
     return table(
-        ["squared discrepancy over Sobol's", *(f"{kept} to {n:,}" for kept, n in sizes)], rows
+        ["squared discrepancy over Sobol's", *(f"{kept:,} to {n:,}" for kept, n in sizes)], rows
     )
 
 
