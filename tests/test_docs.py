@@ -56,6 +56,7 @@ def assert_alike(printed, shown):
                 assert found == pytest.approx(expected, rel=0.02, abs=3 * last_digit), ours
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("awk"), reason="a guide's simulator is written in awk")
 @pytest.mark.parametrize("page", guides.GUIDES, ids=lambda page: page.name)
 def test_a_guide_prints_and_draws_what_it_shows(page, tmp_path):

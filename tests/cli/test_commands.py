@@ -136,7 +136,10 @@ def test_piping_into_head():
 def test_a_terminal_sees_a_bar_for_long_work(tmp_path):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
-    command = [*COMMAND, "points", "-n", "300000", "--dim", "2", "-o", str(tmp_path / "x.npy")]
+    # All work counts as long, or the test would depend on the machine's speed.
+    script = "from fastkq import cli; cli._BAR_AFTER = 0; raise SystemExit(cli.main())"
+    words = ["points", "-n", "3000", "--dim", "2", "-o", str(tmp_path / "x.npy")]
+    command = [sys.executable, "-c", script, *words]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=theirs) as process:
         os.close(theirs)
         shown = b""

@@ -88,6 +88,7 @@ def test_a_tolerance_below_rounding_stalls():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fastkq.ErrorBarWarning")
 def test_equal_values_are_not_taken_for_convergence_at_once():
     found = kq.integrate(lambda x: (x > 0.93).all(axis=1), 2, rtol=0.3, rng=0)
     assert not found.history[0].value

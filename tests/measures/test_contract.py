@@ -156,7 +156,8 @@ def test_integrate_with_an_error_bar(example):
     mean, std = spread(example)
 
     def f(x):
-        return np.cos(((x - mean) / std).mean(axis=1))
+        # With equal slopes it would be constant on a simplex.
+        return np.cos(np.average((x - mean) / std, axis=1, weights=1 + np.arange(len(mean))))
 
     found = kq.integrate(f, measure=example.measure, n=50, rng=0)
     assert_inside(example.measure, found.nodes)

@@ -128,6 +128,7 @@ def test_the_jacobian_matches_finite_differences(measure):
 @pytest.mark.parametrize(
     ("kernel", "measure"), list(itertools.product([None, kq.Matern(2.5, 2)], MEASURES))
 )
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_every_method_serves_every_pair(kernel, measure):
     problem = {"kernel": Problem(kernel, measure, None).kernel, "measure": measure, "rng": 0}
     methods = ["sbq", "herding", "relax", kq.PWGD(kq.KernelEnergy(), max_sweeps=50)]

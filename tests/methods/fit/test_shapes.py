@@ -96,6 +96,7 @@ def test_a_rule_is_extended_and_refined():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kernel", [kq.Matern(1.5, 0.5), kq.Gaussian([0.2, 0.3, 0.4])])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_other_kernels_on_the_sphere(kernel):
     settings = {"measure": kq.Sphere(), "kernel": kernel}
     rule, x = kq.quadrature(40, **settings, rng=0), kq.points(40, measure=kq.Sphere(), rng=0)

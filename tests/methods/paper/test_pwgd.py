@@ -102,6 +102,7 @@ def test_stuck_nodes_are_not_called_converged(backend):
         (kq.KernelEnergy(), 10, 2),
     ],
 )
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_sliding_converges_to_a_constrained_minimum(energy, n, dim):
     for seed in range(5):
         rule = kq.quadrature(n, dim, method=kq.PWGD(energy, walls="slide"), rng=seed)
@@ -113,6 +114,7 @@ def test_sliding_converges_to_a_constrained_minimum(energy, n, dim):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("n", "dim"), [(7, 1), (25, 5), (70, 13)])
+@pytest.mark.filterwarnings("ignore::fastkq.WeightsWarning")
 def test_default_barriers_beat_sobol(n, dim):
     ours = np.median([kq.quadrature(n, dim, method="pwgd", rng=seed).wce for seed in range(3)])
     sets = [qmc.Sobol(dim, rng=seed).random(128)[:n] for seed in range(5)]

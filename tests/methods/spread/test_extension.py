@@ -194,6 +194,7 @@ EXTENDED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXTENDED)
 def test_the_seed_of_the_start_does_not_repeat_its_points(name):
     old = EXTENDED[name](20_000, rng=0)
