@@ -55,7 +55,7 @@ def _deliver(
     else:
         named = () if isinstance(layout, Design) else layout
         write_points(path, rule.nodes, rule.weights, named, rule.measure)
-    lines = reports.of_weights(rule) | more
+    lines = {"nodes": size(rule.nodes)} | reports.of_weights(rule) | more
     lines |= ranges(layout.inputs if isinstance(layout, Design) else layout)
     lines |= reports.of_error_if_affordable(rule, is_error_incidental)
     summarise(args, lines, beside_data=is_standard_output(path))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastkq._support.limits import LimitError
 from fastkq._support.value import arguments
-from fastkq.cli.summary import Shown, number, size
+from fastkq.cli.summary import Shown, number
 from fastkq.error import RoundingFloorWarning
 from fastkq.kernels import Kernel
 from fastkq.measures import Measure
@@ -45,7 +45,6 @@ def in_words(value: Kernel | Measure) -> str:
 
 def of_weights(rule: Rule) -> dict[str, object]:
     lines: dict[str, object] = {
-        "nodes": size(rule.nodes),
         "least weight": number(rule.weights.min(), ".6e"),
         "weight sum": number(rule.weights.sum(), ".15g"),
     }

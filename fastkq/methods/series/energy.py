@@ -66,6 +66,14 @@ class Energy:
         z = self._against_sample(self.sample_points, self.sample_points, True)[0]
         return float(self._sample.weights @ z)
 
+    @cached_property
+    def _beyond_the_product(self) -> tuple[Array, Array]:
+        """What the main effects add to the product's variances, and to those times the means."""
+        change, pull = self._main.copy(), self._main * self.main_means
+        change[:, : self._degree] -= self._product
+        pull[:, : self._degree] -= self._product * self._product_means
+        return change, pull
+
     def series_points(self, points: Points) -> SeriesPoints:
         values = self.axes.features(points, self._degree)[0]
         return self._scaled(values[:, 1:], scipy.special.ndtr(points.scores))
@@ -82,9 +90,7 @@ class Energy:
 
     def _best_weights(self, x: SeriesPoints, values: Array, z: Array, natural: Array) -> Array:
         """The least e² among weights that sum to 1, and keep to any floor."""
-        n, change, pull = len(z), self._main.copy(), self._main * self.main_means
-        change[:, : self._degree] -= self._product
-        pull[:, : self._degree] -= self._product * self._product_means
+        n, (change, pull) = len(z), self._beyond_the_product
         features = values[:, 1:].reshape(-1, n)
         matrix = (features.T * change.ravel()) @ features
         matrix += self.axes.loops.series_gram(x, x, self.rough)

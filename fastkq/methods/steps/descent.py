@@ -44,11 +44,14 @@ def descend(
     if problem.shape is not None:  # its way back is by plain distance
         unit = np.full(dim, unit.min())
     k0, floor = 0.0 if problem.k0_is_costly else problem.k0, np.minimum(n * w, _LEAST_WEIGHT)
-
     (lower, upper), pace = problem.bounds, unit * ~is_held
 
+    def clipped(nodes: Array) -> Array:
+        """For few nodes, a call of `np.clip` takes longer than these two."""
+        return np.minimum(np.maximum(nodes, lower), upper)
+
     def rule(rows: Array) -> tuple[Array, Array]:
-        nodes = np.where(is_held, x, np.minimum(np.maximum(rows[:, :dim] * unit, lower), upper))
+        nodes = np.where(is_held, x, clipped(rows[:, :dim] * unit))
         return nodes, rows[:, dim] / n if free_weights else w
 
     def evaluate(rows: Array) -> tuple[float, Array]:
@@ -65,7 +68,7 @@ def descend(
 
     def back(rows: Array) -> Array:
         nodes, found = problem.measure.nearest(rows[:, :dim] * unit), np.empty(rows.shape)
-        found[:, :dim] = np.minimum(np.maximum(nodes, lower), upper) / unit
+        found[:, :dim] = clipped(nodes) / unit
         found[:, dim] = np.maximum(rows[:, dim], floor)
         return found
 
